@@ -1,0 +1,1 @@
+//! Orders of a dependence graph that keep few values live.

@@ -1,0 +1,1 @@
+//! LLVM handles, trial compilation and measurement.

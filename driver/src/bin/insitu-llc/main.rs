@@ -1,0 +1,2 @@
+//! The `insitu-llc` program.
+fn main() {}

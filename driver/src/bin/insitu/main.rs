@@ -1,0 +1,2 @@
+//! The `insitu` program.
+fn main() {}

@@ -1,0 +1,93 @@
+// What LLVM's C API lacks for working on IR: copying a function body, remarks and diagnostics.
+
+#include "llvm/Analysis/ValueTracking.h"
+#include "llvm/IR/DebugInfo.h"
+#include "llvm/IR/DiagnosticInfo.h"
+#include "llvm/IR/LLVMRemarkStreamer.h"
+#include "llvm/IR/Module.h"
+#include "llvm/IR/Verifier.h"
+#include "llvm/Transforms/Utils/Cloning.h"
+
+using namespace llvm;
+
+extern "C" {
+
+// A nameless copy of the function in the same module, sharing its metadata.
+Function *insitu_fork(Function *F) {
+  Function *Copy = Function::Create(F->getFunctionType(), GlobalValue::ExternalLinkage,
+                                    F->getAddressSpace(), "", F->getParent());
+  Copy->copyAttributesFrom(F);
+  Copy->setLinkage(F->getLinkage());
+  Copy->copyMetadata(F, 0);
+  ValueToValueMapTy Map;
+  for (auto [Old, New] : zip(F->args(), Copy->args())) {
+    New.setName(Old.getName());
+    Map[&Old] = &New;
+  }
+  for (BasicBlock &Block : *F)
+    Map[&Block] = CloneBasicBlock(&Block, Map, "", Copy, nullptr, false);
+  RemapFlags Flags = RF_NoModuleLevelChanges | RF_IgnoreMissingLocals;
+  DenseMap<DIAssignID *, DIAssignID *> Assignments;
+  for (BasicBlock &Block : *Copy)
+    for (Instruction &I : Block) {
+      RemapDbgRecordRange(F->getParent(), I.getDbgRecordRange(), Map, Flags);
+      RemapInstruction(&I, Map, Flags);
+      at::remapAssignID(Assignments, I);
+    }
+  return Copy;
+}
+
+// Moves the body of `From` into `F`, whose own body is deleted.
+void insitu_adopt(Function *F, Function *From) {
+  for (BasicBlock &Block : *F)
+    Block.dropAllReferences();
+  while (!F->empty())
+    F->begin()->eraseFromParent();
+  F->splice(F->end(), From);
+  for (auto [Old, New] : zip(From->args(), F->args()))
+    Old.replaceAllUsesWith(&New);
+}
+
+bool insitu_takes_block_address(Function *F) {
+  return any_of(*F, [](BasicBlock &Block) { return Block.hasAddressTaken(); });
+}
+
+// The verifier's complaints, to be freed by LLVMDisposeMessage, or null.
+char *insitu_verify_function(Function *F) {
+  std::string Text;
+  raw_string_ostream Stream(Text);
+  return verifyFunction(*F, &Stream) ? strdup(Text.c_str()) : nullptr;
+}
+
+void insitu_move_before(Instruction *I, Instruction *Position) {
+  I->moveBefore(Position->getIterator());
+}
+
+void insitu_drop_poison_flags(Instruction *I) { I->dropPoisonGeneratingAnnotations(); }
+
+bool insitu_is_well_defined(Value *V) { return isGuaranteedNotToBeUndefOrPoison(V); }
+
+bool insitu_remarks_wanted(Function *F) {
+  LLVMContext &Context = F->getContext();
+  return Context.getLLVMRemarkStreamer() || Context.getDiagHandlerPtr()->isAnyRemarkEnabled("insitu");
+}
+
+// `Kind` is a `Severity` of diagnostic.rs. `At` may be null, or an instruction of a copy of `F`.
+void insitu_diagnose(int Kind, Function *F, Instruction *At, const char *Name, const char *Message) {
+  DiagnosticLocation Where = At && At->getDebugLoc() ? DiagnosticLocation(At->getDebugLoc())
+                                                     : DiagnosticLocation(F->getSubprogram());
+  LLVMContext &Context = F->getContext();
+  if (Kind >= 2) {
+    Twine Text(Message);
+    Context.diagnose(DiagnosticInfoUnsupported(*F, Text, Where, Kind == 2 ? DS_Warning : DS_Error));
+  } else if (F->empty()) {
+    return;
+  } else if (Kind == 0) {
+    Context.diagnose(OptimizationRemark("insitu", Name, Where, &F->front()) << Message);
+  } else {
+    Context.diagnose(OptimizationRemarkMissed("insitu", Name, Where, &F->front()) << Message);
+  }
+}
+
+void insitu_module_error(Module *M, const char *Message) { M->getContext().emitError(Message); }
+}

@@ -1,0 +1,1 @@
+//! Building functions, control flow and memory operations.

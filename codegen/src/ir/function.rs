@@ -1,0 +1,219 @@
+//! Functions, their basic blocks, and drafts: copies that can be changed freely and then kept or dropped.
+
+use std::ffi::c_char;
+use std::ops::Deref;
+
+use super::sys::LLVMAttributeFunctionIndex as ON_FUNCTION;
+use super::sys::core::*;
+use super::sys::error::{LLVMDisposeErrorMessage, LLVMGetErrorMessage};
+use super::sys::prelude::{LLVMBasicBlockRef, LLVMValueRef};
+use super::sys::transforms::pass_builder::*;
+use super::{Module, Type, Value, c_string, copy_text, take_message, walk};
+use crate::target::Target;
+
+unsafe extern "C" {
+    fn insitu_fork(function: LLVMValueRef) -> LLVMValueRef;
+    fn insitu_adopt(function: LLVMValueRef, from: LLVMValueRef);
+    fn insitu_takes_block_address(function: LLVMValueRef) -> bool;
+    fn insitu_verify_function(function: LLVMValueRef) -> *mut c_char;
+}
+
+/// A basic block.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub struct BasicBlock(pub(crate) LLVMBasicBlockRef);
+
+impl BasicBlock {
+    /// The function that holds the block.
+    pub fn function(self) -> Function {
+        // SAFETY: a live handle.
+        Function(unsafe { LLVMGetBasicBlockParent(self.0) })
+    }
+
+    /// The block as an operand.
+    pub fn as_value(self) -> Value {
+        // SAFETY: a live handle.
+        Value(unsafe { LLVMBasicBlockAsValue(self.0) })
+    }
+
+    /// The instructions in order, as they are now.
+    pub fn instructions(self) -> Vec<Value> {
+        // SAFETY: a live handle, and instructions taken from its list.
+        unsafe { walk(LLVMGetFirstInstruction(self.0), |at| LLVMGetNextInstruction(at)).map(Value).collect() }
+    }
+
+    /// The last instruction, if the block is complete.
+    pub fn terminator(self) -> Option<Value> {
+        // SAFETY: a live handle.
+        let last = unsafe { LLVMGetBasicBlockTerminator(self.0) };
+        (!last.is_null()).then_some(Value(last))
+    }
+
+    /// The blocks that the terminator names, in its order.
+    pub fn successors(self) -> Vec<BasicBlock> {
+        let Some(Value(last)) = self.terminator() else { return Vec::new() };
+        // SAFETY: a terminator, and indices below its count.
+        unsafe { (0..LLVMGetNumSuccessors(last)).map(|at| BasicBlock(LLVMGetSuccessor(last, at))).collect() }
+    }
+}
+
+/// A function, defined or only declared.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub struct Function(pub(crate) LLVMValueRef);
+
+impl Function {
+    /// The function as an operand.
+    pub fn as_value(self) -> Value {
+        Value(self.0)
+    }
+
+    /// The symbol's name.
+    pub fn name(self) -> String {
+        self.as_value().name()
+    }
+
+    /// The module that holds the function.
+    pub fn module(self) -> Module {
+        // SAFETY: a live handle.
+        Module(unsafe { LLVMGetGlobalParent(self.0) })
+    }
+
+    /// Whether the function has no body.
+    pub fn is_declaration(self) -> bool {
+        // SAFETY: a live handle.
+        unsafe { LLVMIsDeclaration(self.0) != 0 }
+    }
+
+    /// The type of the result.
+    pub fn return_type(self) -> Type {
+        // SAFETY: a function's value type is a function type.
+        Type(unsafe { LLVMGetReturnType(LLVMGlobalGetValueType(self.0)) })
+    }
+
+    /// The arguments in order.
+    pub fn arguments(self) -> Vec<Value> {
+        // SAFETY: indices below the count.
+        unsafe { (0..LLVMCountParams(self.0)).map(|index| Value(LLVMGetParam(self.0, index))).collect() }
+    }
+
+    /// The basic blocks in order, as they are now.
+    pub fn blocks(self) -> Vec<BasicBlock> {
+        // SAFETY: a live handle, and blocks taken from its list.
+        unsafe {
+            walk(LLVMGetFirstBasicBlock(self.0), |at| LLVMGetNextBasicBlock(at)).map(BasicBlock).collect()
+        }
+    }
+
+    /// All instructions in order.
+    pub fn instructions(self) -> impl Iterator<Item = Value> {
+        self.blocks().into_iter().flat_map(BasicBlock::instructions)
+    }
+
+    /// Whether the function has a keyword attribute such as `optnone`.
+    pub fn has_attribute(self, name: &str) -> bool {
+        // SAFETY: LLVM reads `len` bytes; an unknown name gives kind 0, which no function has.
+        unsafe {
+            let kind = LLVMGetEnumAttributeKindForName(name.as_ptr().cast(), name.len());
+            kind != 0 && !LLVMGetEnumAttributeAtIndex(self.0, ON_FUNCTION, kind).is_null()
+        }
+    }
+
+    /// The value of a quoted attribute such as `"target-cpu"`.
+    pub fn string_attribute(self, key: &str) -> Option<String> {
+        let mut length = 0;
+        // SAFETY: LLVM reads `len` bytes of the key and returns a string of `length` bytes.
+        unsafe {
+            let found =
+                LLVMGetStringAttributeAtIndex(self.0, ON_FUNCTION, key.as_ptr().cast(), key.len() as u32);
+            (!found.is_null())
+                .then(|| copy_text(LLVMGetStringAttributeValue(found, &mut length), length as usize))
+        }
+    }
+
+    /// Sets a quoted attribute.
+    pub fn set_string_attribute(self, key: &str, value: &str) {
+        // SAFETY: LLVM copies both strings.
+        unsafe {
+            let context = LLVMGetModuleContext(self.module().0);
+            let (key_length, length) = (key.len() as u32, value.len() as u32);
+            let attribute = LLVMCreateStringAttribute(
+                context,
+                key.as_ptr().cast(),
+                key_length,
+                value.as_ptr().cast(),
+                length,
+            );
+            LLVMAddAttributeAtIndex(self.0, ON_FUNCTION, attribute);
+        }
+    }
+
+    /// Runs LLVM's verifier on this function alone.
+    pub fn verify(self) -> Result<(), String> {
+        // SAFETY: a live handle; the string is ours to free.
+        unsafe { take_message(insitu_verify_function(self.0)) }.map_or(Ok(()), Err)
+    }
+
+    /// Runs a function pipeline, written as for `opt -passes=`. Handles on its instructions end.
+    pub fn run_passes(self, pipeline: &str, target: Option<&Target>) -> Result<(), String> {
+        let machine = target.map_or(std::ptr::null_mut(), Target::raw);
+        // SAFETY: live handles; the options and the error's message are freed here.
+        unsafe {
+            let options = LLVMCreatePassBuilderOptions();
+            let error = LLVMRunPassesOnFunction(self.0, c_string(pipeline).as_ptr(), machine, options);
+            LLVMDisposePassBuilderOptions(options);
+            if error.is_null() {
+                return Ok(());
+            }
+            let message = LLVMGetErrorMessage(error);
+            let text = std::ffi::CStr::from_ptr(message).to_string_lossy().into_owned();
+            LLVMDisposeErrorMessage(message);
+            Err(text)
+        }
+    }
+
+    /// Whether [`Self::fork`] works: there is a body, and no block's address is taken.
+    pub fn can_fork(self) -> bool {
+        // SAFETY: a live handle.
+        !self.is_declaration() && !unsafe { insitu_takes_block_address(self.0) }
+    }
+
+    /// A copy to work on, with the same instructions in the same order.
+    ///
+    /// # Panics
+    /// Unless [`Self::can_fork`].
+    pub fn fork(self) -> Draft {
+        assert!(self.can_fork(), "the function cannot be copied");
+        // SAFETY: a definition whose blocks nothing else names.
+        Draft(Function(unsafe { insitu_fork(self.0) }))
+    }
+
+    /// Replaces the body by a draft's. Handles on the old body end; those on the draft's instructions stay.
+    ///
+    /// # Panics
+    /// If the draft has another type.
+    pub fn adopt(self, draft: Draft) {
+        // SAFETY: live handles of one function type.
+        unsafe {
+            assert!(LLVMGlobalGetValueType(self.0) == LLVMGlobalGetValueType(draft.0.0), "another's draft");
+            insitu_adopt(self.0, draft.0.0);
+        }
+    }
+}
+
+/// A nameless copy of a function, which leaves its module when dropped.
+#[derive(Debug)]
+pub struct Draft(Function);
+
+impl Deref for Draft {
+    type Target = Function;
+
+    fn deref(&self) -> &Function {
+        &self.0
+    }
+}
+
+impl Drop for Draft {
+    fn drop(&mut self) {
+        // SAFETY: the draft owns the function, and nothing refers to it.
+        unsafe { LLVMDeleteFunction(self.0.0) }
+    }
+}

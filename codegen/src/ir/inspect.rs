@@ -1,0 +1,1 @@
+//! Questions about memory, calls and globals.

@@ -1,0 +1,1 @@
+//! What finding and rewriting linear blocks needs of the IR.

@@ -1,0 +1,75 @@
+//! Untyped, copyable handles on LLVM IR.
+//!
+//! inkwell owns contexts, modules and buffers. A pass, however, walks IR that belongs to its host and treats
+//! instructions of all types alike, which inkwell's typed values do not allow; these handles do.
+//!
+//! # The handle contract
+//!
+//! A handle is a plain pointer. It must not be used after the thing it names has been erased or its module
+//! dropped. Every `SAFETY` comment in this module relies on that. Accessors check the kind of a value before
+//! they ask LLVM, so a question that does not apply gives `None` or `false`.
+
+mod builder;
+mod construct;
+mod diagnostic;
+mod function;
+mod inspect;
+mod linear;
+mod module;
+mod types;
+mod value;
+
+use std::ffi::{CStr, CString, c_char};
+
+pub use builder::Builder;
+pub use diagnostic::{Location, Severity};
+pub use function::{BasicBlock, Draft, Function};
+pub use inkwell::values::InstructionOpcode as Opcode;
+pub use inkwell::{FloatPredicate, IntPredicate};
+pub use module::Module;
+pub use types::Type;
+pub use value::{FastMath, Value};
+
+pub(crate) use inkwell::llvm_sys as sys;
+
+/// `text` as a C string, without any NUL characters it had.
+pub(crate) fn c_string(text: &str) -> CString {
+    CString::new(text.replace('\0', "")).unwrap_or_default()
+}
+
+/// Copies and frees a message that LLVM allocated.
+///
+/// # Safety
+/// `message` is null or a string that `LLVMDisposeMessage` may free.
+pub(crate) unsafe fn take_message(message: *mut c_char) -> Option<String> {
+    // SAFETY: the caller hands over the string.
+    (!message.is_null()).then(|| unsafe {
+        let text = CStr::from_ptr(message).to_string_lossy().into_owned();
+        sys::core::LLVMDisposeMessage(message);
+        text
+    })
+}
+
+/// Views an array that LLVM owns, which may be null when it is empty.
+///
+/// # Safety
+/// `start` is null or points to `length` items that outlive `'a`.
+pub(crate) unsafe fn view<'a, T>(start: *const T, length: usize) -> &'a [T] {
+    // SAFETY: as the caller promises.
+    if start.is_null() { &[] } else { unsafe { std::slice::from_raw_parts(start, length) } }
+}
+
+/// Copies a string that LLVM owns.
+///
+/// # Safety
+/// As for [`view`].
+pub(crate) unsafe fn copy_text(start: *const c_char, length: usize) -> String {
+    // SAFETY: as the caller promises.
+    String::from_utf8_lossy(unsafe { view(start.cast(), length) }).into_owned()
+}
+
+/// Follows one of LLVM's intrusive lists from `first` until `next` gives null.
+pub(crate) fn walk<T>(first: *mut T, next: impl Fn(*mut T) -> *mut T) -> impl Iterator<Item = *mut T> {
+    let some = |pointer: *mut T| (!pointer.is_null()).then_some(pointer);
+    std::iter::successors(some(first), move |&item| some(next(item)))
+}

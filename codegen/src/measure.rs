@@ -1,0 +1,53 @@
+//! What compiling a function cost.
+
+use serde::Serialize;
+
+/// The register pressure in one class of registers.
+#[derive(Clone, PartialEq, Debug, Default, Serialize)]
+pub struct Pressure {
+    /// LLVM's name of the class that most of the values have.
+    pub class: String,
+    /// How many of its registers the allocator may use.
+    pub limit: u32,
+    /// The most registers' worth of values live at once, whether they end up in registers or spilled.
+    pub peak: u32,
+    /// The same count at each machine instruction, in the order of the code.
+    pub curve: Vec<u32>,
+}
+
+/// The figures of one compiled function.
+#[derive(Clone, PartialEq, Debug, Default, Serialize)]
+pub struct Measurement {
+    /// Stores to spill slots, folded ones included.
+    pub spills: u32,
+    /// Loads from spill slots, folded ones included.
+    pub reloads: u32,
+    /// Spills, each weighted by how often its block runs per call.
+    pub weighted_spills: f64,
+    /// Reloads, weighted likewise.
+    pub weighted_reloads: f64,
+    /// Spills and reloads that lie in a loop.
+    pub in_loops: u32,
+    /// The stack frame, with saved registers and any part of the red zone in use.
+    pub frame_bytes: u64,
+    /// Machine instructions.
+    pub instructions: u32,
+    /// Machine instructions, weighted by block frequency.
+    pub weighted_instructions: f64,
+    /// Cycles per call, estimated from the target's scheduling model and block frequencies.
+    pub cycles: f64,
+    /// The pressure in each register class that the function uses.
+    pub pressure: Vec<Pressure>,
+}
+
+impl Measurement {
+    /// Spills and reloads together.
+    pub fn traffic(&self) -> u32 {
+        self.spills + self.reloads
+    }
+
+    /// Spills and reloads together, weighted by block frequency.
+    pub fn weighted_traffic(&self) -> f64 {
+        self.weighted_spills + self.weighted_reloads
+    }
+}

@@ -1,0 +1,43 @@
+//! Target machines.
+
+use inkwell::llvm_sys::target_machine::LLVMTargetMachineRef;
+use inkwell::targets::{CodeModel, InitializationConfig, RelocMode, TargetMachine, TargetTriple};
+use inkwell::{OptimizationLevel, targets};
+
+use crate::ir::Module;
+
+/// The target machine that code is compiled for: the host's own, or one made from a module's triple.
+pub struct Target {
+    raw: LLVMTargetMachineRef,
+    _owned: Option<TargetMachine>,
+}
+
+impl Target {
+    /// The machine that `llc -O2` would choose for `module`.
+    pub fn for_module(module: Module) -> Result<Self, String> {
+        static INITIALIZED: std::sync::Once = std::sync::Once::new();
+        INITIALIZED.call_once(|| targets::Target::initialize_all(&InitializationConfig::default()));
+        let triple = match module.triple().as_str() {
+            "" => TargetMachine::get_default_triple(),
+            named => TargetTriple::create(named),
+        };
+        let target = targets::Target::from_triple(&triple).map_err(|error| error.to_string())?;
+        let level = OptimizationLevel::Default;
+        let machine = target
+            .create_target_machine(&triple, "", "", level, RelocMode::Default, CodeModel::Default)
+            .ok_or_else(|| format!("LLVM generates no code for {triple}"))?;
+        Ok(Target { raw: machine.as_mut_ptr(), _owned: Some(machine) })
+    }
+
+    /// Borrows a machine that someone else owns.
+    ///
+    /// # Safety
+    /// `raw` outlives the result.
+    pub unsafe fn borrowed(raw: LLVMTargetMachineRef) -> Self {
+        Target { raw, _owned: None }
+    }
+
+    pub(crate) fn raw(&self) -> LLVMTargetMachineRef {
+        self.raw
+    }
+}

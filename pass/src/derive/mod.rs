@@ -1,0 +1,1 @@
+//! Transposes, inverses and derivatives of whole functions.

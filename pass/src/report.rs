@@ -1,0 +1,95 @@
+//! What the pass found and did in a module. Serialised as it stands, this is the JSON report.
+
+use std::collections::BTreeMap;
+
+use insitu_codegen::ir::Location;
+pub use insitu_codegen::measure::{Measurement, Pressure};
+use serde::Serialize;
+
+use crate::options::Mode;
+
+/// The version of the JSON report. Within a version, fields are only ever added.
+pub const VERSION: u32 = 1;
+
+/// The report on one module.
+#[derive(Clone, Debug, Serialize)]
+pub struct Report {
+    /// Always [`VERSION`].
+    pub version: u32,
+    /// The target triple.
+    pub target: String,
+    /// The mode asked for on the command line.
+    pub mode: Mode,
+    /// The functions that the module defines, in its order.
+    pub functions: Vec<FunctionReport>,
+}
+
+/// The report on one function.
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct FunctionReport {
+    /// The symbol's name.
+    pub name: String,
+    /// The name of the candidate that was kept, or `original`.
+    pub winner: String,
+    /// The function as stock LLVM compiles it.
+    pub before: Measurement,
+    /// The function as it is emitted.
+    pub after: Measurement,
+    /// For each register class, a number of values that are live at once in every order of the winner's
+    /// machine instructions.
+    pub lower_bound: BTreeMap<String, u32>,
+    /// The linear blocks of the original.
+    pub blocks: Vec<BlockReport>,
+    /// Every candidate that was compiled.
+    pub candidates: Vec<CandidateReport>,
+    /// What was not done, and why.
+    pub refusals: Vec<RefusalReport>,
+}
+
+/// One linear block.
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct BlockReport {
+    /// The ring, such as `GF(2)` or `Z/2^32`.
+    pub ring: String,
+    /// The LLVM type of the block's values.
+    #[serde(rename = "type")]
+    pub value_type: String,
+    /// The number of values that enter.
+    pub inputs: usize,
+    /// The number of values that leave.
+    pub outputs: usize,
+    /// The number of instructions.
+    pub operations: usize,
+    /// Where the block begins in the source.
+    pub location: Option<Location>,
+    /// One row per output and one column per input.
+    pub matrix: Vec<Vec<String>>,
+    /// The strategy that rewrote the block, unless it kept its operations.
+    pub strategy: Option<String>,
+    /// The program that the block runs in the end, one assignment a line.
+    pub program: Vec<String>,
+}
+
+/// One candidate that was compiled.
+#[derive(Clone, Debug, Serialize)]
+pub struct CandidateReport {
+    /// Its name: the parts that it is made of, joined by `+`.
+    pub name: String,
+    /// Its spills.
+    pub spills: u32,
+    /// Its reloads.
+    pub reloads: u32,
+    /// Its estimated cycles.
+    pub cycles: f64,
+}
+
+/// One thing that was not done.
+#[derive(Clone, Debug, Serialize)]
+pub struct RefusalReport {
+    /// A stable name for the kind of reason.
+    pub kind: String,
+    /// The reason in a sentence.
+    pub message: String,
+    /// The place in the source.
+    pub location: Option<Location>,
+}

@@ -1,0 +1,1 @@
+//! In-situ programs over Z.

@@ -1,0 +1,1 @@
+/* Stands in for the header that libaom's build writes: every feature is left off. */

@@ -1,0 +1,3 @@
+/* Stands in for the private header that mozjpeg's build writes. */
+#define INLINE inline __attribute__((always_inline))
+#define SIZEOF_SIZE_T __SIZEOF_SIZE_T__

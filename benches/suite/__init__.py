@@ -1,0 +1,1 @@
+"""The benchmark: builds the kernel corpus, compiles it with and without insitu, and measures."""

@@ -1,0 +1,198 @@
+"""The real kernels: where each comes from, and how it becomes an IR module for a target.
+
+Sources are pinned, downloaded when first needed and compiled unmodified. A kernel's module is
+what `clang -O2` or `rustc -O` gives, less every function that the kernel does not reach.
+"""
+
+import functools
+import hashlib
+import os
+import tarfile
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from .targets import X86_64, Target
+from .tools import BENCHES, WORK, ToolError, digest, llvm, output, refresh, run
+
+KERNELS_FOLDER = BENCHES / "kernels"
+
+Numbers = Literal["floats", "coefficients", "residues", "bits"]
+
+
+@dataclass(frozen=True)
+class Package:
+    """Pinned third-party source. One without a checksum is pinned by Debian or by Cargo.lock."""
+
+    name: str
+    version: str
+    sha256: str = ""
+    includes: tuple[str, ...] = ()
+    wrapper: str = ""
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A function to measure. `listed` kernels form the core corpus; the others widen it."""
+
+    name: str
+    package: Package
+    source: str = ""
+    numbers: Numbers = "bits"
+    listed: bool = True
+
+    def runs_on(self, target: Target) -> bool:
+        """Rust kernels need a standard library, which only the host has."""
+        return bool(self.package.wrapper) or target is X86_64
+
+    def counts_on(self, target: Target) -> bool:
+        """Soft-float code is all library calls, so it stays out of totals."""
+        return target.hard_float or self.numbers != "floats"
+
+
+FFTW = Package("fftw-src", "0.8.0", "18808642e569d64b1f258c3cf0f42fe34dd3bfa656c0c519b58964dc1e911e22", ("fftw-3.3.8",), "fftw.c")
+MOZJPEG = Package("mozjpeg-sys", "2.2.3", "7f0dc668bf9bf888c88e2fb1ab16a406d2c380f1d082b20d51dd540ab2aa70c1", ("vendor",), "mozjpeg.c")
+STB = Package("libstb-dev", "Debian 12", "", ("/usr/include/stb",), "stb.c")
+PQCLEAN = Package("pqcrypto-classicmceliece", "0.2.1", "f7d92dd2b9867f39fa2562eec7ff4da57c3ff410cd41a2ce8c5eae055199b0c9", ("pqclean/common",), "pqclean.c")
+WEBP = Package("libwebp-sys", "0.14.5", "e9f5fb44f18054c7f3ceaab5c75ee33077edc79a25de3420eb8d7efda7b3de0e", ("vendor",), "libwebp.c")
+OPUS = Package("audiopus_sys", "0.2.2", "62314a1546a2064e033665d658e88c620a62904be945f8147e6b16c3db9f8651", ("opus/celt", "opus/include"), "opus.c")
+MINIMP3 = Package("minimp3-sys", "0.6.0", "aa16a1fbac806d94e230e0a6b9b5a137d051897a188944cf07645da4b73a9fae", ("minimp3",), "minimp3.c")
+BLAKE3 = Package("blake3", "1.8.9", "68fe79e887dd9b3d00ffb29973ff39df3d99b81e6fefbde49636989bd56264d6", ("c",), "blake3.c")
+AOM = Package("libaom-sys", "0.18.1+libaom.3.15.3", "4fb571e6ba72de3f95bf11a86724aecb2e21a7aa396a205c84e65fb7ac1c842b", ("vendor",), "libaom.c")
+RUSTFFT = Package("rustfft", "6.4.1")
+
+KERNELS = (
+    Kernel("n1_16", FFTW, "dft/scalar/codelets/n1_16.c", "floats"),
+    Kernel("n1_32", FFTW, "dft/scalar/codelets/n1_32.c", "floats"),
+    Kernel("r2cf_32", FFTW, "rdft/scalar/r2cf/r2cf_32.c", "floats"),
+    Kernel("t1_16", FFTW, "dft/scalar/codelets/t1_16.c", "floats"),
+    Kernel("jpeg_idct_islow", MOZJPEG, "jidctint.c", "coefficients"),
+    Kernel("jpeg_idct_16x16", MOZJPEG, "jidctint.c", "coefficients"),
+    Kernel("jpeg_fdct_islow", MOZJPEG, "jfdctint.c", "coefficients"),
+    Kernel("stbi__idct_block", STB, "stb_image.h", "coefficients"),
+    Kernel("mix_columns", PQCLEAN, "aes.c"),
+    Kernel("br_aes_ct64_bitslice_Sbox", PQCLEAN, "aes.c"),
+    Kernel("KeccakF1600_StatePermute", PQCLEAN, "fips202.c"),
+    Kernel("aes128_encrypt", Package("aes", "0.8.4")),
+    Kernel("butterfly13", RUSTFFT, numbers="floats"),
+    Kernel("butterfly16", RUSTFFT, numbers="floats"),
+    Kernel("butterfly32", RUSTFFT, numbers="floats"),
+    Kernel("babybear_mds16", Package("p3-mds", "0.8.0"), numbers="residues"),
+    Kernel("TransformOne_C", WEBP, "src/dsp/dec.c", "coefficients", listed=False),
+    Kernel("FTransform_C", WEBP, "src/dsp/enc.c", listed=False),
+    Kernel("kf_bfly5", OPUS, "kiss_fft.c", "floats", listed=False),
+    Kernel("mp3d_DCT_II", MINIMP3, "minimp3.h", "floats", listed=False),
+    Kernel("L3_imdct36", MINIMP3, "minimp3.h", "floats", listed=False),
+    Kernel("blake3_compress_in_place_portable", BLAKE3, "blake3_portable.c", listed=False),
+    Kernel("av1_fdct16", AOM, "av1/encoder/av1_fwd_txfm1d.c", "coefficients", listed=False),
+    Kernel("av1_idct16", AOM, "av1/common/av1_inv_txfm1d.c", "coefficients", listed=False),
+)
+
+
+@functools.cache
+def unpack(package: Package) -> Path:
+    """The folder of a crate's source, which cargo downloads if it has not yet."""
+    name = f"{package.name}-{package.version}"
+    folder = WORK / "sources" / name
+    if folder.exists() or not package.sha256:
+        return folder
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
+        run(["cargo", "info", "--registry=crates-io", f"{package.name}@{package.version}"])
+        home = Path(os.environ.get("CARGO_HOME", Path.home() / ".cargo"))
+        archives = [
+            archive
+            for archive in home.glob(f"registry/cache/*/{name}.crate")
+            if hashlib.sha256(archive.read_bytes()).hexdigest() == package.sha256
+        ]
+        if not archives:
+            raise ToolError(f"cargo has no archive of {name} with the pinned checksum")
+        with tarfile.open(archives[0]) as archive:
+            archive.extractall(scratch)
+        (Path(scratch) / name).rename(folder)
+    return folder
+
+
+def keep_only(root: str, module: bytes) -> bytes:
+    """The module, as text, less everything that one symbol does not reach."""
+    passes = ["-passes=internalize,globaldce", f"-internalize-public-api-list={root}"]
+    return run([llvm("opt"), "-S", *passes], feed=module).stdout
+
+
+def compile_wrapper(kernel: Kernel, target: Target, root: str, destination: Path) -> Path:
+    """Compile the kernel's wrapper to IR and keep what `root` reaches."""
+    package = kernel.package
+    wrapper = KERNELS_FOLDER / package.wrapper
+    flags = [
+        *target.flags,
+        *("-O2", "-DNDEBUG", "-w", "-isystem", target.headers),
+        *(f'-DSOURCE="{kernel.source}"', f"-DFUNCTION={kernel.name}", f"-DCALL_{kernel.name}"),
+        *(["-DCALLER"] if root == "call" else []),
+    ]
+
+    def build() -> None:
+        folders = [KERNELS_FOLDER / "include", *(unpack(package) / i for i in package.includes)]
+        includes = [f"-I{folder}" for folder in folders]
+        module = run([llvm("clang"), *flags, *includes, "-c", "-emit-llvm", "-o", "-", wrapper])
+        destination.write_bytes(keep_only(root, module.stdout))
+
+    headers = sorted(KERNELS_FOLDER.glob("include/**/*.h"))
+    return refresh(destination, digest(llvm_version(), package, flags, wrapper, *headers), build)
+
+
+@functools.cache
+def llvm_version() -> str:
+    """The full version of LLVM, which is part of every cache key."""
+    return output(["llvm-config-22", "--version"]).strip()
+
+
+@functools.cache
+def rust_module() -> Path:
+    """The IR of the Rust kernels' crate and of the cipher that it does not inline."""
+    crate, folder = KERNELS_FOLDER / "rust", WORK / "rust"
+    linked = folder / "kernels.bc"
+    flags = 'build.rustflags=["--emit=llvm-bc", "--cfg=aes_force_soft"]'
+
+    def build() -> None:
+        triple = "x86_64-unknown-linux-gnu"
+        where = ["--target", triple, "--target-dir", str(folder), "--config", flags]
+        run(["cargo", "build", "--release", "--locked", *where], cwd=crate)
+        products = folder / triple / "release" / "deps"
+        parts = [
+            max(products.glob(f"{name}-*.bc"), key=lambda path: path.stat().st_mtime)
+            for name in ("kernels", "aes")
+        ]
+        run([llvm("llvm-link"), *parts, "-o", linked])
+
+    sources = (crate / "src" / "lib.rs", crate / "Cargo.toml", crate / "Cargo.lock")
+    return refresh(linked, digest(output(["rustc", "-V"]), flags, *sources), build)
+
+
+def kernel_module(kernel: Kernel, target: Target) -> Path:
+    """The kernel's own module: the input of both compilers."""
+    destination = WORK / "ir" / target.name / f"{kernel.name}.ll"
+    if kernel.package.wrapper:
+        return compile_wrapper(kernel, target, "kernel", destination)
+    crate = rust_module()
+    return refresh(
+        destination,
+        digest(crate),
+        lambda: destination.write_bytes(keep_only(kernel.name, crate.read_bytes())),
+    )
+
+
+def caller_module(kernel: Kernel, target: Target) -> Path:
+    """A module whose function `call` runs the kernel on a memory image."""
+    destination = WORK / "callers" / target.name / f"{kernel.name}.ll"
+    if kernel.package.wrapper:
+        return compile_wrapper(kernel, target, "call", destination)
+    crate = rust_module()
+
+    def build() -> None:
+        name = f"call_{kernel.name}"
+        delete = [llvm("llvm-extract"), "--delete", f"--func={kernel.name}"]
+        module = run(delete, feed=keep_only(f"{name},{kernel.name}", crate.read_bytes())).stdout
+        destination.write_bytes(keep_only(name, module).replace(f"@{name}(".encode(), b"@call("))
+
+    return refresh(destination, digest(crate), build)

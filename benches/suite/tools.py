@@ -1,0 +1,100 @@
+"""Finds and runs the outside programs, and caches what they produce."""
+
+import functools
+import hashlib
+import json
+import os
+import shutil
+import subprocess
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, TypeVar
+
+ROOT = Path(__file__).resolve().parents[2]
+BENCHES = ROOT / "benches"
+WORK = ROOT / "target" / "bench"
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Command = Sequence[str | Path]
+
+
+class ToolError(Exception):
+    """An outside program is missing, failed or did not end."""
+
+
+def run(
+    command: Command, *, feed: bytes = b"", cwd: Path | None = None, timeout: float = 900
+) -> subprocess.CompletedProcess[bytes]:
+    """Run a command to its end, raising with its own message if it fails."""
+    words = [str(word) for word in command]
+    try:
+        done = subprocess.run(
+            words, input=feed, capture_output=True, cwd=cwd, timeout=timeout, check=False
+        )
+    except (OSError, subprocess.TimeoutExpired) as error:
+        raise ToolError(f"{' '.join(words)}: {error}") from error
+    if done.returncode != 0:
+        message = done.stderr.decode(errors="replace")[-3000:]
+        raise ToolError(f"{' '.join(words)}: exit status {done.returncode}\n{message}")
+    return done
+
+
+def output(command: Command) -> str:
+    """What a command prints."""
+    return run(command).stdout.decode()
+
+
+@functools.cache
+def llvm(tool: str) -> Path:
+    """The path of one of LLVM 22's programs."""
+    return Path(output(["llvm-config-22", "--bindir"]).strip()) / tool
+
+
+def digest(*parts: object) -> str:
+    """A short hash of the parts; a path counts by its file's content."""
+    state = hashlib.sha256()
+    for part in parts:
+        state.update(part.read_bytes() if isinstance(part, Path) else repr(part).encode())
+    return state.hexdigest()[:24]
+
+
+def cached(key: str, compute: Callable[[], Any]) -> Any:
+    """The JSON value stored under a key, computed and stored first if there is none."""
+    path = WORK / "cache" / f"{key}.json"
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(json.dumps(compute()))
+    return json.loads(path.read_text())
+
+
+def refresh(product: Path, key: str, build: Callable[[], object]) -> Path:
+    """Build a file unless it was last built under the same key."""
+    stamp = product.with_name(product.name + ".key")
+    if not (product.exists() and stamp.exists() and stamp.read_text() == key):
+        product.parent.mkdir(parents=True, exist_ok=True)
+        stamp.unlink(missing_ok=True)
+        build()
+        stamp.write_text(key)
+    return product
+
+
+def in_parallel(work: Callable[[Item], Result], items: Iterable[Item], jobs: int) -> list[Result]:
+    """Map over items on several threads, keeping their order."""
+    with ThreadPoolExecutor(jobs) as pool:
+        return list(pool.map(work, items))
+
+
+def install_debian_packages(packages: Iterable[str]) -> None:
+    """Install those of the packages that are missing."""
+    if shutil.which("dpkg-query") is None:
+        return
+    listing = output(["dpkg-query", "-W", "-f", "${db:Status-Status} ${Package}\n"])
+    installed = set(listing.splitlines())
+    missing = [name for name in packages if f"installed {name}" not in installed]
+    if missing:
+        print("installing", *missing, flush=True)
+        apt = ["apt-get"] if os.geteuid() == 0 else ["sudo", "apt-get"]
+        run([*apt, "update"])
+        run([*apt, "install", "-y", "--no-install-recommends", *missing])

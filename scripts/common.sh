@@ -4,11 +4,17 @@ set -euo pipefail
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 target=$(cd "$root" && realpath -m "${CARGO_TARGET_DIR:-target}")
+release=$target/release
 venv=$target/venv
 
 fail() {
     echo "$(basename "$0"): error: $*" >&2
     exit 1
+}
+
+usage() {
+    echo "usage: $0 $*" >&2
+    exit 2
 }
 
 as_root() {
@@ -38,4 +44,31 @@ need_python_tools() {
     python3 -m venv --clear "$venv"
     "$venv/bin/pip" install --quiet --disable-pip-version-check -r "$root/scripts/requirements.txt"
     cp "$root/scripts/requirements.txt" "$venv/"
+}
+
+# Installs what the build needs, and builds everything in release mode.
+build() {
+    command -v cargo >/dev/null || PATH=${CARGO_HOME:-$HOME/.cargo}/bin:$PATH
+    command -v cargo >/dev/null || fail "cargo is missing; install Rust 1.95 or later"
+    need_packages llvm-22-dev clang-22 g++
+    (cd "$root" && cargo build --release --locked)
+}
+
+# Makes the folder $scratch, which is removed when the script ends.
+make_scratch() {
+    scratch=$(mktemp -d)
+    trap 'rm -rf "$scratch"' EXIT
+}
+
+# Copies the release build and its manual into a folder laid out like /usr.
+lay_out() {
+    umask 022
+    install -D -t "$1/bin" "$release/insitu" "$release/insitu-llc"
+    install -D -m 644 -t "$1/lib/insitu" "$release/libinsitu.so"
+    install -D -m 644 -t "$1/include" "$root/include/insitu.h"
+    install -D -m 644 -t "$1/share/doc/insitu" "$root/README.md"
+    install -D -m 644 -t "$1/share/doc/insitu/docs" "$root"/docs/*.*
+    install -D -m 644 -t "$1/share/doc/insitu/examples" "$root"/examples/{Makefile,*.*}
+    "$release/insitu" manual "$1/share"
+    "$release/insitu-llc" --manual "$1/share"
 }

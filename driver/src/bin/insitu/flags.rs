@@ -1,0 +1,95 @@
+//! `insitu flags`: the options that load the plugin into a compiler or linker.
+//!
+//! The plugin and the header are looked for relative to this program, so an installation can be moved: in the
+//! folders of an installed prefix, and in those of a checkout's release build.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail};
+use clap::ValueEnum;
+use insitu_driver::output::{self, STANDARD_STREAM};
+
+/// The places of the plugin, from the program's folder.
+const PLUGIN: [&str; 2] = ["libinsitu.so", "../lib/insitu/libinsitu.so"];
+/// The places of the header, likewise.
+const HEADER: [&str; 2] = ["../include/insitu.h", "../../include/insitu.h"];
+
+/// Print the flags that load the plugin, as in: clang-22 -O2 $(insitu flags) -c kernel.c
+#[derive(clap::Args)]
+pub struct Args {
+    /// The program that will get the flags
+    #[arg(default_value = "clang")]
+    host: Host,
+    /// One of the pass's options, such as mode=force, to be spelled for that program; may repeat
+    #[arg(long, short, value_name = "NAME=VALUE", value_parser = pass_option, allow_hyphen_values = true)]
+    set: Vec<String>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Host {
+    /// clang, compiling
+    Clang,
+    /// clang, linking with lld under -flto or -flto=thin
+    Lto,
+    /// opt
+    Opt,
+    /// llc
+    Llc,
+    /// none: only the plugin's path
+    Plugin,
+}
+
+/// Spells `mode=force` as `-insitu-mode=force`, which may also be given as it is.
+fn pass_option(given: &str) -> Result<String, &'static str> {
+    let given = given.trim_start_matches('-');
+    let setting = given.strip_prefix("insitu-").unwrap_or(given);
+    match setting.split_once('=') {
+        Some((name, value)) if !name.is_empty() && !value.is_empty() => {
+            // The output is split into words by a shell.
+            Ok(format!("-insitu-{}", setting.split_whitespace().collect::<String>()))
+        }
+        _ => Err("expected NAME=VALUE, such as mode=force"),
+    }
+}
+
+fn find(folder: &Path, places: &[&str]) -> Option<PathBuf> {
+    places.iter().find_map(|place| folder.join(place).canonicalize().ok())
+}
+
+fn flags(args: &Args, plugin: &Path, header: Option<&Path>) -> Vec<String> {
+    let plugin = plugin.display();
+    let (mut flags, before_option): (_, &[&str]) = match args.host {
+        Host::Clang => (vec![format!("-fpass-plugin={plugin}")], &["-mllvm"]),
+        Host::Lto => {
+            let flags = vec!["-fuse-ld=lld".into(), format!("-Wl,--load-pass-plugin={plugin}")];
+            (flags, &["-Xlinker", "-mllvm", "-Xlinker"])
+        }
+        Host::Opt => (vec![format!("-load-pass-plugin={plugin}"), "-passes=insitu".into()], &[]),
+        Host::Llc => (vec![format!("-load-pass-plugin={plugin}")], &[]),
+        Host::Plugin => return vec![plugin.to_string()],
+    };
+    // A cross compiler must not be sent to this machine's own headers.
+    let include = header.and_then(Path::parent).filter(|folder| *folder != Path::new("/usr/include"));
+    if let (Host::Clang, Some(folder)) = (args.host, include) {
+        flags.push(format!("-I{}", folder.display()));
+    }
+    for option in &args.set {
+        flags.extend(before_option.iter().map(|&word| word.to_owned()).chain([option.clone()]));
+    }
+    flags
+}
+
+/// Prints the flags on one line.
+pub fn run(args: &Args) -> Result<()> {
+    let program = std::env::current_exe().context("cannot tell where this program is")?;
+    let folder = program.parent().unwrap_or(&program);
+    let Some(plugin) = find(folder, &PLUGIN) else {
+        bail!(
+            "the plugin is not installed: there is no {}. `cargo install` installs only programs; \
+             run scripts/install in a checkout, or install the .deb",
+            folder.with_file_name("lib/insitu/libinsitu.so").display()
+        );
+    };
+    let line = flags(args, &plugin, find(folder, &HEADER).as_deref()).join(" ") + "\n";
+    Ok(output::write(Path::new(STANDARD_STREAM), line.as_bytes())?)
+}

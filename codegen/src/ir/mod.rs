@@ -26,6 +26,7 @@ pub use diagnostic::{Location, Severity};
 pub use function::{BasicBlock, Draft, Function};
 pub use inkwell::values::InstructionOpcode as Opcode;
 pub use inkwell::{FloatPredicate, IntPredicate};
+pub use linear::{Effect, Footprint, NaturalLoop, Overlaps};
 pub use module::Module;
 pub use types::Type;
 pub use value::{FastMath, Value};

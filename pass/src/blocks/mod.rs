@@ -1,1 +1,240 @@
-//! Finding linear blocks.
+//! Finding the maximal convex linear blocks of a function.
+//!
+//! Each basic block is cut at its barriers into regions. In a region, the linear instructions of each ring and
+//! type are partitioned into blocks. The work is linear in the function's size, and a region with fewer than two
+//! sums costs one look at each opcode. Matrices are computed only on demand.
+
+mod block;
+mod borders;
+mod decode;
+mod hints;
+mod partition;
+mod refusal;
+mod region;
+
+use std::cell::OnceCell;
+use std::fmt::Write;
+
+use insitu_codegen::ir::{Effect, Function, Opcode, Overlaps, Value};
+
+pub use block::Block;
+use decode::decode;
+pub use hints::Hints;
+use partition::Partition;
+pub use refusal::{Reason, Refusal};
+use region::{Class, Region};
+
+/// The most instructions in a block. A larger one is skipped.
+pub const MOST_OPERATIONS: usize = 16384;
+
+/// The most inputs, and the most outputs, of a block.
+pub const MOST_VALUES: usize = 512;
+
+/// From this many sums on, a block with several outputs is more than incidental.
+const NOTABLE_SUMS: usize = 6;
+
+/// From this many sums on, a block with one output is.
+const NOTABLE_CHAIN: usize = 10;
+
+/// From this many sums on, a region is, however small its blocks.
+const NOTABLE_REGION: usize = 32;
+
+/// What a function has of linear code.
+#[derive(Clone, Default)]
+pub struct Survey {
+    /// The blocks, region by region.
+    pub blocks: Vec<Block>,
+    /// Why blocks end where they do, and what was skipped.
+    pub refusals: Vec<Refusal>,
+    /// Which other forms of the function may have larger blocks.
+    pub hints: Hints,
+    notable: bool,
+}
+
+impl Survey {
+    /// Whether the function has linear code that is more than incidental, or may have in another form.
+    pub fn is_promising(&self) -> bool {
+        self.notable || self.hints.crosses_lanes || !self.hints.tabulated.is_empty()
+    }
+
+    fn refuse(&mut self, reason: Reason, at: Value) {
+        self.refusals.push(Refusal { reason, at });
+    }
+
+    fn scan(&mut self, instructions: &[Value], overlaps: &OnceCell<Overlaps>) {
+        let may_add = |value: &&Value| {
+            value
+                .opcode()
+                .is_some_and(|op| decode::is_additive(op) || matches!(op, Opcode::Or | Opcode::Call))
+        };
+        let Some(&first) = instructions.iter().find(may_add) else { return };
+        if instructions.iter().filter(|&&value| decode(value).is_some()).nth(1).is_none() {
+            let mut unsupported =
+                instructions.iter().filter(may_add).filter(|sum| !decode::is_supported(sum.ty()));
+            if let Some(sum) = unsupported.nth(1).filter(|sum| sum.opcode() != Some(Opcode::Call)) {
+                self.refuse(Reason::Type(sum.ty().to_string()), first);
+            }
+            return;
+        }
+        let region = Region::new(instructions);
+        let (mut classes, mut sums, skipped) = (Vec::new(), 0, self.skipped());
+        for node in region.nodes.iter().filter(|node| node.linear.is_some_and(|it| it.operation.combines())) {
+            sums += 1;
+            classes.extend(node.class().filter(|class| !classes.contains(class)));
+        }
+        for class in classes {
+            for nodes in self.partition(&region, class, overlaps) {
+                self.admit(&region, class, &nodes);
+            }
+        }
+        self.notable |= sums >= NOTABLE_REGION && self.skipped() == skipped;
+    }
+
+    fn skipped(&self) -> usize {
+        self.refusals.iter().rev().take(64).filter(|it| matches!(it.reason, Reason::TooLarge { .. })).count()
+    }
+
+    /// The blocks of a class. Alias analysis is set up only if memory could cut one.
+    fn partition(&mut self, region: &Region, class: Class, overlaps: &OnceCell<Overlaps>) -> Vec<Vec<usize>> {
+        let mut hopeful = Partition::new(region, class, None).blocks();
+        hopeful.retain(|nodes| is_block(region, nodes));
+        let first = hopeful.first().map_or(region.nodes.len(), |nodes| nodes[0]);
+        let mut later = region.nodes[first..].iter().skip_while(|node| node.effect != Effect::Write);
+        let Some(function) =
+            later.find(|node| node.effect == Effect::Read).and_then(|load| load.value.block())
+        else {
+            return hopeful;
+        };
+        let overlaps = overlaps.get_or_init(|| Overlaps::new(function.function()));
+        let mut blocks = Partition::new(region, class, Some(overlaps)).blocks();
+        let mut homes = vec![0; region.nodes.len()];
+        for nodes in &blocks {
+            nodes.iter().for_each(|&at| homes[at] = nodes[0]);
+        }
+        for nodes in &hopeful {
+            if let Some(&cut) = nodes.iter().find(|&&at| homes[at] != homes[nodes[0]]) {
+                self.refuse(Reason::Aliasing, region.nodes[cut].value);
+            }
+        }
+        blocks.retain(|nodes| is_block(region, nodes));
+        blocks
+    }
+
+    fn admit(&mut self, region: &Region, class: Class, nodes: &[usize]) {
+        let steps =
+            nodes.iter().filter_map(|&at| Some((region.nodes[at].value, region.nodes[at].linear?.operation)));
+        let block = Block::new(class.0, steps.collect());
+        let (operations, inputs, outputs) = (nodes.len(), block.inputs.len(), block.outputs.len());
+        if operations > MOST_OPERATIONS || inputs.max(outputs) > MOST_VALUES {
+            return self.refuse(Reason::TooLarge { operations, inputs, outputs }, block.first_instruction());
+        }
+        if inputs == 0 || outputs == 0 {
+            return;
+        }
+        self.notable |= block.additions() >= if outputs > 1 { NOTABLE_SUMS } else { NOTABLE_CHAIN };
+        self.explain_borders(region, &block, nodes);
+        self.blocks.push(block);
+    }
+
+    /// Adds one refusal of each kind, at the first reader of the block that it applies to.
+    fn explain_borders(&mut self, region: &Region, block: &Block, nodes: &[usize]) {
+        let home = block.first_instruction().block();
+        let readers =
+            block.outputs.iter().flat_map(|output| output.users()).filter(|user| user.block() == home);
+        let mut readers: Vec<_> =
+            readers.map(|user| (region.place(user).unwrap_or(usize::MAX), user)).collect();
+        readers.retain(|(at, _)| nodes.binary_search(at).is_err());
+        readers.sort_by_key(|&(at, _)| at);
+        let start = self.refusals.len();
+        for (at, reader) in readers {
+            let Some(reason) = borders::explain(region, block, reader) else { continue };
+            let barrier = region.nodes.last().and_then(|last| last.value.next());
+            let cut_by_memory = reason == Reason::NotConvex
+                && self
+                    .refusals
+                    .iter()
+                    .rev()
+                    .take(64)
+                    .any(|it| it.reason == Reason::Aliasing && it.at == reader);
+            let known = self.refusals[start..].iter().any(|refusal| refusal.reason == reason);
+            match barrier {
+                _ if known || cut_by_memory => {}
+                Some(barrier) if reason == Reason::Barrier => self.refuse(reason, barrier),
+                _ if at != usize::MAX => self.refuse(reason, reader),
+                _ => {}
+            }
+        }
+    }
+}
+
+/// Two sums make a block, and so does one with two more operations.
+fn is_block(region: &Region, nodes: &[usize]) -> bool {
+    let sums = nodes.iter().filter(|&&at| region.nodes[at].linear.is_some_and(|it| it.operation.combines()));
+    sums.take(2).count() >= if nodes.len() >= 3 { 1 } else { 2 }
+}
+
+/// The linear blocks of a function.
+pub fn survey(function: Function) -> Survey {
+    let mut survey = Survey::default();
+    let instructions: Vec<Value> = function.instructions().collect();
+    let Some(&first) = instructions.first() else { return survey };
+    for (attribute, reason) in [("optnone", Reason::OptNone), ("strictfp", Reason::StrictEnvironment)] {
+        if function.has_attribute(attribute) {
+            survey.refuse(reason, first);
+            return survey;
+        }
+    }
+    let overlaps = OnceCell::new();
+    for region in regions(&instructions) {
+        survey.scan(region, &overlaps);
+    }
+    survey.hints = Hints::of(&instructions);
+    survey
+}
+
+/// The runs of instructions between barriers.
+pub(crate) fn regions(instructions: &[Value]) -> impl Iterator<Item = &[Value]> {
+    instructions.split(|instruction| instruction.effect() == Effect::Barrier).filter(|run| !run.is_empty())
+}
+
+/// The text of `print<insitu-blocks>`: each block's ring, shape and matrix, and then the refusals.
+pub fn describe(function: Function) -> String {
+    let survey = survey(function);
+    let mut text = format!("Linear blocks of '{}': {}\n", function.name(), survey.blocks.len());
+    for (number, block) in survey.blocks.iter().enumerate() {
+        describe_block(&mut text, number, block).expect("a string takes any text");
+    }
+    for refusal in &survey.refusals {
+        text += &format!("  refused ({}): {refusal}\n    at {}\n", refusal.kind(), refusal.at);
+    }
+    text
+}
+
+fn describe_block(text: &mut String, number: usize, block: &Block) -> std::fmt::Result {
+    let report = block.report();
+    let (outputs, inputs) = (report.outputs, report.inputs);
+    write!(
+        text,
+        "  block {number}: ring {}, type {}, shape {outputs}x{inputs}",
+        report.ring, report.value_type
+    )?;
+    write!(text, ", {} operations", report.operations)?;
+    if report.matrix.first().is_some_and(|row| row.len() > inputs) {
+        text.push_str(", affine");
+    }
+    if !block.coefficients.is_empty() {
+        write!(text, ", {} run-time coefficients", block.coefficients.len())?;
+    }
+    match &report.location {
+        Some(at) => writeln!(text, ", at {}:{}", at.file, at.line)?,
+        None => writeln!(text)?,
+    }
+    for row in &report.matrix {
+        let constant = row.get(inputs).map(|constant| format!(" | {constant}")).unwrap_or_default();
+        writeln!(text, "    [ {}{constant} ]", row[..inputs].join(" "))?;
+    }
+    if report.matrix.is_empty() {
+        writeln!(text, "    (the entries of the matrix are too long to print)")?;
+    }
+    Ok(())
+}

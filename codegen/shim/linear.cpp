@@ -1,0 +1,168 @@
+// What finding and rewriting linear blocks needs beyond LLVM's C API: wide constants, effects, addresses,
+// alias analysis, trip counts and unrolling.
+
+#include "llvm/Analysis/AliasAnalysis.h"
+#include "llvm/Analysis/AssumptionCache.h"
+#include "llvm/Analysis/BasicAliasAnalysis.h"
+#include "llvm/Analysis/LoopInfo.h"
+#include "llvm/Analysis/ScalarEvolution.h"
+#include "llvm/Analysis/ScopedNoAliasAA.h"
+#include "llvm/Analysis/TargetLibraryInfo.h"
+#include "llvm/Analysis/TargetTransformInfo.h"
+#include "llvm/Analysis/TypeBasedAliasAnalysis.h"
+#include "llvm/Analysis/ValueTracking.h"
+#include "llvm/IR/Dominators.h"
+#include "llvm/IR/IntrinsicInst.h"
+#include "llvm/IR/Module.h"
+#include "llvm/Transforms/Utils/Local.h"
+#include "llvm/Transforms/Utils/LoopSimplify.h"
+#include "llvm/Transforms/Utils/LoopUtils.h"
+#include "llvm/Transforms/Utils/UnrollLoop.h"
+
+using namespace llvm;
+
+namespace {
+
+struct Basics {
+  TargetLibraryInfoImpl Library;
+  TargetLibraryInfo TLI;
+  AssumptionCache AC;
+  DominatorTree DT;
+  explicit Basics(Function &F)
+      : Library(F.getParent()->getTargetTriple()), TLI(Library, &F), AC(F), DT(F) {}
+};
+
+struct Aliases : Basics {
+  BasicAAResult Basic;
+  TypeBasedAAResult Types;
+  ScopedNoAliasAAResult Scopes;
+  AAResults AA;
+  explicit Aliases(Function &F)
+      : Basics(F), Basic(F.getDataLayout(), F, TLI, AC, &DT),
+        Types(F.hasFnAttribute(Attribute::SanitizeType)), AA(TLI) {
+    AA.addAAResult(Basic);
+    AA.addAAResult(Scopes);
+    AA.addAAResult(Types);
+  }
+};
+
+struct Loops : Basics {
+  LoopInfo LI;
+  ScalarEvolution SE;
+  explicit Loops(Function &F) : Basics(F), LI(DT), SE(F, TLI, AC, DT, LI) {}
+};
+
+} // namespace
+
+extern "C" {
+
+// Writes the bits of a scalar or splat constant of at most 128 bits, low word first.
+bool insitu_linear_constant(Value *V, uint64_t *Words) {
+  auto *C = dyn_cast<Constant>(V);
+  if (C && C->getType()->isVectorTy())
+    C = C->getSplatValue();
+  APInt Bits;
+  if (auto *Integer = dyn_cast_or_null<ConstantInt>(C))
+    Bits = Integer->getValue();
+  else if (auto *Float = dyn_cast_or_null<ConstantFP>(C))
+    Bits = Float->getValueAPF().bitcastToAPInt();
+  else
+    return false;
+  if (Bits.getBitWidth() > 128)
+    return false;
+  Bits = Bits.zext(128);
+  Words[0] = Bits.extractBitsAsZExtValue(64, 0);
+  Words[1] = Bits.extractBitsAsZExtValue(64, 64);
+  return true;
+}
+
+// An `Effect` of linear.rs.
+int insitu_linear_effect(Instruction *I) {
+  if (auto *Load = dyn_cast<LoadInst>(I))
+    return Load->isSimple() ? 1 : 3;
+  if (auto *Store = dyn_cast<StoreInst>(I))
+    return Store->isSimple() ? 2 : 3;
+  if (I->isLifetimeStartOrEnd() || isa<NoAliasScopeDeclInst, AssumeInst>(I))
+    return 2;
+  if (I->isTerminator() || I->isEHPad() || isa<PHINode, AllocaInst>(I))
+    return 3;
+  if (auto *Call = dyn_cast<CallBase>(I); Call && (Call->isConvergent() || Call->isMustTailCall()))
+    return 3;
+  return I->mayReadOrWriteMemory() || I->mayHaveSideEffects() ? 3 : 0;
+}
+
+// The pointer of a load or store less its constant offsets, or null.
+Value *insitu_linear_address(Instruction *I, int64_t *Offset, uint64_t *Size) {
+  Value *Pointer = getLoadStorePointerOperand(I);
+  if (!Pointer)
+    return nullptr;
+  TypeSize Bytes = I->getDataLayout().getTypeStoreSize(getLoadStoreType(I));
+  if (Bytes.isScalable())
+    return nullptr;
+  *Size = Bytes.getFixedValue();
+  return GetPointerBaseWithConstantOffset(Pointer, *Offset, I->getDataLayout());
+}
+
+bool insitu_linear_is_table(Value *V) {
+  auto *Global = dyn_cast<GlobalVariable>(V);
+  return Global && Global->isConstant() && Global->hasDefinitiveInitializer();
+}
+
+// Deletes the instructions that nothing uses, and then their operands likewise, keeping what it can of
+// their debug values.
+void insitu_linear_sweep(Function *F) {
+  SmallVector<WeakTrackingVH, 64> Dead;
+  for (BasicBlock &Block : *F)
+    for (Instruction &I : Block)
+      if (isInstructionTriviallyDead(&I))
+        Dead.emplace_back(&I);
+  RecursivelyDeleteTriviallyDeadInstructions(Dead);
+}
+
+void *insitu_linear_aliases(Function *F) { return new Aliases(*F); }
+
+void insitu_linear_drop_aliases(void *State) { delete static_cast<Aliases *>(State); }
+
+// Whether two instructions of one basic block may touch the same memory. What is neither a load nor a
+// store conflicts with everything.
+bool insitu_linear_overlap(void *State, Instruction *A, Instruction *B) {
+  if (!isa<LoadInst, StoreInst>(A) || !isa<LoadInst, StoreInst>(B))
+    return true;
+  return !static_cast<Aliases *>(State)->AA.isNoAlias(MemoryLocation::get(A), MemoryLocation::get(B));
+}
+
+// Calls `Visit` for each block of each loop, outer loops first, with the loop's header and its constant
+// trip count or 0.
+void insitu_linear_loops(Function *F, void *Sink, void (*Visit)(void *, BasicBlock *, unsigned, BasicBlock *)) {
+  Loops State(*F);
+  for (Loop *L : State.LI.getLoopsInPreorder()) {
+    unsigned Trips = State.SE.getSmallConstantTripCount(L);
+    for (BasicBlock *Block : L->blocks())
+      Visit(Sink, L->getHeader(), Trips, Block);
+  }
+}
+
+// Fully unrolls the loop with this header, if its trip count is constant.
+bool insitu_linear_unroll(BasicBlock *Header) {
+  Function &F = *Header->getParent();
+  Loops State(F);
+  Loop *L = State.LI.getLoopFor(Header);
+  if (!L || L->getHeader() != Header)
+    return false;
+  for (BasicBlock *Block : L->blocks())
+    for (Instruction &I : *Block)
+      if (auto *Call = dyn_cast<CallBase>(&I); Call && Call->isConvergent())
+        return false;
+  Loop *Nest = L->getOutermostLoop();
+  simplifyLoop(Nest, &State.DT, &State.LI, &State.SE, &State.AC, nullptr, false);
+  for (Loop *Outer : State.LI)
+    formLCSSARecursively(*Outer, State.DT, &State.LI, &State.SE);
+  UnrollLoopOptions Options{};
+  Options.Count = State.SE.getSmallConstantTripCount(L);
+  if (Options.Count == 0)
+    return false;
+  TargetTransformInfo TTI(F.getDataLayout());
+  return UnrollLoop(L, Options, &State.LI, &State.SE, &State.DT, &State.AC, &TTI, nullptr, true) ==
+         LoopUnrollResult::FullyUnrolled;
+}
+}

@@ -1,0 +1,126 @@
+//! Cheap signs that a function would have a linear block in another form.
+//!
+//! A loop hides a matrix when data is multiplied, masked or selected by a value that depends on nothing but
+//! loop counters and constant tables. Vector code hides one behind its shuffles and reductions.
+
+use insitu_codegen::ir::{Opcode, Value};
+use rustc_hash::FxHashSet;
+
+use super::decode::{is_additive, number};
+
+/// The longest loop, in iterations, that is taken for a dimension of a matrix.
+const LONGEST_DIMENSION: u128 = 256;
+
+/// What other forms of a function may be worth making.
+#[derive(Clone, Debug, Default)]
+pub struct Hints {
+    /// The instructions that apply a coefficient which depends on loop counters alone.
+    pub tabulated: Vec<Value>,
+    /// Whether there are enough vector sums, together with operations across lanes.
+    pub crosses_lanes: bool,
+    /// Whether sums go on beyond a change of width or a remainder.
+    pub changes_width: bool,
+}
+
+impl Hints {
+    /// The hints of a function's instructions, in their order.
+    pub(super) fn of(instructions: &[Value]) -> Self {
+        let (mut lane_sums, mut crossings, mut conversions, mut sums) = (0, 0, 0, 0);
+        let mut counters = FxHashSet::default();
+        for &instruction in instructions {
+            let Some(opcode) = instruction.opcode() else { continue };
+            match opcode {
+                _ if is_additive(opcode) => {
+                    sums += 1;
+                    lane_sums += instruction.ty().lanes().unwrap_or(0);
+                }
+                Opcode::ShuffleVector | Opcode::InsertElement | Opcode::ExtractElement => crossings += 1,
+                Opcode::Call => match instruction.intrinsic().as_deref() {
+                    Some("llvm.vector.reduce.add" | "llvm.vector.reduce.xor" | "llvm.vector.reduce.fadd") => {
+                        let vector = instruction.operand(instruction.operand_count() - 2);
+                        lane_sums += vector.ty().lanes().unwrap_or(0);
+                        crossings += 2;
+                    }
+                    Some("llvm.fmuladd" | "llvm.fma") => {
+                        sums += 1;
+                        lane_sums += instruction.ty().lanes().unwrap_or(0);
+                    }
+                    _ => {}
+                },
+                Opcode::SExt | Opcode::ZExt | Opcode::Trunc | Opcode::URem => {
+                    conversions += u32::from(lies_between_sums(instruction));
+                }
+                Opcode::Phi if is_short_counter(instruction) => {
+                    counters.insert(instruction);
+                }
+                _ => {}
+            }
+        }
+        let tabulated =
+            if counters.is_empty() || sums < 2 { Vec::new() } else { tabulated(instructions, counters) };
+        Self { tabulated, crosses_lanes: lane_sums >= 16 && crossings >= 6, changes_width: conversions >= 2 }
+    }
+}
+
+fn is_arithmetic(value: Value) -> bool {
+    value.opcode().is_some_and(|opcode| is_additive(opcode) || matches!(opcode, Opcode::Mul | Opcode::Shl))
+}
+
+fn lies_between_sums(conversion: Value) -> bool {
+    is_arithmetic(conversion.operand(0)) && conversion.users().any(is_arithmetic)
+}
+
+/// Whether a phi starts at a constant, steps by one, and is compared with a small constant.
+fn is_short_counter(phi: Value) -> bool {
+    if phi.operand_count() != 2 || phi.ty().scalar().int_width().is_none() {
+        return false;
+    }
+    let Some(next) = phi.operands().find(|value| !value.is_constant()) else { return false };
+    let steps = next.opcode() == Some(Opcode::Add) && next.operand(0) == phi && next.operand(1).is_constant();
+    let bounds = |user: Value| {
+        user.opcode() == Some(Opcode::ICmp)
+            && number(user.operand(1)).is_some_and(|end| end <= LONGEST_DIMENSION)
+    };
+    let in_lanes = phi.ty().lanes().is_some();
+    steps
+        && phi.operands().any(Value::is_constant)
+        && (in_lanes || phi.users().chain(next.users()).any(bounds))
+}
+
+/// The instructions that apply a value computed from counters and tables to data.
+fn tabulated(instructions: &[Value], mut fixed: FxHashSet<Value>) -> Vec<Value> {
+    let mut found = Vec::new();
+    let mut irregular = FxHashSet::default();
+    for &instruction in instructions.iter().filter(|value| value.opcode() != Some(Opcode::Phi)) {
+        if !instruction.operands().any(|operand| fixed.contains(&operand)) {
+            continue;
+        }
+        let opcode = instruction.opcode();
+        let is_known = |operand: Value| {
+            let is_table = operand.is_constant_table() || operand.as_function().is_some();
+            fixed.contains(&operand) || operand.is_constant() && (is_table || !operand.ty().is_pointer())
+        };
+        let tainted = instruction.operands().any(|operand| irregular.contains(&operand));
+        if instruction.operands().all(is_known) {
+            fixed.insert(instruction);
+            if tainted || matches!(opcode, Some(Opcode::Load | Opcode::Call)) {
+                irregular.insert(instruction);
+            }
+        } else if tainted && applies(instruction, &irregular) {
+            found.push(instruction);
+        }
+    }
+    found
+}
+
+/// Whether an instruction scales, masks or selects by one of `coefficients`.
+fn applies(instruction: Value, coefficients: &FxHashSet<Value>) -> bool {
+    match instruction.opcode() {
+        Some(Opcode::Mul | Opcode::FMul | Opcode::And | Opcode::Select | Opcode::Br) => true,
+        Some(Opcode::Call) => {
+            matches!(instruction.intrinsic().as_deref(), Some("llvm.fmuladd" | "llvm.fma"))
+                && instruction.operands().take(2).any(|factor| coefficients.contains(&factor))
+        }
+        _ => false,
+    }
+}

@@ -6,10 +6,7 @@ KERNEL(FUNCTION)
 #ifdef CALLER
 void call(struct image *image) {
 #ifdef CALL_jpeg_fdct_islow
-  DCTELEM *block = (DCTELEM *)image->bytes;
-  for (int i = 0; i < DCTSIZE2; i++)
-    block[i] = image->numbers.i16[i];
-  kernel(block);
+  kernel(image->numbers.i32);
 #else
   static struct jpeg_decompress_struct decoder;
   static jpeg_component_info component;

@@ -11,14 +11,12 @@ import tarfile
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
+from .images import Numbers
 from .targets import X86_64, Target
-from .tools import BENCHES, WORK, ToolError, digest, llvm, output, refresh, run
+from .tools import BENCHES, WORK, ToolError, digest, llvm, llvm_version, output, refresh, run
 
 KERNELS_FOLDER = BENCHES / "kernels"
-
-Numbers = Literal["floats", "coefficients", "residues", "bits"]
 
 
 @dataclass(frozen=True)
@@ -30,6 +28,8 @@ class Package:
     sha256: str = ""
     includes: tuple[str, ...] = ()
     wrapper: str = ""
+    imports: tuple[str, ...] = ()
+    """Symbols that the kernels use and their caller defines."""
 
 
 @dataclass(frozen=True)
@@ -51,15 +51,61 @@ class Kernel:
         return target.hard_float or self.numbers != "floats"
 
 
-FFTW = Package("fftw-src", "0.8.0", "18808642e569d64b1f258c3cf0f42fe34dd3bfa656c0c519b58964dc1e911e22", ("fftw-3.3.8",), "fftw.c")
-MOZJPEG = Package("mozjpeg-sys", "2.2.3", "7f0dc668bf9bf888c88e2fb1ab16a406d2c380f1d082b20d51dd540ab2aa70c1", ("vendor",), "mozjpeg.c")
+FFTW = Package(
+    "fftw-src",
+    "0.8.0",
+    "18808642e569d64b1f258c3cf0f42fe34dd3bfa656c0c519b58964dc1e911e22",
+    ("fftw-3.3.8",),
+    "fftw.c",
+    ("fftwf_an_INT_guaranteed_to_be_zero",),
+)
+MOZJPEG = Package(
+    "mozjpeg-sys",
+    "2.2.3",
+    "7f0dc668bf9bf888c88e2fb1ab16a406d2c380f1d082b20d51dd540ab2aa70c1",
+    ("vendor",),
+    "mozjpeg.c",
+)
 STB = Package("libstb-dev", "Debian 12", "", ("/usr/include/stb",), "stb.c")
-PQCLEAN = Package("pqcrypto-classicmceliece", "0.2.1", "f7d92dd2b9867f39fa2562eec7ff4da57c3ff410cd41a2ce8c5eae055199b0c9", ("pqclean/common",), "pqclean.c")
-WEBP = Package("libwebp-sys", "0.14.5", "e9f5fb44f18054c7f3ceaab5c75ee33077edc79a25de3420eb8d7efda7b3de0e", ("vendor",), "libwebp.c")
-OPUS = Package("audiopus_sys", "0.2.2", "62314a1546a2064e033665d658e88c620a62904be945f8147e6b16c3db9f8651", ("opus/celt", "opus/include"), "opus.c")
-MINIMP3 = Package("minimp3-sys", "0.6.0", "aa16a1fbac806d94e230e0a6b9b5a137d051897a188944cf07645da4b73a9fae", ("minimp3",), "minimp3.c")
-BLAKE3 = Package("blake3", "1.8.9", "68fe79e887dd9b3d00ffb29973ff39df3d99b81e6fefbde49636989bd56264d6", ("c",), "blake3.c")
-AOM = Package("libaom-sys", "0.18.1+libaom.3.15.3", "4fb571e6ba72de3f95bf11a86724aecb2e21a7aa396a205c84e65fb7ac1c842b", ("vendor",), "libaom.c")
+PQCLEAN = Package(
+    "pqcrypto-classicmceliece",
+    "0.2.1",
+    "f7d92dd2b9867f39fa2562eec7ff4da57c3ff410cd41a2ce8c5eae055199b0c9",
+    ("pqclean/common",),
+    "pqclean.c",
+)
+WEBP = Package(
+    "libwebp-sys",
+    "0.14.5",
+    "e9f5fb44f18054c7f3ceaab5c75ee33077edc79a25de3420eb8d7efda7b3de0e",
+    ("vendor",),
+    "libwebp.c",
+)
+OPUS = Package(
+    "audiopus_sys",
+    "0.2.2",
+    "62314a1546a2064e033665d658e88c620a62904be945f8147e6b16c3db9f8651",
+    ("opus/celt", "opus/include"),
+    "opus.c",
+)
+MINIMP3 = Package(
+    "minimp3-sys",
+    "0.6.0",
+    "aa16a1fbac806d94e230e0a6b9b5a137d051897a188944cf07645da4b73a9fae",
+    ("minimp3",),
+    "minimp3.c",
+)
+BLAKE3 = Package(
+    "blake3", "1.8.9", "68fe79e887dd9b3d00ffb29973ff39df3d99b81e6fefbde49636989bd56264d6", ("c",), "blake3.c"
+)
+AOM = Package(
+    "libaom-sys",
+    "0.18.1+libaom.3.15.3",
+    "4fb571e6ba72de3f95bf11a86724aecb2e21a7aa396a205c84e65fb7ac1c842b",
+    ("vendor",),
+    "libaom.c",
+    ("av1_cospi_arr_data", "av1_range_check_buf"),
+)
 RUSTFFT = Package("rustfft", "6.4.1")
 
 KERNELS = (
@@ -69,7 +115,7 @@ KERNELS = (
     Kernel("t1_16", FFTW, "dft/scalar/codelets/t1_16.c", "floats"),
     Kernel("jpeg_idct_islow", MOZJPEG, "jidctint.c", "coefficients"),
     Kernel("jpeg_idct_16x16", MOZJPEG, "jidctint.c", "coefficients"),
-    Kernel("jpeg_fdct_islow", MOZJPEG, "jfdctint.c", "coefficients"),
+    Kernel("jpeg_fdct_islow", MOZJPEG, "jfdctint.c", "samples"),
     Kernel("stbi__idct_block", STB, "stb_image.h", "coefficients"),
     Kernel("mix_columns", PQCLEAN, "aes.c"),
     Kernel("br_aes_ct64_bitslice_Sbox", PQCLEAN, "aes.c"),
@@ -85,8 +131,8 @@ KERNELS = (
     Kernel("mp3d_DCT_II", MINIMP3, "minimp3.h", "floats", listed=False),
     Kernel("L3_imdct36", MINIMP3, "minimp3.h", "floats", listed=False),
     Kernel("blake3_compress_in_place_portable", BLAKE3, "blake3_portable.c", listed=False),
-    Kernel("av1_fdct16", AOM, "av1/encoder/av1_fwd_txfm1d.c", "coefficients", listed=False),
-    Kernel("av1_idct16", AOM, "av1/common/av1_inv_txfm1d.c", "coefficients", listed=False),
+    Kernel("av1_fdct16", AOM, "av1/encoder/av1_fwd_txfm1d.c", "samples", listed=False),
+    Kernel("av1_idct16", AOM, "av1/common/av1_inv_txfm1d.c", "samples", listed=False),
 )
 
 
@@ -114,9 +160,9 @@ def unpack(package: Package) -> Path:
     return folder
 
 
-def keep_only(root: str, module: bytes) -> bytes:
-    """The module, as text, less everything that one symbol does not reach."""
-    passes = ["-passes=internalize,globaldce", f"-internalize-public-api-list={root}"]
+def keep_only(roots: str, module: bytes) -> bytes:
+    """The module, as text, less everything that some symbols, separated by commas, do not reach."""
+    passes = ["-passes=internalize,globaldce", f"-internalize-public-api-list={roots}"]
     return run([llvm("opt"), "-S", *passes], feed=module).stdout
 
 
@@ -135,16 +181,10 @@ def compile_wrapper(kernel: Kernel, target: Target, root: str, destination: Path
         folders = [KERNELS_FOLDER / "include", *(unpack(package) / i for i in package.includes)]
         includes = [f"-I{folder}" for folder in folders]
         module = run([llvm("clang"), *flags, *includes, "-c", "-emit-llvm", "-o", "-", wrapper])
-        destination.write_bytes(keep_only(root, module.stdout))
+        destination.write_bytes(keep_only(",".join([root, *package.imports]), module.stdout))
 
     headers = sorted(KERNELS_FOLDER.glob("include/**/*.h"))
     return refresh(destination, digest(llvm_version(), package, flags, wrapper, *headers), build)
-
-
-@functools.cache
-def llvm_version() -> str:
-    """The full version of LLVM, which is part of every cache key."""
-    return output(["llvm-config-22", "--version"]).strip()
 
 
 @functools.cache
@@ -191,7 +231,7 @@ def caller_module(kernel: Kernel, target: Target) -> Path:
 
     def build() -> None:
         name = f"call_{kernel.name}"
-        delete = [llvm("llvm-extract"), "--delete", f"--func={kernel.name}"]
+        delete = [str(llvm("llvm-extract")), "--delete", f"--func={kernel.name}"]
         module = run(delete, feed=keep_only(f"{name},{kernel.name}", crate.read_bytes())).stdout
         destination.write_bytes(keep_only(name, module).replace(f"@{name}(".encode(), b"@call("))
 

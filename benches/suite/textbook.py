@@ -8,7 +8,12 @@ import math
 import random
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
+
+from .images import Numbers
+from .targets import Target
+from .tools import WORK, llvm, run, write_text
 
 Matrix = Sequence[Sequence[float]]
 Form = Literal["written", "loops"]
@@ -35,6 +40,23 @@ class Map:
         body = self._written() if form == "written" else self._loops()
         lines = "".join(f"  {line}\n" for line in body)
         return f"#include <stdint.h>\n\nvoid {self.function(form)}({self.element} *state) {{\n{lines}}}\n"
+
+    def file(self, form: Form = "written") -> Path:
+        """The source, written to the work folder."""
+        return write_text(WORK / "textbook" / f"{self.function(form)}.c", self.source(form))
+
+    def module(self, target: Target, *flags: str) -> Path:
+        """The written-out form as `clang -O2` IR."""
+        module = WORK / "ir" / target.name / f"{self.name}.ll"
+        emit = ["-O2", "-ffreestanding", "-S", "-emit-llvm", "-o", "-"]
+        return write_text(
+            module, run([llvm("clang"), *target.flags, *emit, *flags, self.file()]).stdout.decode()
+        )
+
+    @property
+    def numbers(self) -> Numbers:
+        """The kind of input to run it on."""
+        return "floats" if self.element == "float" else "bits"
 
     def _literal(self, value: float) -> str:
         return f"{value:.6f}f" if self.element == "float" else str(value)

@@ -4,16 +4,16 @@ import functools
 import hashlib
 import json
 import os
-import shutil
 import subprocess
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 ROOT = Path(__file__).resolve().parents[2]
 BENCHES = ROOT / "benches"
-WORK = ROOT / "target" / "bench"
+BUILD = ROOT / os.environ.get("CARGO_TARGET_DIR", "target")
+WORK = BUILD / "bench"
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -30,9 +30,7 @@ def run(
     """Run a command to its end, raising with its own message if it fails."""
     words = [str(word) for word in command]
     try:
-        done = subprocess.run(
-            words, input=feed, capture_output=True, cwd=cwd, timeout=timeout, check=False
-        )
+        done = subprocess.run(words, input=feed, capture_output=True, cwd=cwd, timeout=timeout, check=False)
     except (OSError, subprocess.TimeoutExpired) as error:
         raise ToolError(f"{' '.join(words)}: {error}") from error
     if done.returncode != 0:
@@ -52,6 +50,12 @@ def llvm(tool: str) -> Path:
     return Path(output(["llvm-config-22", "--bindir"]).strip()) / tool
 
 
+@functools.cache
+def llvm_version() -> str:
+    """The full version of LLVM, which is part of every cache key."""
+    return output(["llvm-config-22", "--version"]).strip()
+
+
 def digest(*parts: object) -> str:
     """A short hash of the parts; a path counts by its file's content."""
     state = hashlib.sha256()
@@ -60,13 +64,14 @@ def digest(*parts: object) -> str:
     return state.hexdigest()[:24]
 
 
-def cached(key: str, compute: Callable[[], Any]) -> Any:
+def cached(key: str, compute: Callable[[], Result]) -> Result:
     """The JSON value stored under a key, computed and stored first if there is none."""
     path = WORK / "cache" / f"{key}.json"
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(json.dumps(compute()))
-    return json.loads(path.read_text())
+    stored: Result = json.loads(path.read_text())
+    return stored
 
 
 def refresh(product: Path, key: str, build: Callable[[], object]) -> Path:
@@ -80,21 +85,14 @@ def refresh(product: Path, key: str, build: Callable[[], object]) -> Path:
     return product
 
 
+def write_text(path: Path, text: str) -> Path:
+    """Write a file, making its folder if need be."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text)
+    return path
+
+
 def in_parallel(work: Callable[[Item], Result], items: Iterable[Item], jobs: int) -> list[Result]:
     """Map over items on several threads, keeping their order."""
     with ThreadPoolExecutor(jobs) as pool:
         return list(pool.map(work, items))
-
-
-def install_debian_packages(packages: Iterable[str]) -> None:
-    """Install those of the packages that are missing."""
-    if shutil.which("dpkg-query") is None:
-        return
-    listing = output(["dpkg-query", "-W", "-f", "${db:Status-Status} ${Package}\n"])
-    installed = set(listing.splitlines())
-    missing = [name for name in packages if f"installed {name}" not in installed]
-    if missing:
-        print("installing", *missing, flush=True)
-        apt = ["apt-get"] if os.geteuid() == 0 else ["sudo", "apt-get"]
-        run([*apt, "update"])
-        run([*apt, "install", "-y", "--no-install-recommends", *missing])

@@ -14,6 +14,7 @@ struct image {
   union {
     float f32[1024];
     int16_t i16[2048];
+    int32_t i32[1024];
     uint32_t u32[1024];
     uint64_t u64[512];
   } numbers;

@@ -5,7 +5,6 @@
 //! module for each.
 
 use std::hint::black_box;
-use std::sync::LazyLock;
 
 use aes::Aes128;
 use aes::cipher::{BlockEncrypt, KeyInit};
@@ -33,8 +32,8 @@ macro_rules! butterfly {
     };
 }
 
-/// State that a kernel needs and that is made once, on first use.
-type Plan<T> = LazyLock<T>;
+/// State that is made on first use. The standard lock would need the standard library at run time.
+type Plan<T> = spin::LazyLock<T>;
 
 butterfly!(butterfly13, call_butterfly13, Butterfly13, 13);
 butterfly!(butterfly16, call_butterfly16, Butterfly16, 16);

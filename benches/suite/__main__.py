@@ -1,0 +1,127 @@
+"""The command line of the benchmark."""
+
+import argparse
+import os
+import platform
+import re
+import sys
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from . import chart, cost, execution, speed, spills, synthetic
+from .compilers import Insitu
+from .corpus import KERNELS, rust_module, unpack
+from .selection import Selection
+from .tables import Results, goal_table
+from .targets import BY_NAME
+from .textbook import MAPS
+from .tools import BUILD, ROOT, ToolError, llvm_version, output
+
+SECTIONS = ("spills", "execution", "time", "textbook", "synthetic", "cost")
+
+
+def _some_of(known: Iterable[str]) -> Callable[[str], list[str]]:
+    names = list(known)
+
+    def parse(text: str) -> list[str]:
+        for name in text.split(","):
+            if name not in names:
+                raise argparse.ArgumentTypeError(f"no `{name}`; choose from {', '.join(names)}")
+        return text.split(",")
+
+    return parse
+
+
+def _arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="benches/run", description="Measures insitu against stock LLVM.")
+    names = [*(kernel.name for kernel in KERNELS), *(linear_map.name for linear_map in MAPS)]
+    option = parser.add_argument
+    option("--sections", type=_some_of(SECTIONS), default=SECTIONS, help=f"some of {','.join(SECTIONS)}")
+    option("--targets", type=_some_of(BY_NAME), help=f"some of {','.join(BY_NAME)}")
+    option("--kernels", type=_some_of(names), help="real or textbook kernels, separated by commas")
+    option("--no-stages", action="store_true", help="leave out the columns of insitu's earlier stages")
+    option(
+        "--insitu", type=Path, metavar="FOLDER", help="measure the programs there instead of building them"
+    )
+    option("--jobs", type=int, default=os.cpu_count() or 1, help="compilers to run at once")
+    option("--write", action="store_true", help="put the tables and the chart into docs/")
+    arguments = parser.parse_args()
+    if arguments.write and (arguments.targets or arguments.kernels or arguments.no_stages):
+        parser.error("--write needs all kernels, targets and stages")
+    if arguments.jobs < 1:
+        parser.error("--jobs must be at least 1")
+    return arguments
+
+
+def _select(arguments: argparse.Namespace) -> Selection:
+    insitu = Insitu((arguments.insitu or BUILD / "release").resolve())
+    for program in (insitu.llc, insitu.plugin):
+        if not program.exists():
+            raise ToolError(f"{program} is missing")
+    kernels = [kernel for kernel in KERNELS if not arguments.kernels or kernel.name in arguments.kernels]
+    maps = [each for each in MAPS if not arguments.kernels or each.name in arguments.kernels]
+    targets = [BY_NAME[name] for name in dict.fromkeys(arguments.targets or BY_NAME)]
+    return Selection(insitu, kernels, maps, targets, not arguments.no_stages, arguments.jobs)
+
+
+def _machine() -> str:
+    processor = dict(
+        re.findall(r"(?m)^(model name|cpu family|model)\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    )
+    return (
+        f"Measured on {processor.get('model name', platform.machine())} "
+        f"(family {processor.get('cpu family')}, "
+        f"model {processor.get('model')}, {os.cpu_count()} cores) with LLVM {llvm_version()}, "
+        f"gcc {output(['gcc', '-dumpfullversion']).strip()} and rustc {output(['rustc', '-V']).split()[1]}."
+    )
+
+
+def _measure(selection: Selection, sections: Iterable[str], results: Results) -> str | None:
+    """Run the sections, and return the chart if they gave all that it shows."""
+    for kernel, _ in selection.cells():
+        unpack(kernel.package) if kernel.package.wrapper else rust_module()
+    totals, speed_ups = None, None
+    for section in sections:
+        start = time.monotonic()
+        match section:
+            case "spills" if selection.cells():
+                totals = spills.measure(selection, results)
+            case "execution" if selection.cells():
+                execution.measure(selection, results)
+            case "time" if selection.kernels:
+                speed.measure_real(selection, results)
+            case "textbook" if selection.maps:
+                speed_ups = speed.measure_textbook(selection, results)
+            case "synthetic":
+                synthetic.measure(selection, results)
+            case "cost":
+                cost.measure(selection, results)
+        print(f"\n({section}: {time.monotonic() - start:.0f} s)", file=sys.stderr)
+    return chart.draw(totals, speed_ups) if totals and speed_ups else None
+
+
+def main() -> int:
+    """Exit with 1 if a tool fails or outputs differ. A missed goal is a result, not a failure."""
+    arguments = _arguments()
+    results = Results()
+    try:
+        if platform.machine() != "x86_64":
+            raise ToolError("the benchmark needs an x86-64 host")
+        results.add("machine", _machine())
+        drawing = _measure(_select(arguments), arguments.sections, results)
+        print(f"\n## goals\n\n{goal_table(results.goals)}")
+        if results.mismatches:
+            raise ToolError(f"outputs differ from stock's: {', '.join(results.mismatches)}")
+        if arguments.write:
+            results.write_into(ROOT / "docs" / "benchmarks.md")
+            if drawing:
+                (ROOT / "docs" / "benchmarks.svg").write_text(drawing)
+    except ToolError as error:
+        print(f"benches/run: error: {error}", file=sys.stderr)
+        return 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

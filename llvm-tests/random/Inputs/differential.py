@@ -1,0 +1,104 @@
+"""Runs random functions compiled with and without insitu, and compares what they compute.
+
+Seeds are cut into batches of one module each. A batch's first seed decides its target, host, mode
+and size, unless options do. A batch that fails as a whole is halved until single cases remain, and
+each faulty case is kept as a module of its own.
+"""
+
+import argparse
+import random
+import sys
+import tempfile
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from generator.batch import HOSTS, Setup, StockFailure, check, module_text
+from generator.function import Case, generate
+from suite.compilers import Insitu
+from suite.targets import BY_NAME
+from suite.tools import BUILD, ToolError, in_parallel, write_text
+
+VARIANTS = {
+    "x86-64": [(), (), ("-march=haswell",)],
+    "rv32": [(), ("-march=rv32imafdc_zbb",)],
+    "cortex-m4": [(), (), ("-mcpu=cortex-m7", "-mfpu=fpv5-d16")],
+}
+LARGEST = (4, 5, 6, 6, 8, 8, 10, 18)
+
+
+def arguments() -> argparse.Namespace:
+    """The command line."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    option = parser.add_argument
+    option("--first", type=int, default=0, help="the first seed")
+    option("--cases", type=int, default=1000)
+    option("--batch", type=int, default=50, help="cases in a module")
+    option("--targets", nargs="+", choices=BY_NAME, default=[*BY_NAME, "x86-64", "x86-64"])
+    option("--hosts", nargs="+", choices=HOSTS, default=[*HOSTS, *["insitu-llc"] * 5])
+    option("--modes", nargs="+", choices=("auto", "force"), default=["auto", "force"])
+    option("--efforts", nargs="+", choices="123", default=["1"])
+    option(
+        "--largest", nargs="+", type=int, default=LARGEST, help="most values in a block; a batch takes one"
+    )
+    option("--insitu", type=Path, default=BUILD / "release", metavar="FOLDER")
+    option("--keep", type=Path, default=BUILD / "random", metavar="FOLDER", help="where faulty cases go")
+    option("--jobs", type=int, default=1)
+    return parser.parse_args()
+
+
+def report(case: Case, setup: Setup, message: str, keep: Path, kind: str) -> Counter[str]:
+    """Print a fault and keep its module."""
+    module = write_text(keep / f"{kind}-{case.seed}.ll", f"; {setup}\n{module_text([case], setup)}")
+    print(f"{module}: {setup}: {message.strip()[:1500]}", flush=True)
+    return Counter([kind])
+
+
+def examine(cases: Sequence[Case], setup: Setup, given: argparse.Namespace) -> Counter[str]:
+    """Check the cases and count the outcomes."""
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            verdict = check(Insitu(given.insitu.resolve()), setup, cases, Path(folder))
+    except (ToolError, StockFailure) as error:
+        if len(cases) == 1:
+            return report(
+                cases[0],
+                setup,
+                str(error),
+                given.keep,
+                "failed" if isinstance(error, ToolError) else "skipped",
+            )
+        half = len(cases) // 2
+        return examine(cases[:half], setup, given) + examine(cases[half:], setup, given)
+    counts = Counter(passed=len(cases) - len(verdict.faults), changed=verdict.changed)
+    for case in cases:
+        if case.seed in verdict.faults:
+            counts += report(case, setup, verdict.faults[case.seed], given.keep, "failed")
+    return counts
+
+
+def main() -> int:
+    """Exit with 1 if a case fails."""
+    given = arguments()
+    end = given.first + given.cases
+
+    def run_batch(first: int) -> Counter[str]:
+        choose = random.Random(f"batch {first}").choice
+        target = BY_NAME[choose(given.targets)]
+        options = (f"-insitu-mode={choose(given.modes)}", f"-insitu-effort={choose(given.efforts)}")
+        setup = Setup(target, choose(VARIANTS.get(target.name, [()])), choose(given.hosts), options)
+        largest, atomics = choose(given.largest), target.name != "cortex-m0"
+        return examine(
+            [generate(seed, largest, atomics) for seed in range(first, min(first + given.batch, end))],
+            setup,
+            given,
+        )
+
+    counts = sum(in_parallel(run_batch, range(given.first, end, given.batch), given.jobs), Counter[str]())
+    print(f"{counts['changed']} functions changed in size")
+    print(f"{counts['passed']} passed, {counts['failed']} failed, {counts['skipped']} skipped")
+    return 1 if counts["failed"] or not counts["passed"] else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

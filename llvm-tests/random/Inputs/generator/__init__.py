@@ -1,0 +1,1 @@
+"""A seeded generator of LLVM IR, and a driver that runs its functions with and without insitu."""

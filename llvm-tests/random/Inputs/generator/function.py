@@ -1,0 +1,243 @@
+"""Generates one random function from a seed.
+
+The function loads one or two groups of values, sends them through stages and stores them. A stage
+is a linear layer, a non-linear layer, a trip through memory, or a loop or branch around more
+stages. Every execution is defined, so any difference between two builds is a fault.
+"""
+
+import random
+from dataclasses import dataclass, replace
+
+from . import effects, memory
+from .builder import Builder, Type, Value, integers, real
+from .layers import LAYERS
+from .rings import Bits, Modular, Reals, Ring
+
+WIDTHS = (1, 8, 16, 32, 32, 32, 32, 64, 64, 64, 128)
+STRICT_FLAGS = ("", "", "", "afn")
+RELAXED_FLAGS = ("fast", "reassoc nsz", "reassoc nsz nnan ninf contract")
+PARAMETERS = "ptr %a, ptr %b, ptr noalias %c, ptr noalias readonly %small, i32 noundef %n, i32 noundef %flags"
+ATTRIBUTES = ("",) * 12 + ("optsize", '"frame-pointer"="all"', "uwtable")
+
+Group = list[Value]
+
+
+@dataclass(frozen=True)
+class Case:
+    """A function `case_<seed>` with what it needs declared. An inexact one has fast-math flags."""
+
+    seed: int
+    text: str
+    declarations: frozenset[str]
+    exact: bool
+
+
+def _type(generator: random.Random, is_float: bool) -> Type:
+    if is_float:
+        bits = generator.choice((32, 32, 64))
+    else:
+        bits = generator.randint(2, 127) if generator.random() < 0.1 else generator.choice(WIDTHS)
+    lanes = (
+        generator.choice((2, 4, 128 // bits)) if bits in (8, 16, 32, 64) and generator.random() < 0.2 else 0
+    )
+    return Type(bits, is_float, lanes)
+
+
+class _Generator:
+    def __init__(self, builder: Builder, atomics: bool) -> None:
+        self.builder, self.random, self.atomics = builder, builder.random, atomics
+        self.exact = builder.chance(0.93)
+        self.quirks = self.random.choice((0, 0, 0.03, 0.2))
+        self.noise = self.random.choice((0, 0, 0.01, 0.06)) if self.exact else 0
+
+    def _pointer(self) -> str:
+        return self.random.choice(memory.POINTERS)
+
+    def _condition(self) -> Value:
+        bit = self.builder.assign(f"and i32 %flags, {1 << self.random.randrange(16)}")
+        return self.builder.value(Type(1), f"icmp ne i32 {bit}, 0")
+
+    def _load(self, kind: Type, count: int) -> Group:
+        builder, pointer = self.builder, self._pointer()
+        if not kind.is_float and kind.bits > 8 and builder.chance(0.35):
+            if not kind.lanes and kind.bits in (16, 32, 64) and builder.chance(0.5):
+                return [memory.load_small(builder, kind, slot) for slot in range(count)]
+            narrow, signed = kind.with_bits(kind.bits // 2), builder.chance(0.5)
+            return [
+                builder.convert(memory.load(builder, pointer, narrow, slot), kind, signed)
+                for slot in range(count)
+            ]
+        return [memory.load(builder, pointer, kind, slot, self.quirks) for slot in range(count)]
+
+    def _store(self, group: Group, first: int = 0) -> None:
+        pointer = self._pointer()
+        for slot, value in enumerate(group, first):
+            memory.store(self.builder, pointer, value, slot, self.quirks)
+
+    def _ring(self, kind: Type) -> Ring:
+        if not kind.is_float:
+            return self.random.choice((Modular, Bits))(self.builder, kind)
+        ring = Reals(self.builder, kind, self.random.choice(STRICT_FLAGS if self.exact else RELAXED_FLAGS))
+        if self.builder.chance(0.3):
+            ring.run_time_factors = self._load(kind, 4)
+        return ring
+
+    def _interrupt(self, value: Value) -> Value:
+        builder = self.builder
+        if value.guard or not builder.chance(self.noise):
+            return value
+        slot = self.random.randrange(8)
+        match self.random.randrange(4):
+            case 0:
+                memory.store(builder, self._pointer(), value, slot, self.quirks)
+            case 1:
+                effects.barrier(builder, self.atomics)
+            case _:
+                return effects.mix(
+                    builder, value, memory.load(builder, self._pointer(), value.type, slot, self.quirks)
+                )
+        return value
+
+    def _maybe_poison(self, value: Value) -> Value:
+        """The value on one path, and poison or undef on the other."""
+        builder, condition = self.builder, self._condition()
+        before, defined, join = builder.block, builder.fresh("defined"), builder.fresh("join")
+        builder.statement(f"br {condition}, label %{defined}, label %{join}")
+        builder.label(defined)
+        effects.barrier(builder, self.atomics)
+        builder.statement(f"br label %{join}")
+        builder.label(join)
+        nothing = self.random.choice(("poison", "undef"))
+        name = builder.assign(f"phi {value.type} [{value.text}, %{defined}], [{nothing}, %{before}]")
+        return Value(name, value.type, guard=condition.text)
+
+    def _unguard(self, value: Value) -> Value:
+        if not value.guard:
+            return value
+        zero = real(value.type, 0) if value.type.is_float else integers(value.type, [0])
+        return self.builder.select(Value(value.guard, Type(1)), replace(value, guard=None), zero)
+
+    def _linear(self, group: Group) -> Group:
+        if self.exact and self.builder.chance(0.08):
+            group = [*group[:-1], self._maybe_poison(group[-1])]
+        results = self.random.choice(LAYERS)(self._ring(group[0].type), group, self._interrupt)
+        return [self._unguard(value) for value in results]
+
+    def _phis(self, groups: list[Group]) -> list[Group]:
+        return [[Value(self.builder.fresh("%phi"), value.type) for value in group] for group in groups]
+
+    def _join(self, phis: list[Group], sources: dict[str, list[Group]]) -> list[str]:
+        return [
+            f"  {phi.text} = phi {phi.type} "
+            + ", ".join(f"[{groups[g][i].text}, %{block}]" for block, groups in sources.items())
+            for g, group in enumerate(phis)
+            for i, phi in enumerate(group)
+        ]
+
+    def _loop(self, groups: list[Group], depth: int) -> list[Group]:
+        builder = self.builder
+        before, head, after = builder.block, builder.fresh("loop"), builder.fresh("after")
+        builder.statement(f"br label %{head}")
+        builder.label(head)
+        place, start = len(builder.lines), [[integers(effects.I32, [0])], *groups]
+        phis = self._phis(start)
+        results = self._stages(phis[1:], depth + 1)
+        count = builder.binary("add nuw nsw", phis[0][0], integers(effects.I32, [1]))
+        again = builder.assign(f"icmp ult {count}, {self.random.choice(('%n', '%n', '3'))}")
+        builder.statement(f"br i1 {again}, label %{head}, label %{after}")
+        builder.lines[place:place] = self._join(phis, {before: start, builder.block: [[count], *results]})
+        builder.label(after)
+        return results
+
+    def _branch(self, groups: list[Group], depth: int) -> list[Group]:
+        builder = self.builder
+        sides, join = [builder.fresh("then"), builder.fresh("else")], builder.fresh("join")
+        builder.statement(f"br {self._condition()}, label %{sides[0]}, label %{sides[1]}")
+        sources = {}
+        for side in sides:
+            builder.label(side)
+            results = self._stages(groups, depth + 1) if side == sides[0] or builder.chance(0.3) else groups
+            builder.statement(f"br label %{join}")
+            sources[builder.block] = results
+        builder.label(join)
+        phis = self._phis(groups)
+        builder.lines += self._join(phis, sources)
+        return phis
+
+    def _through_stack(self, group: Group) -> Group:
+        """Store the values to a local array, overwrite one at a run-time index, and load them again."""
+        builder, kind, array = self.builder, group[0].type, self.builder.fresh("%array")
+        builder.lines[0] += f"\n  {array} = alloca [{len(group) + 4} x {kind}]"
+        places = [
+            builder.assign(f"getelementptr {kind}, ptr {array}, i32 {i}") for i in (*range(len(group)), "%n")
+        ]
+        for value, place in zip([*group, group[0]], places, strict=True):
+            builder.statement(f"store {value}, ptr {place}")
+        return [builder.value(kind, f"load {kind}, ptr {place}") for place in places[:-1]]
+
+    def _other(self, group: Group) -> Group:
+        builder = self.builder
+        match self.random.randrange(5):
+            case 0:
+                effects.barrier(builder, self.atomics)
+                return group
+            case 1:
+                self._store(group[::2], self.random.randrange(4))
+                return [*self._load(group[0].type, len(group[::2])), *group[1::2]]
+            case 2:
+                return self._through_stack(group)
+        return [
+            effects.mix(builder, value, self.random.choice(group)) if builder.chance(0.6) else value
+            for value in group
+        ]
+
+    def _stages(self, groups: list[Group], depth: int) -> list[Group]:
+        if self.exact and depth < 2 and self.builder.chance(0.3):
+            groups = self.random.choice((self._loop, self._branch))(groups, depth)
+            if self.builder.chance(0.7):
+                return groups
+        groups = list(groups)
+        for index in range(len(groups)):
+            for stage, probability in (
+                (self._other, 0.25),
+                (self._linear, 1),
+                (self._other, 0.3),
+                (self._linear, 0.15),
+            ):
+                if probability == 1 or (self.exact and self.builder.chance(probability)):
+                    groups[index] = stage(groups[index])
+        return groups
+
+    def body(self, largest: int) -> None:
+        """Emit the whole function, with groups of at most `largest` values."""
+        builder = self.builder
+        builder.label("entry")
+        kinds = [_type(self.random, builder.chance(0.3) or not self.exact)]
+        if self.exact and builder.chance(0.15):
+            kinds.append(_type(self.random, builder.chance(0.5)))
+        sizes = [self.random.randint(2, max(3, largest * 64 // max(64, kind.bits))) for kind in kinds]
+        for group in self._stages([self._load(*shape) for shape in zip(kinds, sizes, strict=True)], 0):
+            self._store(group[: self.random.randint(1, len(group))] if builder.chance(0.2) else group)
+        builder.statement("ret void")
+
+
+def generate(seed: int, largest: int, atomics: bool) -> Case:
+    """The case of a seed. `atomics` is off for processors that need a library for them."""
+    generator = random.Random(seed)
+    scope = 10 + 2 * seed if generator.random() < 0.25 else 0
+    builder = Builder(generator, scope)
+    function = _Generator(builder, atomics)
+    function.body(largest)
+    debug = f" !dbg !{scope}" if scope else ""
+    lines = [
+        f"define void @case_{seed}({PARAMETERS}) nounwind {generator.choice(ATTRIBUTES)} #0{debug} {{",
+        *builder.lines,
+        "}",
+    ]
+    if scope:
+        lines += [
+            f'!{scope} = distinct !DISubprogram(name: "case_{seed}", file: !1, line: 1, type: !3, '
+            "unit: !0, spFlags: DISPFlagDefinition | DISPFlagOptimized)",
+            f'!{scope + 1} = !DILocalVariable(name: "x", scope: !{scope}, file: !1, line: 1, type: !4)',
+        ]
+    return Case(seed, "\n".join(lines), frozenset(builder.declarations), function.exact)

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .tools import WORK, ToolError, cached, digest, llvm, llvm_version, refresh, run
+from .tools import WORK, Crash, cached, digest, llvm, llvm_version, refresh, run
 
 NO_SCHEDULER = "-enable-misched=false"
 SCHEDULER = "-enable-misched=true"
@@ -104,13 +104,14 @@ class Insitu:
 
 def _spills_by_function(module: Path, setting: Sequence[str]) -> dict[str, int] | None:
     """Nothing where the setting crashes the back end, as two of them can on AArch64."""
-    with tempfile.NamedTemporaryFile("r") as record:
-        keep = [f"-pass-remarks-output={record.name}", "-pass-remarks-filter=regalloc"]
+    with tempfile.TemporaryDirectory() as folder:
+        record = Path(folder) / "remarks.yaml"
+        keep = [f"-pass-remarks-output={record}", "-pass-remarks-filter=regalloc"]
         try:
             run([llvm("llc"), "-O2", "-disable-symbolication", *setting, *keep, module, "-filetype=null"])
-        except ToolError:
+        except Crash:
             return None
-        remarks = record.read().split("--- !")
+        remarks = record.read_text().split("--- !")
     return {
         re.findall(r"Function: +(.*)", remark)[0]: sum(
             map(int, re.findall(r"Num(?:Folded)?(?:Spills|Reloads): +'(\d+)'", remark))

@@ -24,6 +24,10 @@ class ToolError(Exception):
     """An outside program is missing, failed or did not end."""
 
 
+class Crash(ToolError):
+    """An outside program died of a signal."""
+
+
 def run(
     command: Command, *, feed: bytes = b"", cwd: Path | None = None, timeout: float = 900
 ) -> subprocess.CompletedProcess[bytes]:
@@ -35,7 +39,8 @@ def run(
         raise ToolError(f"{' '.join(words)}: {error}") from error
     if done.returncode != 0:
         message = done.stderr.decode(errors="replace")[-3000:]
-        raise ToolError(f"{' '.join(words)}: exit status {done.returncode}\n{message}")
+        kind = Crash if done.returncode < 0 else ToolError
+        raise kind(f"{' '.join(words)}: exit status {done.returncode}\n{message}")
     return done
 
 

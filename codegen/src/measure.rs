@@ -51,3 +51,12 @@ impl Measurement {
         self.weighted_spills + self.weighted_reloads
     }
 }
+
+/// How many registers the allocator may use in a function. Zero means none, or not known.
+#[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
+pub struct Registers {
+    /// For addresses and integers.
+    pub integer: u32,
+    /// For floats and vectors.
+    pub float: u32,
+}

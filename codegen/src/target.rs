@@ -1,10 +1,14 @@
 //! Target machines.
 
-use inkwell::llvm_sys::target_machine::LLVMTargetMachineRef;
+use inkwell::llvm_sys::target_machine::{LLVMGetTargetMachineTriple, LLVMTargetMachineRef};
 use inkwell::targets::{CodeModel, InitializationConfig, RelocMode, TargetMachine, TargetTriple};
 use inkwell::{OptimizationLevel, targets};
 
-use crate::ir::Module;
+use crate::ir::{Module, take_message};
+
+unsafe extern "C" {
+    fn insitu_target_optimizes(machine: LLVMTargetMachineRef) -> bool;
+}
 
 /// The target machine that code is compiled for: the host's own, or one made from a module's triple.
 pub struct Target {
@@ -35,6 +39,18 @@ impl Target {
     /// `raw` outlives the result.
     pub unsafe fn borrowed(raw: LLVMTargetMachineRef) -> Self {
         Target { raw, _owned: None }
+    }
+
+    /// Whether code is generated above `-O0`.
+    pub fn optimizes(&self) -> bool {
+        // SAFETY: a live machine.
+        unsafe { insitu_target_optimizes(self.raw) }
+    }
+
+    /// The target triple.
+    pub fn triple(&self) -> String {
+        // SAFETY: a live machine; the string is ours to free.
+        unsafe { take_message(LLVMGetTargetMachineTriple(self.raw)) }.unwrap_or_default()
     }
 
     pub(crate) fn raw(&self) -> LLVMTargetMachineRef {

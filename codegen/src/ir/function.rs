@@ -4,6 +4,7 @@ use std::ffi::c_char;
 use std::ops::Deref;
 
 use super::sys::LLVMAttributeFunctionIndex as ON_FUNCTION;
+use super::sys::LLVMLinkage;
 use super::sys::core::*;
 use super::sys::error::{LLVMDisposeErrorMessage, LLVMGetErrorMessage};
 use super::sys::prelude::{LLVMBasicBlockRef, LLVMValueRef};
@@ -81,6 +82,13 @@ impl Function {
     pub fn is_declaration(self) -> bool {
         // SAFETY: a live handle.
         unsafe { LLVMIsDeclaration(self.0) != 0 }
+    }
+
+    /// Whether code is generated for the function in this module.
+    pub fn is_emitted(self) -> bool {
+        // SAFETY: a live handle.
+        !self.is_declaration()
+            && unsafe { LLVMGetLinkage(self.0) } != LLVMLinkage::LLVMAvailableExternallyLinkage
     }
 
     /// The type of the result.

@@ -9,6 +9,7 @@
 //! dropped. Every `SAFETY` comment in this module relies on that. Accessors check the kind of a value before
 //! they ask LLVM, so a question that does not apply gives `None` or `false`.
 
+mod alias;
 mod builder;
 mod construct;
 mod diagnostic;
@@ -21,6 +22,7 @@ mod value;
 
 use std::ffi::{CStr, CString, c_char};
 
+pub use alias::Aliases;
 pub use builder::Builder;
 pub use diagnostic::{Location, Severity};
 pub use function::{BasicBlock, Draft, Function};

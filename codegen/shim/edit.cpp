@@ -1,0 +1,155 @@
+// The edits that Rust makes to a machine function, by instruction and virtual register number.
+
+#include "machine.h"
+#include "llvm/CodeGen/MachineInstrBuilder.h"
+#include "llvm/CodeGen/TargetFrameLowering.h"
+
+using namespace llvm;
+
+namespace {
+
+Register reg(uint32_t Index) { return Register::index2VirtReg(Index); }
+
+MachineInstr &edited(Session *S, uint32_t Index) {
+  S->Changed = true;
+  return *S->Instructions[Index];
+}
+
+// The end of an instruction and of the debug instructions that follow it.
+MachineBasicBlock::iterator pastDebug(MachineInstr &MI) {
+  return skipDebugInstructionsForward(std::next(MachineBasicBlock::iterator(MI)), MI.getParent()->end(),
+                                      false);
+}
+
+MachineBasicBlock::iterator beside(MachineInstr &MI, bool After) {
+  return std::next(MachineBasicBlock::iterator(MI), After);
+}
+
+void replace(Session *S, uint32_t Index, MachineInstr *New) {
+  MachineInstr *Old = std::exchange(S->Instructions[Index], New);
+  if (Old->getOperand(0).isReg() && Old->getOperand(0).isDef() && New->getOperand(0).isReg() &&
+      New->getOperand(0).isDef())
+    S->MF.substituteDebugValuesForInst(*Old, *New, 1);
+  Old->eraseFromParent();
+}
+
+} // namespace
+
+extern "C" {
+
+// Puts the consecutive instructions that `Order` names into that order.
+void insitu_reorder(Session *S, const uint32_t *Order, size_t Count) {
+  MachineInstr &Last = edited(S, *std::max_element(Order, Order + Count));
+  MachineBasicBlock &MBB = *Last.getParent();
+  MachineBasicBlock::iterator End = pastDebug(Last);
+  std::vector<MachineInstr *> Sequence;
+  for (uint32_t Index : ArrayRef(Order, Count)) {
+    MachineInstr &MI = edited(S, Index);
+    for (MachineInstr &Member : make_range(MachineBasicBlock::iterator(MI), pastDebug(MI)))
+      Sequence.push_back(&Member);
+  }
+  for (MachineInstr *MI : Sequence) {
+    MI->clearKillInfo();
+    MBB.splice(End, &MBB, MI);
+  }
+}
+
+uint32_t insitu_new_register(Session *S, uint32_t Class) {
+  return S->MRI.createVirtualRegister(S->TRI.getRegClass(Class)).virtRegIndex();
+}
+
+// Narrows a register's class so that it lies within `Class`, if the two overlap.
+bool insitu_constrain(Session *S, uint32_t Reg, uint32_t Class) {
+  S->Changed = true;
+  return S->MRI.constrainRegClass(reg(Reg), S->TRI.getRegClass(Class));
+}
+
+uint32_t insitu_duplicate(Session *S, uint32_t Original, uint32_t Before) {
+  MachineInstr &Position = edited(S, Before);
+  MachineInstr &Copy = S->TII.duplicate(*Position.getParent(), Position, edited(S, Original));
+  Copy.setDebugLoc(Position.getDebugLoc());
+  for (MachineOperand &MO : Copy.all_uses())
+    if (MO.getReg().isVirtual())
+      S->MRI.clearKillFlags(MO.getReg());
+  S->Instructions.push_back(&Copy);
+  return S->Instructions.size() - 1;
+}
+
+void insitu_rename(Session *S, uint32_t Index, uint32_t From, uint32_t To) {
+  for (MachineOperand &MO : edited(S, Index).operands())
+    if (MO.isReg() && MO.getReg() == reg(From))
+      MO.setReg(reg(To));
+  S->MRI.clearKillFlags(reg(From));
+  S->MRI.clearKillFlags(reg(To));
+}
+
+bool insitu_is_read(Session *S, uint32_t Reg) { return !S->MRI.use_nodbg_empty(reg(Reg)); }
+
+void insitu_erase(Session *S, uint32_t Index) {
+  MachineInstr &MI = edited(S, Index);
+  for (MachineOperand &MO : MI.all_defs())
+    if (MO.getReg().isVirtual() && S->MRI.hasOneDef(MO.getReg()))
+      S->MRI.markUsesInDebugValueAsUndef(MO.getReg());
+  MI.eraseFromParent();
+}
+
+// Merges the load that defines `Reg` into `User`, if that is its only use and the target can.
+bool insitu_fold_load(Session *S, uint32_t User, uint32_t Reg) {
+  Register Loaded = reg(Reg);
+  MachineInstr *Load = S->MRI.getVRegDef(Loaded);
+  if (!Load->canFoldAsLoad() || !Load->mayLoad() || !S->MRI.hasOneNonDBGUse(Loaded))
+    return false;
+  MachineInstr *Folded = S->TII.optimizeLoadInstr(edited(S, User), &S->MRI, Loaded, Load);
+  if (Folded)
+    replace(S, User, Folded);
+  return Folded;
+}
+
+int insitu_new_slot(Session *S, uint32_t Class) {
+  const TargetRegisterClass &Kind = *S->TRI.getRegClass(Class);
+  Align Alignment = S->TRI.getSpillAlign(Kind);
+  if (!S->TRI.canRealignStack(S->MF))
+    Alignment = std::min(Alignment, S->MF.getSubtarget().getFrameLowering()->getStackAlign());
+  return S->MF.getFrameInfo().CreateSpillStackObject(S->TRI.getSpillSize(Kind), Alignment);
+}
+
+void insitu_store(Session *S, uint32_t Reg, int Slot, uint32_t After) {
+  MachineInstr &MI = edited(S, After);
+  S->TII.storeRegToStackSlot(*MI.getParent(), beside(MI, true), reg(Reg), false, Slot,
+                             S->MRI.getRegClass(reg(Reg)), Register());
+}
+
+void insitu_load(Session *S, uint32_t Reg, int Slot, uint32_t Before) {
+  MachineInstr &MI = edited(S, Before);
+  S->TII.loadRegFromStackSlot(*MI.getParent(), MI, reg(Reg), Slot, S->MRI.getRegClass(reg(Reg)),
+                              Register());
+}
+
+void insitu_copy(Session *S, uint32_t To, uint32_t From, uint32_t Index, bool After) {
+  MachineInstr &MI = edited(S, Index);
+  BuildMI(*MI.getParent(), beside(MI, After), MI.getDebugLoc(), S->TII.get(TargetOpcode::COPY), reg(To))
+      .addReg(reg(From));
+}
+
+// Makes an instruction access `Slot` wherever it accessed `Reg`, if the target can.
+bool insitu_fold_slot(Session *S, uint32_t Index, uint32_t Reg, int Slot) {
+  MachineInstr &MI = edited(S, Index);
+  SmallVector<unsigned> Operands;
+  for (MachineOperand &MO : MI.operands()) {
+    if (!MO.isReg() || MO.getReg() != reg(Reg))
+      continue;
+    if (MO.isImplicit() || MO.getSubReg() || (MO.isUse() && MO.isUndef()))
+      return false;
+    if (!MI.isRegTiedToDefOperand(MO.getOperandNo()))
+      Operands.push_back(MO.getOperandNo());
+  }
+  if (Operands.size() != 1 || MI.isCall() || MI.isInlineAsm() || MI.hasUnmodeledSideEffects())
+    return false;
+  MachineInstr *Folded = S->TII.foldMemoryOperand(MI, Operands, Slot);
+  if (Folded)
+    replace(S, Index, Folded);
+  return Folded;
+}
+
+bool insitu_machine_is_valid(Session *S) { return S->MF.verify(nullptr, nullptr, &nulls(), false); }
+}

@@ -1,0 +1,105 @@
+// The machine passes that hand a function to Rust, and the gate that skips LLVM's passes for one function.
+// They preserve every analysis, so a function without insitu's attributes compiles as if they were absent.
+
+#include "machine.h"
+#include "llvm/CodeGen/LiveIntervals.h"
+#include "llvm/CodeGen/MachineFunctionPass.h"
+#include "llvm/CodeGen/Passes.h"
+#include "llvm/IR/OptBisect.h"
+#include "llvm/Target/RegisterTargetPassConfigCallback.h"
+#include "llvm/Target/TargetMachine.h"
+
+using namespace llvm;
+
+extern "C" void insitu_machine_stage(Stage, Session *, const Function *, void *Probe);
+
+namespace {
+
+// In force from instruction selection to register allocation of one function, which one thread does.
+thread_local struct Gate : OptPassGate {
+  OptPassGate *Previous = nullptr;
+  std::vector<std::string> Skipped;
+
+  bool isEnabled() const override { return true; }
+  bool shouldRunPass(StringRef Pass, StringRef Unit) const override {
+    return !is_contained(Skipped, Pass) && (!Previous->isEnabled() || Previous->shouldRunPass(Pass, Unit));
+  }
+} TheGate;
+
+// Edits redefine registers freely; this gives each connected piece a register of its own.
+void recomputeLiveness(MachineFunction &MF, LiveIntervals &LIS) {
+  MachineRegisterInfo &MRI = MF.getRegInfo();
+  LIS.getSlotIndexes()->reanalyze(MF);
+  LIS.reanalyze(MF);
+  for (unsigned Index = 0, Count = MRI.getNumVirtRegs(); Index != Count; ++Index) {
+    Register Reg = Register::index2VirtReg(Index);
+    SmallVector<LiveInterval *> Pieces;
+    if (!MRI.reg_nodbg_empty(Reg))
+      LIS.splitSeparateComponents(LIS.getInterval(Reg), Pieces);
+  }
+}
+
+template <Stage At> struct Hook : MachineFunctionPass {
+  static inline char ID = 0;
+  void *Probe;
+
+  explicit Hook(void *Probe) : MachineFunctionPass(ID), Probe(Probe) {}
+  StringRef getPassName() const override { return "insitu"; }
+
+  void getAnalysisUsage(AnalysisUsage &Usage) const override {
+    if (At == Ssa)
+      Usage.addRequired<AAResultsWrapperPass>();
+    if (At == Coalesced)
+      Usage.addRequired<LiveIntervalsWrapperPass>();
+    Usage.setPreservesAll();
+    MachineFunctionPass::getAnalysisUsage(Usage);
+  }
+
+  bool runOnMachineFunction(MachineFunction &MF) override {
+    const Function &F = MF.getFunction();
+    if (At == Allocated && TheGate.Previous) {
+      F.getContext().setOptPassGate(*std::exchange(TheGate.Previous, nullptr));
+      TheGate.Skipped.clear();
+    }
+    if (!Probe && !F.hasFnAttribute("insitu-plan") && !F.hasFnAttribute("insitu-no-spill"))
+      return false;
+    Session S{MF};
+    if (At == Ssa)
+      S.Aliases.emplace(getAnalysis<AAResultsWrapperPass>().getAAResults());
+    insitu_machine_stage(At, &S, &F, Probe);
+    if (At == Coalesced && S.Changed)
+      recomputeLiveness(MF, getAnalysis<LiveIntervalsWrapperPass>().getLIS());
+    return S.Changed;
+  }
+};
+
+RegisterTargetPassConfigCallback Registration([](TargetMachine &TM, PassManagerBase &,
+                                                 TargetPassConfig *Config) {
+  insertHooks(TM, *Config, nullptr);
+});
+
+} // namespace
+
+void insertHooks(TargetMachine &TM, TargetPassConfig &Config, void *Probe) {
+  // These back ends repeat or drop the passes that the hooks follow.
+  const Triple &Target = TM.getTargetTriple();
+  if (Target.isGPU() || Target.isWasm() || Target.isSPIROrSPIRV() || Target.isDXIL())
+    return;
+  Config.insertPass(&FinalizeISelID, new Hook<Selected>(Probe));
+  if (Config.getOptimizeRegAlloc()) {
+    Config.insertPass(&DetectDeadLanesID, new Hook<Ssa>(Probe));
+    Config.insertPass(&MachineSchedulerID, new Hook<Coalesced>(Probe));
+  }
+  Config.insertPass(&FixupStatepointCallerSavedID, new Hook<Allocated>(Probe));
+}
+
+Pass *createFinalHook(void *Probe) { return new Hook<Final>(Probe); }
+
+extern "C" void insitu_skip_pass(Session *S, const char *Pass) {
+  LLVMContext &Context = S->MF.getFunction().getContext();
+  if (!TheGate.Previous) {
+    TheGate.Previous = &Context.getOptPassGate();
+    Context.setOptPassGate(TheGate);
+  }
+  TheGate.Skipped.push_back(Pass);
+}

@@ -1,0 +1,231 @@
+// Describes a machine function as a stream of words, which src/machine/snapshot.rs reads.
+
+#include "machine.h"
+#include "llvm/CodeGen/MachineBlockFrequencyInfo.h"
+#include "llvm/CodeGen/MachineBranchProbabilityInfo.h"
+#include "llvm/CodeGen/MachineDominators.h"
+#include "llvm/CodeGen/MachineLoopInfo.h"
+#include "llvm/CodeGen/PseudoSourceValue.h"
+#include "llvm/CodeGen/RegisterClassInfo.h"
+#include "llvm/CodeGen/TargetFrameLowering.h"
+#include "llvm/CodeGen/TargetLowering.h"
+#include "llvm/CodeGen/TargetSchedule.h"
+
+using namespace llvm;
+
+namespace {
+
+constexpr uint32_t None = ~0u;
+
+uint32_t bits(std::initializer_list<bool> Facts) {
+  uint32_t Word = 0, Bit = 0;
+  for (bool Fact : Facts)
+    Word |= uint32_t(Fact) << Bit++;
+  return Word;
+}
+
+struct Writer {
+  Session &S;
+  TargetSchedModel Model = {};
+  DenseMap<const MachineBasicBlock *, uint32_t> Numbers{0};
+  // The last definition in this block of each virtual register and register unit.
+  DenseMap<uint32_t, const MachineOperand *> Producers{0};
+
+  void put(std::initializer_list<uint32_t> Words) { S.Words.insert(S.Words.end(), Words); }
+
+  // A list is its length followed by its items; `Items` writes them and counts.
+  void list(function_ref<void(uint32_t &)> Items) {
+    size_t At = S.Words.size();
+    uint32_t Count = 0;
+    put({0});
+    Items(Count);
+    S.Words[At] = Count;
+  }
+
+  void units(MCRegister Reg, uint32_t &Count) {
+    for (MCRegUnit Unit : S.TRI.regunits(Reg))
+      put({uint32_t(Unit)}), ++Count;
+  }
+
+  uint32_t spillSlot(const MachineInstr &MI) {
+    for (const MachineMemOperand *Access : MI.memoperands())
+      if (auto *Slot = dyn_cast_or_null<FixedStackPseudoSourceValue>(Access->getPseudoValue()))
+        if (S.MF.getFrameInfo().isSpillSlotObjectIndex(Slot->getFrameIndex()))
+          return Slot->getFrameIndex() - S.MF.getFrameInfo().getObjectIndexBegin();
+    return None;
+  }
+
+  void operand(const MachineOperand &MO, uint32_t Number, uint32_t Key) {
+    const MachineInstr &MI = *MO.getParent();
+    Register Reg = MO.getReg();
+    const MachineOperand *Producer = MO.readsReg() ? Producers.lookup(Key) : nullptr;
+    uint32_t Latency = !Producer || MO.isDef()
+                           ? None
+                           : Model.computeOperandLatency(Producer->getParent(), Producer->getOperandNo(),
+                                                         &MI, MO.getOperandNo());
+    uint32_t From = MI.isPHI() && MO.isUse() ? Numbers[MI.getOperand(MO.getOperandNo() + 1).getMBB()] : None;
+    put({Number,
+         bits({Reg.isVirtual(), MO.readsReg(), MO.isDef(), Reg.isPhysical() && S.MRI.isReserved(Reg),
+               MO.isTied(), MO.isEarlyClobber(), MO.getSubReg() != 0}),
+         Latency, From});
+  }
+
+  void operands(const MachineInstr &MI, uint32_t &Count) {
+    SmallVector<std::pair<uint32_t, const MachineOperand *>> Defined;
+    for (const MachineOperand &MO : MI.operands()) {
+      if (!MO.isReg() || !MO.getReg())
+        continue;
+      auto Emit = [&](uint32_t Number, uint32_t Key) {
+        operand(MO, Number, Key), ++Count;
+        if (MO.isDef())
+          Defined.push_back({Key, &MO});
+      };
+      if (MO.getReg().isVirtual())
+        Emit(MO.getReg().virtRegIndex(), MO.getReg().id());
+      else if (!S.TRI.isConstantPhysReg(MO.getReg()))
+        for (MCRegUnit Unit : S.TRI.regunits(MO.getReg()))
+          Emit(uint32_t(Unit), uint32_t(Unit));
+    }
+    for (auto [Key, MO] : Defined)
+      Producers[Key] = MO;
+  }
+
+  void instruction(const MachineInstr &MI) {
+    bool Effects = MI.hasUnmodeledSideEffects() || MI.isPosition() || MI.isInlineAsm() ||
+                   MI.hasOrderedMemoryRef() || MI.mayRaiseFPException() || MI.isConvergent() ||
+                   MI.isFakeUse() || MI.isNotDuplicable() || S.TII.isFrameInstr(MI) ||
+                   MI.getFlag(MachineInstr::FrameSetup) || MI.getFlag(MachineInstr::FrameDestroy) ||
+                   any_of(MI.operands(), [](const MachineOperand &MO) { return MO.isRegMask(); }) ||
+                   S.TII.isSchedulingBoundary(MI, MI.getParent(), S.MF);
+    bool Several = MI.isVariadic() && MI.mayLoadOrStore() && !MI.isCall();
+    put({bits({MI.isPHI(), MI.isCall(), MI.isTerminator(), Effects, MI.mayLoad(), MI.mayStore(),
+               MI.isDereferenceableInvariantLoad(), MI.isCopy(), MI.isMetaInstruction(),
+               MI.isTransient(), MI.isCommutable()}),
+         MI.isTransient() ? 0 : Model.computeInstrLatency(&MI), Model.getNumMicroOps(&MI),
+         Several ? MI.getNumExplicitOperands() + 1 - MI.getDesc().getNumOperands() : 0, spillSlot(MI)});
+    list([&](uint32_t &Count) { operands(MI, Count); });
+    list([&](uint32_t &Count) {
+      const MCSchedClassDesc *Class = Model.hasInstrSchedModel() ? Model.resolveSchedClass(&MI) : nullptr;
+      if (Class && Class->isValid())
+        for (auto &Use : make_range(Model.getWriteProcResBegin(Class), Model.getWriteProcResEnd(Class)))
+          put({Use.ProcResourceIdx, uint32_t(Use.ReleaseAtCycle - Use.AcquireAtCycle)}), ++Count;
+    });
+  }
+
+  void block(MachineBasicBlock &MBB, float Frequency, uint32_t Depth) {
+    Producers.clear();
+    put({bit_cast<uint32_t>(Frequency), Depth});
+    list([&](uint32_t &Count) {
+      for (MachineBasicBlock *Next : MBB.successors())
+        put({Numbers[Next]}), ++Count;
+    });
+    list([&](uint32_t &Count) {
+      if (S.MRI.tracksLiveness())
+        for (auto &Live : MBB.liveins())
+          units(Live.PhysReg, Count);
+    });
+    list([&](uint32_t &Count) {
+      for (MachineInstr &MI : MBB.instrs())
+        if (!MI.isDebugInstr() && !MI.isBundle())
+          S.Instructions.push_back(&MI), instruction(MI), ++Count;
+    });
+  }
+
+  // The deepest object may lie in the red zone, below the stack pointer.
+  uint32_t frameBytes() {
+    const MachineFrameInfo &Frame = S.MF.getFrameInfo();
+    int64_t Bytes = Frame.getStackSize();
+    int64_t Start = S.MF.getSubtarget().getFrameLowering()->getOffsetOfLocalArea();
+    for (int Index = 0; Index < Frame.getObjectIndexEnd(); ++Index)
+      if (!Frame.isDeadObjectIndex(Index))
+        Bytes = std::max(Bytes, Start - Frame.getObjectOffset(Index));
+    return std::min<int64_t>(Bytes, None);
+  }
+
+  uint32_t classFor(MVT Type) {
+    const TargetLowering &Lowering = *S.MF.getSubtarget().getTargetLowering();
+    return Lowering.isTypeLegal(Type) ? Lowering.getRegClassFor(Type)->getID() : None;
+  }
+
+  void function() {
+    Model.init(&S.MF.getSubtarget());
+    bool Unusual = S.MF.exposesReturnsTwice() || S.MF.hasEHFunclets();
+    for (MachineBasicBlock &MBB : S.MF) {
+      Numbers.insert({&MBB, Numbers.size()});
+      Unusual |= MBB.isInlineAsmBrIndirectTarget();
+      for (MachineInstr &MI : MBB.instrs())
+        Unusual |= MI.isBundled() || MI.getOpcode() == TargetOpcode::STATEPOINT;
+    }
+    put({Unusual, frameBytes(), classFor(MVT::getIntegerVT(S.MF.getDataLayout().getPointerSizeInBits())),
+         classFor(MVT::f32), Model.getIssueWidth(), Model.getMicroOpBufferSize(),
+         Model.getMCSchedModel()->LoadLatency});
+    list([&](uint32_t &Count) {
+      for (; Count < Model.getNumProcResourceKinds(); ++Count)
+        put({Model.getProcResource(Count)->NumUnits});
+    });
+    list([&](uint32_t &Count) {
+      for (; Count < S.MRI.getNumVirtRegs(); ++Count) {
+        const TargetRegisterClass *Class = S.MRI.getRegClassOrNull(Register::index2VirtReg(Count));
+        put({Class ? Class->getID() : None});
+      }
+    });
+    MachineDominatorTree Dominators(S.MF);
+    MachineLoopInfo Loops(Dominators);
+    MachineBranchProbabilityInfo Probabilities;
+    MachineBlockFrequencyInfo Frequencies(S.MF, Probabilities, Loops);
+    list([&](uint32_t &Count) {
+      for (MachineBasicBlock &MBB : S.MF)
+        block(MBB, Frequencies.getBlockFreqRelativeToEntryBlock(&MBB), Loops.getLoopDepth(&MBB)), ++Count;
+    });
+  }
+
+  void registerClass(const TargetRegisterClass &Class) {
+    RegisterClassInfo Info;
+    Info.runOnMachineFunction(S.MF);
+    bool Scalable = std::any_of(S.TRI.legalclasstypes_begin(Class), S.TRI.legalclasstypes_end(Class),
+                                [](MVT Type) { return Type.isScalableVT(); });
+    ArrayRef<MCPhysReg> Order = Class.isAllocatable() ? Info.getOrder(&Class) : ArrayRef<MCPhysReg>();
+    uint32_t Saved = count_if(Order, [&](MCPhysReg Reg) { return Info.getLastCalleeSavedAlias(Reg).isValid(); });
+    put({Scalable ? 0 : S.TRI.getSpillSize(Class), Saved});
+    list([&](uint32_t &Count) {
+      for (char Letter : StringRef(S.TRI.getRegClassName(&Class)))
+        put({uint32_t(Letter)}), ++Count;
+    });
+    list([&](uint32_t &Count) {
+      for (MCPhysReg Reg : Order)
+        list([&](uint32_t &Units) { units(Reg, Units); }), ++Count;
+    });
+  }
+};
+
+} // namespace
+
+extern "C" {
+
+const uint32_t *insitu_snapshot(Session *S, size_t *Length) {
+  S->Words.clear();
+  S->Instructions.clear();
+  Writer{*S}.function();
+  *Length = S->Words.size();
+  return S->Words.data();
+}
+
+const uint32_t *insitu_register_class(Session *S, uint32_t Class, size_t *Length) {
+  S->Words.clear();
+  Writer{*S}.registerClass(*S->TRI.getRegClass(Class));
+  *Length = S->Words.size();
+  return S->Words.data();
+}
+
+uint32_t insitu_class_named(Session *S, const char *Name) {
+  for (const TargetRegisterClass *Class : S->TRI.regclasses())
+    if (StringRef(S->TRI.getRegClassName(Class)) == Name)
+      return Class->getID();
+  return None;
+}
+
+bool insitu_machine_may_alias(Session *S, uint32_t First, uint32_t Second) {
+  return S->Instructions[First]->mayAlias(S->Aliases ? &*S->Aliases : nullptr, *S->Instructions[Second],
+                                          true);
+}
+}

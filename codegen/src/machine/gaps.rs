@@ -1,0 +1,239 @@
+//! The live ranges of a whole function, cut into gaps at every access.
+//!
+//! A gap that reaches the end of a block goes on in the successors, so it is one piece on all paths: a value
+//! is in its register either throughout a gap or not at all, and no edge ever needs code of its own. Gaps that
+//! follow one another without a write between them hold the same value and form a *web*.
+
+use std::ops::Range;
+
+use insitu_algebra::order::evict::{self, Demand, Eviction};
+use petgraph::unionfind::UnionFind;
+use rustc_hash::FxHashMap;
+
+use super::liveness::Analysis;
+use super::snapshot::{Access, Kind};
+
+/// How many sweeps choose the evictions of a bank.
+const SWEEPS: u32 = 12;
+
+#[derive(Clone, Debug, Default)]
+pub struct Gap {
+    pub register: u32,
+    pub web: u32,
+    pub spans: Vec<Range<u32>>,
+    /// The instructions that write the value, which this gap follows.
+    pub writers: Vec<u32>,
+    /// The instructions that read it at the gap's ends.
+    pub readers: Vec<u32>,
+    /// Whether it passes from one block to another.
+    pub crosses: bool,
+    /// Whether it ends in a phi.
+    pub merges: bool,
+}
+
+pub struct Gaps {
+    pub all: Vec<Gap>,
+    /// The gap of a register before and after an instruction.
+    before: FxHashMap<(u32, u32), u32>,
+    after: FxHashMap<(u32, u32), u32>,
+    /// Each instruction's reading point; its writing point is the next. Hotter blocks come first.
+    pub point: Vec<u32>,
+    /// The registers needed at each point, for each bank.
+    pub pressure: Vec<Vec<i16>>,
+}
+
+/// What evicting a gap costs.
+#[derive(Clone, Copy)]
+pub struct Price {
+    pub store: u32,
+    pub restore: u32,
+}
+
+impl Gaps {
+    /// With `whole_crossings`, all of a register's gaps that cross blocks count as one.
+    pub fn new(analysis: &Analysis, whole_crossings: bool) -> Self {
+        let code = &analysis.code;
+        let mut hottest: Vec<usize> = (0..code.blocks.len()).collect();
+        hottest.sort_by(|&a, &b| code.blocks[b].frequency.total_cmp(&code.blocks[a].frequency));
+        let mut point = vec![0; code.instructions.len()];
+        for (index, reading) in
+            hottest.iter().flat_map(|&block| code.blocks[block].instructions.clone()).zip((0..).step_by(2))
+        {
+            point[index as usize] = reading;
+        }
+        let pressure = vec![vec![0; 2 * point.len()]; analysis.banks.all.len()];
+        let mut gaps = Gaps {
+            all: Vec::new(),
+            before: FxHashMap::default(),
+            after: FxHashMap::default(),
+            point,
+            pressure,
+        };
+        let ends: Vec<_> = (0..code.blocks.len()).map(|block| gaps.cut_block(analysis, block)).collect();
+
+        let mut joined = UnionFind::<u32>::new(gaps.all.len());
+        for (block, (_, leaving)) in code.blocks.iter().zip(&ends) {
+            for (register, &entering) in block.successors.iter().flat_map(|&next| &ends[next as usize].0) {
+                joined.union(leaving[register], entering);
+            }
+        }
+        let mut first = FxHashMap::default();
+        for (index, piece) in (0..).zip(&gaps.all).filter(|(_, piece)| whole_crossings && piece.crosses) {
+            joined.union(*first.entry(piece.register).or_insert(index), index);
+        }
+        gaps.join(&joined);
+        gaps.count(analysis);
+        gaps
+    }
+
+    /// Cuts one block's live ranges into pieces. Gives each register's piece at its start and at its end.
+    fn cut_block(&mut self, analysis: &Analysis, index: usize) -> (FxHashMap<u32, u32>, FxHashMap<u32, u32>) {
+        let (code, block) = (&analysis.code, &analysis.code.blocks[index]);
+        let start = block.instructions.clone().next().map_or(0, |first| self.point[first as usize]);
+        let mut open = FxHashMap::default();
+        for register in analysis.live_out[index].ones() {
+            let merges = !block.successors.iter().any(|&next| analysis.live_in[next as usize][register]);
+            let spans = Vec::from([start..start + 2 * block.instructions.len() as u32]);
+            open.insert(register as u32, self.all.len() as u32);
+            self.all.push(Gap { register: register as u32, spans, crosses: true, merges, ..Gap::default() });
+        }
+        let leaving = open.clone();
+        for (at, instruction) in code.numbered(block.instructions.clone()).rev() {
+            let reading = self.point[at as usize];
+            for register in instruction.writes() {
+                if let Some(piece) = open.remove(&register) {
+                    self.all[piece as usize].spans[0].start = reading + 2;
+                    self.all[piece as usize].writers.push(at);
+                    self.after.insert((at, register), piece);
+                }
+            }
+            for register in instruction.reads().filter(|_| !instruction.is(Kind::PHI)) {
+                if self.before.contains_key(&(at, register)) {
+                    continue;
+                }
+                if let Some(piece) = open.insert(register, self.all.len() as u32) {
+                    self.all[piece as usize].spans[0].start = reading + 1;
+                    self.after.insert((at, register), piece);
+                }
+                self.before.insert((at, register), self.all.len() as u32);
+                self.all.push(Gap {
+                    register,
+                    spans: Vec::from([start..reading]),
+                    readers: vec![at],
+                    ..Gap::default()
+                });
+            }
+        }
+        open.values().for_each(|&piece| self.all[piece as usize].crosses = true);
+        (open, leaving)
+    }
+
+    /// Merges the pieces into gaps, and numbers the webs.
+    fn join(&mut self, joined: &UnionFind<u32>) {
+        let mut numbers = FxHashMap::default();
+        let mut number_of_piece = Vec::new();
+        for (index, piece) in (0..).zip(std::mem::take(&mut self.all)) {
+            let number = *numbers.entry(joined.find(index)).or_insert(self.all.len() as u32);
+            number_of_piece.push(number);
+            let Some(gap) = self.all.get_mut(number as usize) else {
+                self.all.push(piece);
+                continue;
+            };
+            gap.spans.extend(piece.spans);
+            gap.writers.extend(piece.writers);
+            gap.readers.extend(piece.readers);
+            gap.merges |= piece.merges;
+        }
+        self.before
+            .values_mut()
+            .chain(self.after.values_mut())
+            .for_each(|gap| *gap = number_of_piece[*gap as usize]);
+        let mut webs = UnionFind::<u32>::new(self.all.len());
+        for gap in 0..self.all.len() as u32 {
+            for next in self.sequels(gap) {
+                webs.union(gap, next);
+            }
+        }
+        (0..).zip(&mut self.all).for_each(|(index, gap)| gap.web = webs.find(index));
+    }
+
+    fn count(&mut self, analysis: &Analysis) {
+        let mut changes = vec![vec![0; 2 * self.point.len() + 1]; self.pressure.len()];
+        let mut cover = |register: u32, span: Range<u32>| {
+            if let Some(place) = analysis.banks.place(register) {
+                changes[usize::from(place.bank)][span.start as usize] += i32::from(place.weight);
+                changes[usize::from(place.bank)][span.end as usize] -= i32::from(place.weight);
+            }
+        };
+        self.all.iter().for_each(|gap| gap.spans.iter().for_each(|span| cover(gap.register, span.clone())));
+        for &(at, register) in self.before.keys() {
+            cover(register, self.point[at as usize]..self.point[at as usize] + 1);
+        }
+        for (instruction, &reading) in analysis.code.instructions.iter().zip(&self.point) {
+            for register in instruction.writes() {
+                let early = instruction.accesses(register, Access::EARLY)
+                    && !instruction.accesses(register, Access::READ);
+                cover(register, reading + u32::from(!early)..reading + 2);
+            }
+        }
+        for (pressure, changes) in self.pressure.iter_mut().zip(changes) {
+            let mut needed = 0;
+            for (point, change) in pressure.iter_mut().zip(changes) {
+                needed += change;
+                *point = needed.min(i16::MAX.into()) as i16;
+            }
+        }
+    }
+
+    pub fn after(&self, instruction: u32, register: u32) -> Option<u32> {
+        self.after.get(&(instruction, register)).copied()
+    }
+
+    /// The gaps in which the same value lives on after this one.
+    pub fn sequels(&self, gap: u32) -> impl Iterator<Item = u32> {
+        let gap = &self.all[gap as usize];
+        gap.readers.iter().filter_map(|&reader| {
+            self.after(reader, gap.register)
+                .filter(|&next| !self.all[next as usize].writers.contains(&reader))
+        })
+    }
+
+    /// Chooses the gaps to evict from one bank, among those that have a price. The result's flags are for
+    /// all gaps.
+    pub fn evict(&self, analysis: &Analysis, bank: usize, limit: u16, prices: &[Option<Price>]) -> Eviction {
+        let mut demand = Demand { pressure: self.pressure[bank].clone(), ..Demand::default() };
+        for ((index, gap), price) in (0..).zip(&self.all).zip(prices) {
+            let place = analysis.banks.place(gap.register).filter(|place| usize::from(place.bank) == bank);
+            let Price { store, restore } = price.unwrap_or(Price { store: 0, restore: 0 });
+            demand.gaps.push(evict::Gap {
+                value: gap.web,
+                weight: place.map_or(0, |place| place.weight.into()),
+                store,
+                restore,
+            });
+            if place.is_some() && price.is_some() {
+                demand.spans.extend(gap.spans.iter().map(|span| (index, span.clone())));
+            }
+        }
+        evict::evict(&demand, limit, SWEEPS)
+    }
+
+    /// The price of keeping each gap in a spill slot.
+    pub fn spill_prices(&self, analysis: &Analysis) -> Vec<Price> {
+        let total = |at: &[u32]| at.iter().map(|&at| weighted(analysis, at, evict::ACCESS)).sum::<u32>();
+        let mut stores = vec![0; self.all.len()];
+        self.all.iter().for_each(|gap| stores[gap.web as usize] += total(&gap.writers));
+        let price = |gap: &Gap| Price {
+            store: stores[gap.web as usize].max(1),
+            restore: total(&gap.readers)
+                + if gap.merges { total(&gap.writers).max(evict::ACCESS.into()) } else { 0 },
+        };
+        self.all.iter().map(price).collect()
+    }
+}
+
+/// A cost at an instruction, weighted by how hot it is. Code size and time both matter, and frequencies are
+/// mostly guesses, so the weight grows with the square root.
+pub fn weighted(analysis: &Analysis, instruction: u32, cost: u16) -> u32 {
+    (f64::from(cost) * analysis.code.block_of(instruction).frequency.clamp(0.25, 1e6).sqrt()) as u32
+}

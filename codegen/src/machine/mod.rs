@@ -1,0 +1,171 @@
+//! insitu's part of the back end: it carries out a function's [`Plan`] and takes a trial's measurements.
+//!
+//! The shim calls in at five stages. Only a function with a plan, with the no-spill demand, or under trial
+//! gets here.
+
+mod banks;
+mod cycles;
+mod gaps;
+mod homes;
+mod liveness;
+mod plan;
+pub(crate) mod probe;
+mod recipes;
+mod regions;
+mod remat;
+mod reorder;
+mod replay;
+mod session;
+mod snapshot;
+mod spill;
+
+use inkwell::llvm_sys::prelude::LLVMValueRef;
+pub use plan::{Plan, Steps};
+use probe::Probe;
+use session::Session;
+
+use crate::guard;
+use crate::ir::{Function, Severity};
+
+/// The attribute of a function whose build must fail if it spills.
+pub const NO_SPILL_ATTRIBUTE: &str = "insitu-no-spill";
+
+/// The architectures whose machine code insitu edits. Others get its IR and LLVM's own settings.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Family {
+    /// x86-64 and 32-bit x86.
+    X86,
+    /// Arm and Thumb.
+    Arm,
+    /// AArch64.
+    AArch64,
+    /// RV32 and RV64.
+    RiscV,
+}
+
+impl Family {
+    /// The family of a target triple.
+    pub fn of(triple: &str) -> Option<Self> {
+        let starts = |prefixes: &[&str]| prefixes.iter().any(|prefix| triple.starts_with(prefix));
+        match () {
+            _ if starts(&["x86_64", "amd64", "i386", "i486", "i586", "i686"]) => Some(Family::X86),
+            _ if starts(&["aarch64", "arm64"]) => Some(Family::AArch64),
+            _ if starts(&["arm", "thumb"]) => Some(Family::Arm),
+            _ if starts(&["riscv"]) => Some(Family::RiscV),
+            _ => None,
+        }
+    }
+
+    fn has_memory_operands(self) -> bool {
+        self == Family::X86
+    }
+
+    /// Whether values can be parked in another bank's registers.
+    pub fn can_park(self) -> bool {
+        matches!(self, Family::Arm | Family::AArch64)
+    }
+}
+
+/// A step of a plan that failed its own check, and so was not carried out.
+#[derive(Debug, thiserror::Error)]
+enum Fault {
+    #[error("an order broke a dependence")]
+    Order,
+    #[error("spill code lost a value")]
+    Spills,
+}
+
+struct Context {
+    plan: Plan,
+    family: Family,
+    /// Whether integer code may use floating-point registers.
+    may_use_floats: bool,
+}
+
+/// The shim's `Stage`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(C)]
+#[allow(dead_code, reason = "only the shim makes these")]
+enum Stage {
+    /// After instruction selection.
+    Selected,
+    /// After the optimisations in SSA form.
+    Ssa,
+    /// After coalescing and scheduling, before registers are allocated.
+    Coalesced,
+    /// After register allocation.
+    Allocated,
+    /// Before the code is written.
+    Final,
+}
+
+fn carry_out(stage: Stage, session: &mut Session, function: Function, plan: Plan) -> Result<(), Fault> {
+    let wants = |step: Steps| plan.steps.contains(step);
+    for (step, pass) in [(Steps::NO_MISCHED, "machine-scheduler"), (Steps::NO_LICM, "early-machinelicm")] {
+        if stage == Stage::Selected && wants(step) {
+            session.skip_pass(pass);
+        }
+    }
+    let Some(family) = Family::of(&function.module().triple()) else { return Ok(()) };
+    if stage == Stage::Ssa && wants(Steps::ORDER) {
+        reorder::run(session, plan)?;
+    }
+    if stage == Stage::Ssa && wants(Steps::REMAT) {
+        remat::run(session, plan);
+    }
+    if stage == Stage::Coalesced && wants(Steps::EVICT) {
+        spill::run(
+            session,
+            &Context { plan, family, may_use_floats: !function.has_attribute("noimplicitfloat") },
+        )?;
+    }
+    Ok(())
+}
+
+impl Function {
+    /// Fails the build unless `count`, the function's spills and reloads, is zero.
+    pub fn demand_no_spill(self, count: usize) {
+        if count > 0 {
+            let message =
+                format!("insitu: {} must not spill, but has {count} spills and reloads", self.name());
+            self.diagnose(Severity::Error, None, "NoSpill", &message);
+        }
+    }
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn insitu_machine_stage(
+    stage: Stage,
+    session: &mut Session,
+    function: LLVMValueRef,
+    mut probe: Option<&mut Probe>,
+) {
+    let function = Function(function);
+    let outcome = guard::catch(|| {
+        let plan =
+            function.string_attribute(Plan::ATTRIBUTE).map_or_else(Plan::default, |text| Plan::parse(&text));
+        match &mut probe {
+            Some(probe) => probe.observe(stage, session, plan),
+            None if stage == Stage::Allocated && function.string_attribute(NO_SPILL_ATTRIBUTE).is_some() => {
+                function.demand_no_spill(probe::spill_accesses(&session.snapshot()).count())
+            }
+            None => {}
+        }
+        carry_out(stage, session, function, plan)
+    });
+    // A failed check changed nothing. A panic may have left an edit half done, so the code is not to be used.
+    let (severity, reason) = match outcome {
+        Ok(Ok(())) => return,
+        Ok(Err(fault)) => (Severity::Warning, fault.to_string()),
+        Err(panic) => (Severity::Error, panic),
+    };
+    match probe {
+        Some(probe) => probe.fault = Some(reason),
+        None => function.diagnose(
+            severity,
+            None,
+            "Fault",
+            &format!("insitu: internal fault in the back end: {reason}"),
+        ),
+    }
+}

@@ -1,0 +1,71 @@
+//! What the back end is to do with one function. A plan travels as the function's `"insitu-plan"` attribute.
+
+use std::fmt;
+
+use super::recipes::REPEAT_COST;
+
+bitflags::bitflags! {
+    /// The steps of a plan.
+    #[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
+    pub struct Steps: u8 {
+        /// Reorder the machine code for few live values.
+        const ORDER = 1;
+        /// Compute constants and addresses again, and load inputs again, rather than spill them.
+        const REMAT = 1 << 1;
+        /// Do so even where it takes more instructions than a reload.
+        const EAGER = 1 << 2;
+        /// Place spills and reloads by next use.
+        const EVICT = 1 << 3;
+        /// Keep evicted values in spare registers of another bank.
+        const PARK = 1 << 4;
+        /// Skip LLVM's machine scheduler.
+        const NO_MISCHED = 1 << 5;
+        /// Skip LLVM's hoisting of machine instructions out of loops.
+        const NO_LICM = 1 << 6;
+    }
+}
+
+/// The steps to take and the effort to spend on them. The default leaves the function to LLVM.
+#[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
+pub struct Plan {
+    /// The steps.
+    pub steps: Steps,
+    /// The search effort, from 1 to 3.
+    pub effort: u8,
+}
+
+fn spelling(name: &str) -> String {
+    name.to_lowercase().replace('_', "-")
+}
+
+impl Steps {
+    /// The steps' names, as reports show them.
+    pub fn names(self) -> impl Iterator<Item = String> {
+        self.iter_names().map(|(name, _)| spelling(name))
+    }
+}
+
+impl Plan {
+    /// The attribute that carries a plan.
+    pub const ATTRIBUTE: &str = "insitu-plan";
+
+    /// Reads what [`Display`](fmt::Display) wrote. Unknown words are passed over.
+    pub fn parse(text: &str) -> Self {
+        let words = || text.split(',');
+        let steps = Steps::all().iter_names().filter(|(name, _)| words().any(|word| word == spelling(name)));
+        let effort = words().find_map(|word| word.strip_prefix("effort=")?.parse().ok());
+        Plan { steps: steps.map(|(_, step)| step).collect(), effort: effort.unwrap_or(2) }
+    }
+
+    /// What repeating one instruction costs, against a memory access.
+    pub(super) fn repeat_cost(self) -> u16 {
+        if self.steps.contains(Steps::EAGER) { REPEAT_COST * 2 / 5 } else { REPEAT_COST }
+    }
+}
+
+impl fmt::Display for Plan {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.steps.names().try_for_each(|name| write!(f, "{name},"))?;
+        write!(f, "effort={}", self.effort)
+    }
+}

@@ -1,0 +1,111 @@
+//! Collects a trial's figures as its function passes the stages of the back end.
+
+use std::collections::BTreeMap;
+
+use super::gaps::Gaps;
+use super::liveness::Analysis;
+use super::session::Session;
+use super::snapshot::{Code, Instruction, Kind};
+use super::{Plan, Stage, Steps, cycles, reorder};
+use crate::measure::{Measurement, Pressure, Registers};
+
+#[derive(Default)]
+pub struct Probe {
+    pub wants_bounds: bool,
+    pub measurement: Measurement,
+    pub registers: Registers,
+    pub lower_bounds: BTreeMap<String, u32>,
+    /// Whether the allocator has given its own counts.
+    pub counted: bool,
+    pub finished: bool,
+    pub rejected: bool,
+    pub fault: Option<String>,
+}
+
+/// The instructions that access a spill slot. Before the prologue is made, these are spills and reloads.
+pub(super) fn spill_accesses(code: &Code) -> impl Iterator<Item = &Instruction> {
+    code.instructions.iter().filter(|instruction| instruction.slot.is_some())
+}
+
+impl Probe {
+    pub(super) fn observe(&mut self, stage: Stage, session: &mut Session, plan: Plan) {
+        match stage {
+            Stage::Ssa if self.wants_bounds => self.lower_bounds = reorder::lower_bounds(session),
+            Stage::Selected | Stage::Ssa => {}
+            Stage::Coalesced => self.observe_pressure(session),
+            Stage::Allocated => {
+                self.rejected |=
+                    plan.steps.intersects(Steps::ORDER | Steps::REMAT | Steps::EVICT) && !session.is_valid();
+                self.observe_spills(&session.snapshot());
+            }
+            Stage::Final => self.observe_code(&session.snapshot()),
+        }
+    }
+
+    /// Takes one field of a remark by the register allocator.
+    pub fn note(&mut self, key: &str, value: &str) {
+        let figures = &mut self.measurement;
+        match key {
+            "NumSpills" | "NumFoldedSpills" => figures.spills += value.parse().unwrap_or(0),
+            "NumReloads" | "NumFoldedReloads" => figures.reloads += value.parse().unwrap_or(0),
+            "error" => self.rejected = true,
+            _ => return,
+        }
+        self.counted = true;
+    }
+
+    fn observe_pressure(&mut self, session: &mut Session) {
+        let analysis = Analysis::new(session);
+        let gaps = Gaps::new(&analysis, false);
+        for (bank, needed) in analysis.banks.all.iter().zip(&gaps.pressure) {
+            let at = |&point: &u32| needed[point as usize].max(needed[point as usize + 1]) as u32;
+            let curve: Vec<u32> = gaps.point.iter().map(at).collect();
+            let peak = curve.iter().copied().max().unwrap_or(0);
+            self.measurement.pressure.push(Pressure {
+                class: bank.class.name.clone(),
+                limit: bank.limit().into(),
+                peak,
+                curve,
+            });
+        }
+        let mut count =
+            |class: Option<u32>| class.map_or(0, |class| session.class(class).registers.len() as u32);
+        self.registers = Registers {
+            integer: count(analysis.code.integer_class),
+            float: count(analysis.code.float_class),
+        };
+    }
+
+    fn observe_spills(&mut self, code: &Code) {
+        let figures = &mut self.measurement;
+        for instruction in spill_accesses(code) {
+            let block = &code.blocks[instruction.block as usize];
+            let (count, weighted) = match instruction.is(Kind::LOAD) {
+                true => (&mut figures.reloads, &mut figures.weighted_reloads),
+                false => (&mut figures.spills, &mut figures.weighted_spills),
+            };
+            *count += u32::from(!self.counted);
+            *weighted += block.frequency;
+            figures.in_loops += u32::from(block.loop_depth > 0);
+        }
+    }
+
+    fn observe_code(&mut self, code: &Code) {
+        // Blocks that nothing leads to hold data, such as Arm's constant islands.
+        let mut reached = vec![false; code.blocks.len()];
+        code.blocks
+            .iter()
+            .flat_map(|block| &block.successors)
+            .chain(&[0])
+            .for_each(|&block| reached[block as usize] = true);
+        for instruction in
+            code.instructions.iter().filter(|each| !each.is(Kind::META) && reached[each.block as usize])
+        {
+            self.measurement.instructions += 1;
+            self.measurement.weighted_instructions += code.blocks[instruction.block as usize].frequency;
+        }
+        self.measurement.frame_bytes = code.frame_bytes.into();
+        self.measurement.cycles = cycles::estimate(code);
+        self.finished = true;
+    }
+}

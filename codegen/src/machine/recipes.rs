@@ -1,0 +1,173 @@
+//! Which values can be computed again where they are needed, instead of being kept or spilled.
+//!
+//! A recipe is a short chain of instructions that starts from nothing (constants), or from *anchors*: the few
+//! pointers and strides that a block reads so often that they are in registers anyway. A load belongs in a
+//! recipe only while nothing can have written to its address.
+
+use insitu_algebra::order::evict::ACCESS;
+use insitu_algebra::order::knob;
+use rustc_hash::FxHashSet;
+
+use super::liveness::Analysis;
+use super::session::Session;
+use super::snapshot::{Access, Code, Instruction, Kind};
+
+/// What repeating one instruction costs, against a memory access.
+pub const REPEAT_COST: u16 = ACCESS * 5 / 8;
+/// The most instructions in a recipe.
+const LONGEST: usize = 4;
+/// The reads that make a register a candidate for an anchor.
+const ANCHOR_READS: u32 = 3;
+/// The reads that make it worth keeping a register live for recipes alone.
+const EXTENSION_READS: u32 = 8;
+/// The most stores that a load is checked against.
+const MOST_STORES: usize = 128;
+
+pub struct Recipes<'a> {
+    analysis: &'a Analysis,
+    /// The instruction that defines each register, if it is the only one and may be repeated.
+    definer: Vec<Option<u32>>,
+    /// Each block's anchors.
+    anchors: Vec<Vec<u32>>,
+    /// The instructions that may write memory, in order.
+    writers: Vec<u32>,
+}
+
+/// Whether running an instruction again, on the same operands and memory, gives the same and does no harm.
+fn is_repeatable(code: &Code, at: u32, changing: &FxHashSet<u32>) -> bool {
+    let instruction = code.at(at);
+    let is_last = at + 1 == code.block_of(at).instructions.end;
+    !instruction.is(Kind::FIXED | Kind::STORE | Kind::META)
+        && instruction.writes().count() == 1
+        && instruction.units(Access::READ, false).next().is_none()
+        && instruction.units(Access::WRITE, true).next().is_none()
+        && !instruction.units(Access::READ, true).any(|unit| changing.contains(&unit))
+        && (instruction.is(Kind::LOAD) || instruction.latency <= code.model.load_latency.max(4))
+        && !instruction.units(Access::WRITE, false).any(|unit| is_last || code.unit_is_live(unit, at + 1))
+}
+
+impl<'a> Recipes<'a> {
+    /// Recipes for constants alone, which hold in and out of SSA form.
+    pub fn constants(analysis: &'a Analysis) -> Self {
+        let mut recipes = Self::without_anchors(analysis);
+        for definer in &mut recipes.definer {
+            definer.take_if(|&mut at| {
+                analysis.code.at(at).reads().next().is_some() || analysis.code.at(at).touches_memory()
+            });
+        }
+        recipes
+    }
+
+    fn without_anchors(analysis: &'a Analysis) -> Self {
+        let code = &analysis.code;
+        let changing = code.instructions.iter().flat_map(|each| each.units(Access::WRITE, true)).collect();
+        let mut definer = vec![None; code.classes.len()];
+        let mut seen = vec![false; code.classes.len()];
+        let mut writers = Vec::new();
+        for (at, instruction) in (0..).zip(&code.instructions) {
+            for register in instruction.writes() {
+                let first = !std::mem::replace(&mut seen[register as usize], true);
+                let repeatable = first && is_repeatable(code, at, &changing);
+                definer[register as usize] = repeatable.then_some(at);
+            }
+            if instruction.is(Kind::STORE | Kind::CALL | Kind::EFFECTS) {
+                writers.push(at);
+            }
+        }
+        Recipes { analysis, definer, anchors: vec![Vec::new(); code.blocks.len()], writers }
+    }
+
+    /// All recipes of a function in SSA form.
+    pub fn new(analysis: &'a Analysis) -> Self {
+        let code = &analysis.code;
+        let mut recipes = Self::without_anchors(analysis);
+        let mut reads = vec![0; code.classes.len()];
+        code.instructions
+            .iter()
+            .flat_map(Instruction::reads)
+            .for_each(|register| reads[register as usize] += 1);
+        let mut popular: Vec<(u32, &Instruction)> = code
+            .instructions
+            .iter()
+            .flat_map(|instruction| instruction.writes().map(move |register| (register, instruction)))
+            .filter(|&(register, _)| {
+                reads[register as usize] >= ANCHOR_READS && analysis.banks.is_integer(register)
+            })
+            .filter(|(_, definer)| definer.reads().next().is_some() || definer.is(Kind::COPY | Kind::LOAD))
+            .collect();
+        popular.sort_by_key(|&(register, _)| std::cmp::Reverse(reads[register as usize]));
+        let integers = analysis.banks.all.iter().find(|bank| bank.integer).map_or(0, |bank| bank.limit());
+        let most = (f64::from(integers) * knob("ANCHORS", 0.45)) as usize;
+        for (block, anchors) in (0..).zip(&mut recipes.anchors) {
+            let at_hand = |&&(register, definer): &&(u32, &Instruction)| {
+                if definer.block == block {
+                    return definer.is(Kind::PHI | Kind::COPY | Kind::INVARIANT)
+                        || reads[register as usize] >= 2 * EXTENSION_READS;
+                }
+                let feeds_block = code.blocks[definer.block as usize].successors.contains(&block);
+                analysis.live_in[block as usize][register as usize]
+                    || feeds_block && reads[register as usize] >= EXTENSION_READS
+            };
+            anchors.extend(popular.iter().filter(at_hand).take(most).map(|&(register, _)| register));
+        }
+        recipes
+    }
+
+    pub fn is_anchor(&self, register: u32, block: u32) -> bool {
+        self.anchors[block as usize].contains(&register)
+    }
+
+    /// The instructions that compute `register` again in front of `reader`, operands first.
+    pub fn find(&self, session: &mut Session, register: u32, reader: u32) -> Option<Vec<u32>> {
+        let recipe = self.before(session, register, reader, reader)?;
+        let code = &self.analysis.code;
+        let mut clobbered = recipe.iter().flat_map(|&step| code.at(step).units(Access::WRITE, false));
+        let harmless = !clobbered.any(|unit| code.unit_is_live(unit, reader));
+        (harmless && !code.at(reader).is(Kind::TERMINATOR | Kind::PHI)).then_some(recipe)
+    }
+
+    /// A recipe that holds in the block of `inside`, anywhere before the instruction `end`.
+    pub fn before(&self, session: &mut Session, register: u32, inside: u32, end: u32) -> Option<Vec<u32>> {
+        let code = &self.analysis.code;
+        let block = code.at(inside).block;
+        let mut recipe = vec![self.definer[register as usize]?];
+        let mut done = 0;
+        while let Some(&step) = recipe.get(done) {
+            for operand in code.at(step).reads().filter(|&operand| !self.is_anchor(operand, block)) {
+                recipe.push(self.definer[operand as usize]?);
+            }
+            done += 1;
+            if recipe.len() > LONGEST {
+                return None;
+            }
+        }
+        recipe.reverse();
+        let mut loads = recipe.iter().filter(|&&step| code.at(step).touches_memory());
+        loads
+            .all(|&load| code.at(load).block == block && self.is_unchanged(session, load, end))
+            .then_some(recipe)
+    }
+
+    /// Whether what `load` read is still there in front of `end`, later in the same block.
+    fn is_unchanged(&self, session: &mut Session, load: u32, end: u32) -> bool {
+        let [from, to] = [load, end].map(|at| self.writers.partition_point(|&writer| writer < at));
+        let is_harmless = |&writer: &u32| {
+            !self.analysis.code.at(writer).is(Kind::FIXED) && !session.may_alias(writer, load)
+        };
+        load < end && to - from <= MOST_STORES && self.writers[from..to].iter().all(is_harmless)
+    }
+
+    /// What running a recipe costs, where a plain instruction costs `unit`.
+    pub fn cost(&self, recipe: &[u32], unit: u16) -> u16 {
+        let cost = |&step: &u32| {
+            let instruction = self.analysis.code.at(step);
+            let tied = instruction.reads().any(|operand| instruction.accesses(operand, Access::TIED));
+            match instruction {
+                _ if instruction.is(Kind::LOAD) => unit + unit / 4,
+                _ if instruction.is(Kind::TRANSIENT) => unit / 2,
+                _ => unit + if tied { unit / 2 } else { 0 },
+            }
+        };
+        recipe.iter().map(cost).sum()
+    }
+}

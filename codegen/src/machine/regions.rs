@@ -1,0 +1,199 @@
+//! Cuts machine code in SSA form into regions whose instructions may be reordered, and builds their graphs.
+//!
+//! Calls, terminators and instructions with side effects end a region. Instructions that pass a physical
+//! register to each other, such as an addition and the one that takes its carry, move as one group with all
+//! that lies between them; nothing that clobbers the register can then come between them.
+
+use std::ops::Range;
+
+use fixedbitset::FixedBitSet;
+use insitu_algebra::order::{Graph, Node, Value};
+use rustc_hash::FxHashMap;
+
+use super::liveness::{Analysis, step_back};
+use super::recipes::{REPEAT_COST, Recipes};
+use super::session::Session;
+use super::snapshot::{Access, Block, Code, Instruction, Kind};
+use crate::memory::{self, MOST_NODES};
+
+/// Groups of instructions that may be reordered, and their graph, which has one node for each.
+pub struct Region {
+    pub groups: Vec<Range<u32>>,
+    pub graph: Graph,
+    pub frequency: f64,
+}
+
+/// For each instruction of a block, whether it is tied to the next by a live physical register; and whether
+/// one is live on entry.
+fn ties(code: &Code, block: &Block) -> (Vec<bool>, bool) {
+    let leaving = block.successors.iter().flat_map(|&next| &code.blocks[next as usize].live_units);
+    let mut live: Vec<u32> = leaving.copied().collect();
+    let mut tied = Vec::new();
+    for (_, instruction) in code.numbered(block.instructions.clone()).rev() {
+        tied.push(!live.is_empty());
+        live.retain(|&unit| !instruction.units(Access::WRITE, false).any(|written| written == unit));
+        live.extend(instruction.units(Access::READ, false));
+    }
+    tied.reverse();
+    (tied, !live.is_empty())
+}
+
+/// The runs of movable groups in a block.
+fn runs(code: &Code, block: &Block) -> Vec<Vec<Range<u32>>> {
+    let (tied, tied_to_entry) = ties(code, block);
+    let mut runs: Vec<Vec<Range<u32>>> = vec![Vec::new()];
+    let mut start = block.instructions.start;
+    for (at, _) in block.instructions.clone().zip(tied).filter(|(_, tied)| !tied) {
+        let is_fixed = |(_, each): (u32, &Instruction)| {
+            each.is(Kind::FIXED) || each.units(Access::WRITE, true).next().is_some()
+        };
+        let fixed =
+            tied_to_entry && start == block.instructions.start || code.numbered(start..at + 1).any(is_fixed);
+        let run = runs.last_mut().expect("there is always a run");
+        if !fixed {
+            run.push(start..at + 1);
+        }
+        if fixed || run.len() == MOST_NODES {
+            runs.push(Vec::new());
+        }
+        start = at + 1;
+    }
+    runs.retain(|run| run.len() > 2);
+    runs
+}
+
+/// The regions of a function.
+pub fn find(session: &mut Session, analysis: &Analysis) -> Vec<Region> {
+    let code = &analysis.code;
+    let recipes = Recipes::new(analysis);
+    let mut regions = Vec::new();
+    for (block, live_out) in code.blocks.iter().zip(&analysis.live_out) {
+        let (mut live, mut end) = (live_out.clone(), block.instructions.end);
+        for groups in runs(code, block).into_iter().rev() {
+            let stop = groups[groups.len() - 1].end;
+            code.numbered(stop..end).rev().for_each(|(_, each)| step_back(&mut live, each));
+            end = stop;
+            let mut banks: Vec<_> = analysis.banks.all.iter().map(|bank| bank.size()).collect();
+            banks.resize(banks.len().max(1), insitu_algebra::order::Bank::of(1));
+            let span = groups[0].start..stop;
+            let builder = Builder {
+                analysis,
+                recipes: &recipes,
+                span,
+                graph: Graph::new(banks),
+                values: FxHashMap::default(),
+                definers: FxHashMap::default(),
+            };
+            regions.push(Region {
+                graph: builder.build(session, &groups, &live),
+                groups,
+                frequency: block.frequency,
+            });
+        }
+    }
+    regions
+}
+
+struct Builder<'a> {
+    analysis: &'a Analysis,
+    recipes: &'a Recipes<'a>,
+    span: Range<u32>,
+    graph: Graph,
+    /// The value of each register. A copy, which the coalescer will remove, has its source's.
+    values: FxHashMap<u32, u32>,
+    /// The node that writes each register.
+    definers: FxHashMap<u32, u32>,
+}
+
+impl Builder<'_> {
+    fn build(mut self, session: &mut Session, groups: &[Range<u32>], live_out: &FixedBitSet) -> Graph {
+        let code = &self.analysis.code;
+        groups.iter().for_each(|group| self.add_node(session, group.clone()));
+        for register in live_out.ones() {
+            let value = self.value(session, register as u32);
+            self.graph.values[value as usize].live_out = true;
+        }
+        let mut accesses = Vec::new();
+        for (node, group) in (0..).zip(groups) {
+            let touching = code.numbered(group.clone()).filter(|(_, each)| each.touches_memory());
+            accesses.extend(touching.map(|(at, each)| memory::Access {
+                node,
+                writes: each.is(Kind::STORE),
+                item: at,
+            }));
+        }
+        memory::order(&mut self.graph, &accesses, |first, second| session.may_alias(first, second));
+        self.graph
+    }
+
+    fn value(&mut self, session: &mut Session, register: u32) -> u32 {
+        if let Some(&value) = self.values.get(&register) {
+            return value;
+        }
+        let place = self.analysis.banks.place(register);
+        let (bank, weight) = place.map_or((0, 0), |place| (place.bank, place.weight));
+        let mut value = Value { bank, weight, ..Value::default() };
+        let block = self.analysis.code.at(self.span.start).block;
+        if let Some(recipe) = self.recipes.before(session, register, self.span.start, self.span.end) {
+            let cost = self.recipes.cost(&recipe, REPEAT_COST);
+            if cost < value.store + value.restore {
+                (value.store, value.restore) = (0, cost);
+            }
+        }
+        value.live_out = self.recipes.is_anchor(register, block) && self.addresses(register);
+        let number = self.graph.add_value(value);
+        self.values.insert(register, number);
+        number
+    }
+
+    /// Whether a register takes part in the address of a load in this region, directly or in one step. Such
+    /// an anchor is kept to the end, so that the recipes that need it hold.
+    fn addresses(&self, register: u32) -> bool {
+        let code = &self.analysis.code;
+        let mut derived = vec![register];
+        code.numbered(self.span.clone()).any(|(_, instruction)| {
+            if instruction.reads().any(|read| read == register) {
+                derived.extend(instruction.writes().filter(|_| !instruction.is(Kind::LOAD)));
+            }
+            let is_address = |read: u32| derived.contains(&read) && !instruction.accesses(read, Access::TIED);
+            instruction.is(Kind::LOAD) && instruction.reads().any(is_address)
+        })
+    }
+
+    fn add_node(&mut self, session: &mut Session, group: Range<u32>) {
+        let number = self.graph.nodes.len() as u32;
+        let mut node = Node::default();
+        for (_, instruction) in self.analysis.code.numbered(group) {
+            for register in instruction.reads() {
+                let value = self.value(session, register);
+                node.after.extend(self.definers.get(&register).filter(|&&definer| definer != number));
+                if !node.uses.contains(&value) && !node.defs.contains(&value) {
+                    node.uses.push(value);
+                }
+            }
+            for register in instruction.writes() {
+                if let Some(source) = self.copied(instruction, register) {
+                    self.values.insert(register, self.values[&source]);
+                } else {
+                    node.defs.push(self.value(session, register));
+                }
+                self.definers.insert(register, number);
+            }
+            node.latency = node.latency.max(instruction.latency as u16);
+        }
+        // Edges that a value already implies are left to it.
+        let nodes = &self.graph.nodes;
+        node.after
+            .retain(|&earlier| !nodes[earlier as usize].defs.iter().any(|value| node.uses.contains(value)));
+        self.graph.nodes.push(node);
+    }
+
+    /// The register that an instruction merely renames as `result`.
+    fn copied(&self, instruction: &Instruction, result: u32) -> Option<u32> {
+        let mut reads = instruction.reads();
+        let source = reads.next().filter(|_| instruction.is(Kind::TRANSIENT) && reads.next().is_none())?;
+        let [from, to] = [source, result]
+            .map(|register| self.analysis.banks.place(register).map(|place| (place.bank, place.weight)));
+        (from == to).then_some(source)
+    }
+}

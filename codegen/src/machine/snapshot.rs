@@ -1,0 +1,283 @@
+//! A machine function as plain data, read from the words that `shim/snapshot.cpp` writes.
+
+use std::ops::Range;
+
+bitflags::bitflags! {
+    /// What an instruction is or does.
+    #[derive(Clone, Copy, PartialEq, Eq, Debug)]
+    pub struct Kind: u32 {
+        const PHI = 1;
+        const CALL = 1 << 1;
+        const TERMINATOR = 1 << 2;
+        /// Anything that its operands and memory accesses do not describe, volatile and atomic ones included.
+        const EFFECTS = 1 << 3;
+        const LOAD = 1 << 4;
+        const STORE = 1 << 5;
+        /// It loads from memory that never changes.
+        const INVARIANT = 1 << 6;
+        const COPY = 1 << 7;
+        /// It emits no code.
+        const META = 1 << 8;
+        /// It is likely to vanish in register allocation.
+        const TRANSIENT = 1 << 9;
+        const COMMUTABLE = 1 << 10;
+        /// It keeps its place, and nothing moves across it.
+        const FIXED = Self::PHI.bits() | Self::CALL.bits() | Self::TERMINATOR.bits() | Self::EFFECTS.bits();
+    }
+
+    /// How an instruction accesses a register.
+    #[derive(Clone, Copy, PartialEq, Eq, Debug)]
+    pub struct Access: u32 {
+        const VIRTUAL = 1;
+        const READ = 1 << 1;
+        const WRITE = 1 << 2;
+        const RESERVED = 1 << 3;
+        const TIED = 1 << 4;
+        const EARLY = 1 << 5;
+        const PARTIAL = 1 << 6;
+    }
+}
+
+/// An access to a virtual register, or to one unit of a physical register.
+#[derive(Clone, Copy, Debug)]
+pub struct Operand {
+    pub register: u32,
+    pub access: Access,
+    /// The cycles from the issue of its producer, if that is in the same block.
+    pub latency: Option<u32>,
+    /// For a phi's input, the block that it comes from.
+    pub from: Option<u32>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Instruction {
+    pub block: u32,
+    pub kind: Kind,
+    pub latency: u32,
+    pub micro_ops: u32,
+    /// The registers that a load or store multiple transfers; otherwise zero.
+    pub transfers: u32,
+    /// The spill slot that it accesses.
+    pub slot: Option<u32>,
+    pub operands: Vec<Operand>,
+    /// The processor's resources that it occupies, and for how many cycles.
+    pub resources: Vec<(u32, u32)>,
+}
+
+impl Instruction {
+    pub fn is(&self, kind: Kind) -> bool {
+        self.kind.intersects(kind)
+    }
+
+    fn registers(&self, wanted: Access, among: Access) -> impl Iterator<Item = u32> {
+        let matching = self.operands.iter().filter(move |operand| operand.access & among == wanted);
+        matching.map(|operand| operand.register)
+    }
+
+    /// The virtual registers that it reads.
+    pub fn reads(&self) -> impl Iterator<Item = u32> {
+        self.registers(Access::VIRTUAL | Access::READ, Access::VIRTUAL | Access::READ)
+    }
+
+    /// The virtual registers that it writes.
+    pub fn writes(&self) -> impl Iterator<Item = u32> {
+        self.registers(Access::VIRTUAL | Access::WRITE, Access::VIRTUAL | Access::WRITE)
+    }
+
+    /// The units of reserved, or of other, physical registers that it accesses in the given way.
+    pub fn units(&self, access: Access, reserved: bool) -> impl Iterator<Item = u32> {
+        let wanted = if reserved { access | Access::RESERVED } else { access };
+        self.registers(wanted, access | Access::VIRTUAL | Access::RESERVED)
+    }
+
+    /// Whether it accesses a virtual register in any of the given ways.
+    pub fn accesses(&self, register: u32, access: Access) -> bool {
+        self.operands.iter().any(|operand| {
+            operand.register == register
+                && operand.access.contains(Access::VIRTUAL)
+                && operand.access.intersects(access)
+        })
+    }
+
+    /// Whether its place among the other accesses to memory matters.
+    pub fn touches_memory(&self) -> bool {
+        self.is(Kind::STORE) || self.is(Kind::LOAD) && !self.is(Kind::INVARIANT)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Block {
+    /// How often it runs per call.
+    pub frequency: f64,
+    pub loop_depth: u32,
+    pub successors: Vec<u32>,
+    /// The physical register units that are live on entry.
+    pub live_units: Vec<u32>,
+    pub instructions: Range<u32>,
+}
+
+/// The target's scheduling model.
+#[derive(Clone, Debug)]
+pub struct Model {
+    pub issue_width: u32,
+    /// The micro-operations that can be in flight; at most one on a core that issues in order.
+    pub window: u32,
+    pub load_latency: u32,
+    /// How many there are of each resource.
+    pub units: Vec<u32>,
+}
+
+impl Model {
+    pub fn in_order(&self) -> bool {
+        self.window <= 1
+    }
+}
+
+/// A machine function, without its debug instructions.
+#[derive(Clone, Debug)]
+pub struct Code {
+    /// It has bundles, `setjmp`, funclets or the like, and is not to be edited.
+    pub unusual: bool,
+    pub frame_bytes: u32,
+    /// The register classes of addresses and of `float`.
+    pub integer_class: Option<u32>,
+    pub float_class: Option<u32>,
+    pub model: Model,
+    /// The class of each virtual register.
+    pub classes: Vec<Option<u32>>,
+    pub blocks: Vec<Block>,
+    pub instructions: Vec<Instruction>,
+}
+
+/// A register class.
+#[derive(Clone, Debug)]
+pub struct Class {
+    pub id: u32,
+    /// The size of its spill slots; zero if that is not a fixed number.
+    pub bytes: u32,
+    /// How many of its registers a function must save before it uses them.
+    pub callee_saved: u32,
+    pub name: String,
+    /// The units of each register that the allocator may use.
+    pub registers: Vec<Vec<u32>>,
+}
+
+struct Words<'a>(std::slice::Iter<'a, u32>);
+
+impl Words<'_> {
+    fn word(&mut self) -> u32 {
+        *self.0.next().expect("the shim writes whole records")
+    }
+
+    fn optional(&mut self) -> Option<u32> {
+        Some(self.word()).filter(|&word| word != u32::MAX)
+    }
+
+    fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> T) -> Vec<T> {
+        (0..self.word()).map(|_| item(self)).collect()
+    }
+
+    fn instruction(&mut self, block: u32) -> Instruction {
+        Instruction {
+            block,
+            kind: Kind::from_bits_retain(self.word()),
+            latency: self.word(),
+            micro_ops: self.word(),
+            transfers: self.word(),
+            slot: self.optional(),
+            operands: self.list(|words| Operand {
+                register: words.word(),
+                access: Access::from_bits_retain(words.word()),
+                latency: words.optional(),
+                from: words.optional(),
+            }),
+            resources: self.list(|words| (words.word(), words.word())),
+        }
+    }
+}
+
+impl Class {
+    pub fn read(id: u32, words: &[u32]) -> Self {
+        let mut words = Words(words.iter());
+        Class {
+            id,
+            bytes: words.word(),
+            callee_saved: words.word(),
+            name: words.list(|words| char::from(words.word() as u8)).into_iter().collect(),
+            registers: words.list(|words| words.list(Words::word)),
+        }
+    }
+
+    /// How many of its registers have one of `units`.
+    pub fn overlap(&self, units: &[u32]) -> usize {
+        self.registers.iter().filter(|register| register.iter().any(|unit| units.contains(unit))).count()
+    }
+
+    /// Whether the two classes share any part of a register.
+    pub fn meets(&self, other: &Class) -> bool {
+        other.registers.iter().any(|register| self.overlap(register) > 0)
+    }
+}
+
+impl Code {
+    pub fn read(words: &[u32]) -> Self {
+        let mut words = Words(words.iter());
+        let mut code = Code {
+            unusual: words.word() != 0,
+            frame_bytes: words.word(),
+            integer_class: words.optional(),
+            float_class: words.optional(),
+            model: Model {
+                issue_width: words.word().max(1),
+                window: words.word(),
+                load_latency: words.word(),
+                units: words.list(Words::word),
+            },
+            classes: words.list(Words::optional),
+            blocks: Vec::new(),
+            instructions: Vec::new(),
+        };
+        for block in 0..words.word() {
+            let (frequency, loop_depth) = (f32::from_bits(words.word()).into(), words.word());
+            let (successors, live_units) = (words.list(Words::word), words.list(Words::word));
+            let start = code.instructions.len() as u32;
+            code.instructions.extend(words.list(|words| words.instruction(block)));
+            let instructions = start..code.instructions.len() as u32;
+            code.blocks.push(Block { frequency, loop_depth, successors, live_units, instructions });
+        }
+        code
+    }
+
+    pub fn at(&self, instruction: u32) -> &Instruction {
+        &self.instructions[instruction as usize]
+    }
+
+    /// The block that holds an instruction.
+    pub fn block_of(&self, instruction: u32) -> &Block {
+        &self.blocks[self.at(instruction).block as usize]
+    }
+
+    /// The instructions of a block with their numbers.
+    pub fn numbered(&self, range: Range<u32>) -> impl DoubleEndedIterator<Item = (u32, &Instruction)> {
+        range.map(|index| (index, self.at(index)))
+    }
+
+    /// Whether a physical register unit is live when a block ends.
+    pub fn unit_leaves(&self, block: &Block, unit: u32) -> bool {
+        block.successors.iter().any(|&next| self.blocks[next as usize].live_units.contains(&unit))
+    }
+
+    /// Whether a physical register unit is live just before an instruction.
+    pub fn unit_is_live(&self, unit: u32, before: u32) -> bool {
+        let block = self.block_of(before);
+        for (_, instruction) in self.numbered(before..block.instructions.end) {
+            if instruction.units(Access::READ, false).any(|read| read == unit) {
+                return true;
+            }
+            if instruction.units(Access::WRITE, false).any(|written| written == unit) {
+                return false;
+            }
+        }
+        self.unit_leaves(block, unit)
+    }
+}

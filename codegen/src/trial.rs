@@ -1,0 +1,77 @@
+//! Trial compilation: one function goes through the real back end, apart from its module, and is measured.
+
+use std::collections::BTreeMap;
+use std::ffi::{CStr, c_char, c_void};
+
+use inkwell::llvm_sys::prelude::LLVMValueRef;
+use inkwell::llvm_sys::target_machine::LLVMTargetMachineRef;
+
+use crate::ir::{Function, c_string};
+use crate::machine::Plan;
+use crate::machine::probe::Probe;
+use crate::measure::{Measurement, Registers};
+use crate::target::Target;
+
+unsafe extern "C" {
+    fn insitu_trial(
+        machine: LLVMTargetMachineRef,
+        function: LLVMValueRef,
+        plan: *const c_char,
+        probe: *mut c_void,
+    );
+}
+
+/// What a trial found.
+#[derive(Clone, Debug, Default)]
+pub struct Trial {
+    /// The figures of the compiled function.
+    pub measurement: Measurement,
+    /// The registers that it had.
+    pub registers: Registers,
+    /// If asked for: for each register class, a number of values that are live at once in every order.
+    pub lower_bounds: BTreeMap<String, u32>,
+}
+
+/// Why a trial gave no figures.
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum TrialError {
+    /// LLVM would not compile the function, or its verifier would not accept the result.
+    #[error("the back end rejects the function")]
+    Rejected,
+    /// insitu's own part of the back end failed.
+    #[error("{0}")]
+    Fault(String),
+}
+
+/// Compiles a function or draft by `plan`. Nothing in its module changes.
+pub fn compile(
+    target: &Target,
+    function: Function,
+    plan: Plan,
+    wants_bounds: bool,
+) -> Result<Trial, TrialError> {
+    if !function.can_fork() {
+        return Err(TrialError::Rejected);
+    }
+    let mut probe = Probe { wants_bounds, ..Probe::default() };
+    // SAFETY: live handles and a function that can be copied. The probe is used only during the call.
+    unsafe {
+        insitu_trial(target.raw(), function.0, c_string(&plan.to_string()).as_ptr(), (&raw mut probe).cast())
+    };
+    match probe.fault {
+        Some(fault) => Err(TrialError::Fault(fault)),
+        None if probe.rejected || !probe.finished => Err(TrialError::Rejected),
+        None => Ok(Trial {
+            measurement: probe.measurement,
+            registers: probe.registers,
+            lower_bounds: probe.lower_bounds,
+        }),
+    }
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn insitu_trial_note(probe: &mut Probe, key: *const c_char, value: *const c_char) {
+    // SAFETY: the shim passes two C strings.
+    let [key, value] = [key, value].map(|text| unsafe { CStr::from_ptr(text) }.to_string_lossy());
+    probe.note(&key, &value);
+}

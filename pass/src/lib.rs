@@ -3,6 +3,49 @@
 
 pub mod blocks;
 pub mod derive;
+mod optimize;
 pub mod options;
+mod plugin;
 pub mod report;
 pub mod rewrite;
+
+use insitu_codegen::ir::Module;
+use insitu_codegen::target::Target;
+use options::Options;
+use report::Report;
+
+/// How far the pass's decisions travel.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Reach {
+    /// Only in the IR: a back end without insitu will compile it.
+    Ir,
+    /// Into the back end of this process, whose machine passes carry out each function's plan.
+    BackEnd,
+}
+
+/// What the host offers and wants.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct Host {
+    /// How far decisions travel.
+    pub reach: Reach,
+    /// Whether to measure and describe every function. Otherwise the report has no entries.
+    pub report: bool,
+}
+
+/// Derives the functions that the options and the source ask for, and then optimises every function.
+/// Errors, warnings and remarks go to the diagnostic handler of the module's context.
+pub fn run(module: Module, target: &Target, options: &Options, host: Host) -> Report {
+    derive_requested(module, Some(target), options);
+    optimize::run(module, target, options, host)
+}
+
+/// Says whether any function was derived.
+fn derive_requested(module: Module, target: Option<&Target>, options: &Options) -> bool {
+    match derive::run(module, &options.requests, target) {
+        Ok(functions) => !functions.is_empty(),
+        Err(errors) => {
+            errors.iter().for_each(|error| error.report(module));
+            false
+        }
+    }
+}

@@ -1,5 +1,6 @@
 //! The options, which are spelled alike in every host.
 
+use insitu_codegen::plugin::option_values;
 use serde::Serialize;
 
 /// What `-insitu-mode` asks for.
@@ -76,5 +77,58 @@ impl Default for Options {
             stages: Stages::default(),
             requests: Requests::default(),
         }
+    }
+}
+
+/// An option with a value that it does not take.
+#[derive(Clone, PartialEq, Eq, Debug, thiserror::Error)]
+#[error("-{option} takes {expected}, not '{given}'")]
+pub struct OptionError {
+    option: &'static str,
+    expected: String,
+    given: String,
+}
+
+/// The choice that an option's last occurrence names. Earlier ones must be valid too.
+fn choice<T: Copy>(
+    values: impl Fn(&str) -> Vec<String>,
+    option: &'static str,
+    choices: &[(&str, T)],
+) -> Result<Option<T>, OptionError> {
+    let choose = |given: String| {
+        let found = choices.iter().find(|(name, _)| *name == given).map(|&(_, value)| value);
+        found.ok_or_else(|| {
+            let names: Vec<&str> = choices.iter().map(|&(name, _)| name).collect();
+            OptionError { option, expected: names.join("|"), given }
+        })
+    };
+    values(option).into_iter().try_fold(None, |_, given| choose(given).map(Some))
+}
+
+impl Options {
+    /// Reads the options that LLVM's parser has taken from the host's command line.
+    pub fn from_command_line() -> Result<Self, OptionError> {
+        Self::parse(option_values)
+    }
+
+    /// Reads the options from `values`, which gives the values of one option, such as `insitu-mode`, in order.
+    pub fn parse(values: impl Fn(&str) -> Vec<String>) -> Result<Self, OptionError> {
+        let modes = [("auto", Mode::Auto), ("force", Mode::Force), ("off", Mode::Off)];
+        let floats = [("strict", FloatPolicy::Strict), ("relaxed", FloatPolicy::Relaxed)];
+        let stages = [("settings", Stages::Settings), ("order", Stages::Order), ("all", Stages::All)];
+        let default = Options::default();
+        Ok(Options {
+            mode: choice(&values, "insitu-mode", &modes)?.unwrap_or(default.mode),
+            effort: choice(&values, "insitu-effort", &[("1", 1), ("2", 2), ("3", 3)])?
+                .unwrap_or(default.effort),
+            floats: choice(&values, "insitu-fp", &floats)?.unwrap_or(default.floats),
+            stages: choice(&values, "insitu-stages", &stages)?.unwrap_or(default.stages),
+            requests: Requests {
+                transposes: values("insitu-transpose"),
+                inverses: values("insitu-inverse"),
+                jvps: values("insitu-jvp"),
+                vjps: values("insitu-vjp"),
+            },
+        })
     }
 }

@@ -1,0 +1,31 @@
+//! The source annotations that steer the optimiser for one function.
+
+use insitu_codegen::ir::{Function, Module};
+use rustc_hash::FxHashMap;
+
+use crate::derive;
+use crate::options::Mode;
+
+/// What a function's annotations ask for.
+#[derive(Clone, Copy, Default)]
+pub struct Directives {
+    /// The mode, in place of the command line's.
+    pub mode: Option<Mode>,
+    /// Whether the build must fail if the function spills.
+    pub no_spill: bool,
+}
+
+/// The directives of the annotated functions. Where modes conflict, `off` prevails, then `force`.
+pub fn read(module: Module) -> FxHashMap<Function, Directives> {
+    let annotations = derive::annotations(module);
+    let mut all = FxHashMap::<Function, Directives>::default();
+    let marked = |text: &'static str| {
+        annotations.iter().filter(move |(_, found)| found == text).map(|&(function, _)| function)
+    };
+    for (text, mode) in [("insitu.on", Mode::Auto), ("insitu.force", Mode::Force), ("insitu.off", Mode::Off)]
+    {
+        marked(text).for_each(|function| all.entry(function).or_default().mode = Some(mode));
+    }
+    marked("insitu.no_spill").for_each(|function| all.entry(function).or_default().no_spill = true);
+    all
+}

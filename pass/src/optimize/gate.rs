@@ -1,0 +1,74 @@
+//! Which candidates may replace the original, and which of those is best.
+
+use insitu_codegen::measure::Measurement;
+
+/// How much slower, by the estimate, a candidate with fewer spills may be. A candidate that is only faster
+/// must be so by as much.
+const CYCLE_SLACK: f64 = 0.02;
+
+/// What losing all spills is worth, as a share of the cycles.
+const TRAFFIC_WORTH: f64 = 0.5;
+
+/// What a function is optimised for.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Aim {
+    /// Spills and cycles, giving up neither.
+    Balanced,
+    /// The in-situ form is settled: no spill in a loop comes first.
+    Forced,
+    /// No spill, at any cost in cycles.
+    NoSpill,
+}
+
+impl Aim {
+    /// Whether `candidate` may take the place of `stock`.
+    pub fn admits(self, stock: &Measurement, candidate: &Measurement) -> bool {
+        let (before, after) = (stock.traffic(), candidate.traffic());
+        let fewer_spills = after < before && candidate.cycles <= stock.cycles * (1.0 + CYCLE_SLACK);
+        let faster = after <= before && candidate.cycles < stock.cycles * (1.0 - CYCLE_SLACK);
+        match self {
+            Aim::Balanced => fewer_spills || faster,
+            Aim::Forced => true,
+            Aim::NoSpill => after < before || faster,
+        }
+    }
+
+    /// A candidate's score; lower is better.
+    pub fn score(self, stock: &Measurement, candidate: &Measurement) -> f64 {
+        let traffic = f64::from(candidate.traffic());
+        let time = candidate.cycles / stock.cycles.max(1.0);
+        let length = candidate.weighted_instructions / stock.weighted_instructions.max(1.0);
+        let balance = 0.7 * time + 0.3 * length + TRAFFIC_WORTH * traffic / f64::from(stock.traffic() + 16);
+        match self {
+            Aim::Balanced => balance,
+            Aim::Forced => balance + 1000.0 * f64::from(candidate.in_loops),
+            Aim::NoSpill => balance + 1000.0 * traffic,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn figures(spills: u32, cycles: f64) -> Measurement {
+        Measurement { spills, cycles, ..Measurement::default() }
+    }
+
+    #[test]
+    fn a_candidate_gains_in_one_figure_and_keeps_the_other() {
+        let admits = |spills, cycles| Aim::Balanced.admits(&figures(10, 100.0), &figures(spills, cycles));
+        assert!(admits(9, 102.0));
+        assert!(admits(10, 97.0));
+        assert!(!admits(0, 102.5));
+        assert!(!admits(11, 10.0));
+        assert!(!admits(10, 99.0));
+    }
+
+    #[test]
+    fn the_no_spill_demand_pays_with_cycles() {
+        let (stock, slow, fast) = (figures(10, 100.0), figures(0, 300.0), figures(1, 50.0));
+        assert!(Aim::NoSpill.admits(&stock, &slow));
+        assert!(Aim::NoSpill.score(&stock, &slow) < Aim::NoSpill.score(&stock, &fast));
+    }
+}

@@ -1,0 +1,103 @@
+//! The optimiser: for each function with a linear block, propose candidates, compile them, and keep the best.
+//!
+//! All work is done on drafts, and a function changes only in the last step. So a fault at any point before
+//! leaves it as it was.
+
+mod contest;
+mod directives;
+mod gate;
+mod order;
+mod outcome;
+
+use insitu_codegen::guard;
+use insitu_codegen::ir::{Function, Module};
+use insitu_codegen::machine::NO_SPILL_ATTRIBUTE;
+use insitu_codegen::target::Target;
+
+use crate::options::{Mode, Options, Stages};
+use crate::report::{self, FunctionReport, Report};
+use crate::rewrite::{self, Proposals, Request};
+use crate::{Host, Reach, blocks};
+use contest::Contest;
+use directives::Directives;
+use gate::Aim;
+use outcome::{Outcome, Verdict};
+
+/// A function with more instructions than this is left alone.
+const MOST_INSTRUCTIONS: usize = 50_000;
+
+/// What holds for every function of a module.
+#[derive(Clone, Copy)]
+struct Setting<'a> {
+    target: &'a Target,
+    options: &'a Options,
+    host: Host,
+}
+
+pub fn run(module: Module, target: &Target, options: &Options, host: Host) -> Report {
+    let functions = module.functions();
+    let annotated = directives::read(module);
+    let setting = Setting { target, options, host };
+    let mut reports = Vec::new();
+    for &function in functions.iter().filter(|function| function.is_emitted()) {
+        let directives = annotated.get(&function).copied().unwrap_or_default();
+        match guard::catch(|| optimize(function, setting, directives)) {
+            Ok(report) => reports.extend(report),
+            Err(fault) => outcome::warn(function, &fault),
+        }
+        if directives.no_spill && host.reach == Reach::BackEnd {
+            function.set_string_attribute(NO_SPILL_ATTRIBUTE, "");
+        }
+    }
+    module.drop_unused_declarations(functions.len());
+    Report { version: report::VERSION, target: target.triple(), mode: options.mode, functions: reports }
+}
+
+/// Why a function may not be touched at all, if so.
+fn obstacle(function: Function, mode: Mode, target: &Target) -> Option<Verdict> {
+    let attribute = ["optnone", "strictfp", "naked", "presplitcoroutine"]
+        .into_iter()
+        .find(|name| function.has_attribute(name));
+    match attribute {
+        _ if mode == Mode::Off => Some(Verdict::Off),
+        Some(name) => Some(Verdict::Attribute(name)),
+        None if mode == Mode::Auto && !target.optimizes() => Some(Verdict::Unoptimized),
+        None if !function.can_fork() => Some(Verdict::BlockAddress),
+        None => (function.instructions().count() > MOST_INSTRUCTIONS)
+            .then_some(Verdict::TooLarge(MOST_INSTRUCTIONS)),
+    }
+}
+
+fn optimize(function: Function, setting: Setting, directives: Directives) -> Option<FunctionReport> {
+    let mode = directives.mode.unwrap_or(setting.options.mode);
+    let mut outcome = Outcome::new(function, setting, directives.no_spill);
+    if let Some(verdict) = obstacle(function, mode, setting.target) {
+        return outcome.keep_original(verdict);
+    }
+    let survey = blocks::survey(function);
+    outcome.found(&survey);
+    let forced = mode == Mode::Force && !survey.blocks.is_empty();
+    if !survey.is_promising() && !forced && !directives.no_spill {
+        return outcome.keep_original(Verdict::NoBlock);
+    }
+    let aim = if directives.no_spill { Aim::NoSpill } else { Aim::Balanced };
+    let Some(mut contest) = Contest::open(function, setting, aim) else {
+        return outcome.keep_original(Verdict::Uncompilable);
+    };
+    let registers = contest.stock().registers;
+    let request = Request {
+        force: mode == Mode::Force,
+        floats: setting.options.floats,
+        effort: setting.options.effort,
+        target: setting.target,
+        integer_registers: registers.integer,
+        float_registers: registers.float,
+    };
+    let resynthesises = setting.options.stages == Stages::All || request.force;
+    let proposals =
+        if resynthesises { rewrite::propose(function, &survey, &request) } else { Proposals::default() };
+    outcome.refused(&proposals.refusals);
+    proposals.faults.iter().for_each(|fault| outcome::warn(function, fault));
+    contest.run(proposals.variants, request.force);
+    outcome.conclude(contest)
+}

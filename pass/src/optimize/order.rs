@@ -1,0 +1,192 @@
+//! The same operations in an order that needs few registers, on IR: for a back end without insitu.
+//!
+//! Pure instructions and plain loads and stores move, as alias analysis allows. Everything else keeps its
+//! place, and nothing moves across it. No result changes, so this is bit-exact for floats.
+
+use insitu_algebra::order::{self, Bank, Graph, Node, Search};
+use insitu_codegen::ir::{Aliases, Builder, Function, Opcode, Type, Value};
+use insitu_codegen::machine::Family;
+use insitu_codegen::measure::Registers;
+use insitu_codegen::memory::{self, MOST_NODES};
+use insitu_codegen::search;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// The shortest run of instructions that is worth ordering.
+const SHORTEST: usize = 8;
+
+/// The registers left to the back end for constants and copies.
+const SCRATCH: u32 = 1;
+
+fn may_move(instruction: Value) -> bool {
+    let stays = matches!(instruction.opcode(), Some(Opcode::Phi | Opcode::Alloca));
+    !stays && instruction.next().is_some() && (instruction.is_pure() || instruction.is_simple_access())
+}
+
+/// The runs of instructions that may be reordered among themselves.
+fn runs(function: Function) -> Vec<Vec<Value>> {
+    let mut runs = Vec::new();
+    for block in function.blocks() {
+        let instructions = block.instructions();
+        let pieces = instructions.split(|&each| !may_move(each)).flat_map(|run| run.chunks(MOST_NODES));
+        runs.extend(pieces.filter(|run| run.len() >= SHORTEST).map(<[Value]>::to_vec));
+    }
+    runs
+}
+
+/// Reorders a function, and says whether anything moved.
+///
+/// # Panics
+/// If the search's result fails its check.
+pub fn reorder(function: Function, registers: Registers, effort: u8) -> bool {
+    let aliases = Aliases::new(function);
+    let budget = Search { moves_per_node: search::moves_per_node(effort), issue_width: None };
+    let mut moved = false;
+    for run in runs(function) {
+        let graph = Model::new(registers, function.module().address_bits()).graph(&run, &aliases);
+        let order = search::checked_order(&graph, budget).expect("an order broke a dependence");
+        let end = run[run.len() - 1].next().expect("a terminator follows");
+        if !order.is_sorted() {
+            order.iter().for_each(|&node| run[node as usize].move_before(end));
+            moved = true;
+        }
+    }
+    moved
+}
+
+/// Builds the graph of a run, guessing how the back end will hold its values.
+struct Model {
+    graph: Graph,
+    has_floats: bool,
+    word: u32,
+    values: FxHashMap<Value, u32>,
+}
+
+impl Model {
+    fn new(registers: Registers, word: u32) -> Self {
+        let bank = |count: u32| Bank::of(count.saturating_sub(SCRATCH).max(3) as u16);
+        let graph = Graph::new(vec![bank(registers.integer), bank(registers.float)]);
+        Model { graph, has_floats: registers.float > 0, word, values: FxHashMap::default() }
+    }
+
+    fn value(&mut self, value: Value) -> u32 {
+        let ty = value.ty();
+        let bits = ty.scalar().int_width().or(ty.scalar().float_width()).unwrap_or(self.word);
+        let (bank, weight) = match ty.lanes() {
+            Some(lanes) if self.has_floats => (1, (bits * lanes).div_ceil(128)),
+            None if self.has_floats && ty.float_width().is_some() => (1, 1),
+            lanes => (0, bits.div_ceil(self.word) * lanes.unwrap_or(1)),
+        };
+        let facts = order::Value { bank, weight: weight.min(16) as u8, ..order::Value::default() };
+        *self.values.entry(value).or_insert_with(|| self.graph.add_value(facts))
+    }
+
+    fn graph(mut self, run: &[Value], aliases: &Aliases) -> Graph {
+        let nodes: FxHashMap<Value, u32> = run.iter().copied().zip(0..).collect();
+        for &instruction in run {
+            let mut node = Node {
+                after: instruction.operands().filter_map(|operand| nodes.get(&operand).copied()).collect(),
+                ..Node::default()
+            };
+            for operand in instruction
+                .operands()
+                .map(base)
+                .filter(|&operand| operand.opcode().is_some() || operand.is_argument())
+            {
+                let value = self.value(operand);
+                node.uses.extend((!node.uses.contains(&value)).then_some(value));
+            }
+            if !instruction.ty().is_void() && base(instruction) == instruction {
+                node.defs.push(self.value(instruction));
+            }
+            self.graph.nodes.push(node);
+        }
+        for (&value, &number) in &self.values {
+            let invariant = value.block() != run[0].block()
+                && run[0].block().is_some_and(|block| block.successors().contains(&block));
+            let is_earlier = |user: Value| {
+                !nodes.contains_key(&value)
+                    && user.opcode() != Some(Opcode::Phi)
+                    && user.block() != run[0].block()
+            };
+            self.graph.values[number as usize].live_out =
+                invariant || value.users().any(|user| !nodes.contains_key(&user) && !is_earlier(user));
+        }
+        let accesses = (0..).zip(run).filter(|(_, each)| each.is_simple_access());
+        let accesses: Vec<_> = accesses
+            .map(|(node, &item)| memory::Access { node, writes: item.opcode() == Some(Opcode::Store), item })
+            .collect();
+        memory::order(&mut self.graph, &accesses, |first, second| aliases.may_alias(first, second));
+        self.graph
+    }
+}
+
+/// The value whose register stands for `value`: constant offsets fold into an access.
+fn base(mut value: Value) -> Value {
+    let is_offset = |value: Value| {
+        value.opcode() == Some(Opcode::GetElementPtr) && value.operands().skip(1).all(Value::is_constant)
+    };
+    // Unreachable code may be its own base.
+    for _ in 0..8 {
+        value = if is_offset(value) { value.operand(0) } else { value };
+    }
+    value
+}
+
+/// Which results are pinned to their place. A pin holds the order but stops folding.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Pins {
+    /// Those with several users.
+    Shared,
+    /// All results of arithmetic.
+    All,
+}
+
+impl Pins {
+    pub const ALL: [Pins; 2] = [Pins::Shared, Pins::All];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Pins::Shared => "pin-shared",
+            Pins::All => "pin-all",
+        }
+    }
+}
+
+/// The assembly constraint for a type that fills one register.
+fn constraint(ty: Type, word: u32, registers: Registers, family: Option<Family>) -> Option<&'static str> {
+    if let Some(width) = ty.int_width() {
+        return (family.is_some() && (width == word || width == 32)).then_some("r");
+    }
+    match (family.filter(|_| registers.float > 0)?, ty.float_width()?) {
+        (Family::X86, _) if word == 64 => Some("x"),
+        (Family::AArch64, _) => Some("w"),
+        (Family::Arm, 32) => Some("t"),
+        (Family::RiscV, 32) => Some("f"),
+        _ => None,
+    }
+}
+
+/// Pins results to their places, and says whether there were any.
+pub fn pin(function: Function, density: Pins, registers: Registers, family: Option<Family>) -> bool {
+    use Opcode::{Add, Call, FAdd, FMul, FSub, Sub, Xor};
+    let word = function.module().address_bits();
+    let mut pinned = false;
+    for instruction in runs(function).into_iter().flatten() {
+        let users: FxHashSet<Value> = instruction.users().collect();
+        let wanted = matches!(instruction.opcode(), Some(Add | Sub | Xor | FAdd | FSub | FMul | Call))
+            && (density == Pins::All || users.len() > 1)
+            && !users.iter().any(|user| matches!(user.opcode(), Some(Opcode::ICmp | Opcode::GetElementPtr)));
+        let (Some(letter), Some(next), true) =
+            (constraint(instruction.ty(), word, registers, family), instruction.next(), wanted)
+        else {
+            continue;
+        };
+        let builder = Builder::before(next);
+        builder.locate_as(instruction);
+        let held = builder.pin(instruction.ty().poison(), letter);
+        instruction.replace_with(held);
+        held.set_operand(0, instruction);
+        pinned = true;
+    }
+    pinned
+}

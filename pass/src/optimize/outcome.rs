@@ -1,0 +1,173 @@
+//! Puts the winner in place, and says what was done or why not: as remarks, and in the report.
+
+use insitu_codegen::ir::{Function, Severity, Value};
+use insitu_codegen::machine::Plan;
+use insitu_codegen::measure::Measurement;
+use insitu_codegen::trial;
+
+use super::Setting;
+use super::contest::Contest;
+use crate::Reach;
+use crate::blocks::{Refusal, Survey};
+use crate::report::{CandidateReport, FunctionReport, RefusalReport};
+
+/// Why a function stays as it is.
+#[derive(Debug, thiserror::Error)]
+pub enum Verdict {
+    #[error("insitu is off for this function")]
+    Off,
+    #[error("the function is {0}")]
+    Attribute(&'static str),
+    #[error("the back end does not optimise at -O0")]
+    Unoptimized,
+    #[error("the function takes the address of a label")]
+    BlockAddress,
+    #[error("the function has more than {0} instructions")]
+    TooLarge(usize),
+    #[error("no linear block is large enough to gain")]
+    NoBlock,
+    #[error("the function cannot be compiled on its own for measuring")]
+    Uncompilable,
+    #[error("no candidate beats the original{0}")]
+    NoGain(String),
+}
+
+impl Verdict {
+    fn kind(&self) -> &'static str {
+        match self {
+            Verdict::Off => "Off",
+            Verdict::Attribute(_) => "Attribute",
+            Verdict::Unoptimized => "Unoptimized",
+            Verdict::BlockAddress => "BlockAddress",
+            Verdict::TooLarge(_) => "FunctionTooLarge",
+            Verdict::NoBlock => "NoBlock",
+            Verdict::Uncompilable => "Uncompilable",
+            Verdict::NoGain(_) => "NoGain",
+        }
+    }
+}
+
+/// Reports an internal fault, after which the candidate in question is dropped.
+pub fn warn(function: Function, fault: &str) {
+    let message = format!("insitu: internal fault, so a rewrite of {} was dropped: {fault}", function.name());
+    function.diagnose(Severity::Warning, None, "Fault", &message);
+}
+
+fn change(before: &Measurement, after: &Measurement) -> String {
+    let (spills, cycles) = ([before.traffic(), after.traffic()], [before.cycles, after.cycles]);
+    format!(
+        "spills + reloads {} -> {}, estimated cycles {:.0} -> {:.0}",
+        spills[0], spills[1], cycles[0], cycles[1]
+    )
+}
+
+pub struct Outcome<'a> {
+    function: Function,
+    setting: Setting<'a>,
+    no_spill: bool,
+    /// Where the largest block begins, for remarks on the whole function.
+    at: Option<Value>,
+    report: FunctionReport,
+}
+
+impl<'a> Outcome<'a> {
+    pub fn new(function: Function, setting: Setting<'a>, no_spill: bool) -> Self {
+        let report = FunctionReport {
+            name: function.name(),
+            winner: "original".to_owned(),
+            ..FunctionReport::default()
+        };
+        Outcome { function, setting, no_spill, at: None, report }
+    }
+
+    pub fn found(&mut self, survey: &Survey) {
+        self.at = survey
+            .blocks
+            .iter()
+            .rev()
+            .max_by_key(|block| block.instructions().len())
+            .map(|block| block.first_instruction());
+        if self.setting.host.report {
+            self.report.blocks = survey.blocks.iter().map(|block| block.report()).collect();
+        }
+        self.refused(&survey.refusals);
+    }
+
+    pub fn refused(&mut self, refusals: &[Refusal]) {
+        refusals.iter().for_each(|refusal| self.missed(Some(refusal.at), refusal.kind(), refusal));
+    }
+
+    fn missed(&mut self, at: Option<Value>, kind: &str, reason: &impl ToString) {
+        if self.function.remarks_wanted() {
+            self.function.diagnose(Severity::Missed, at, kind, &reason.to_string());
+        }
+        if self.setting.host.report {
+            let location = at.and_then(Value::location);
+            self.report.refusals.push(RefusalReport {
+                kind: kind.to_owned(),
+                message: reason.to_string(),
+                location,
+            });
+        }
+    }
+
+    pub fn keep_original(mut self, verdict: Verdict) -> Option<FunctionReport> {
+        self.missed(self.at, verdict.kind(), &format!("{} is unchanged: {verdict}", self.report.name));
+        self.finish(Plan::default(), None)
+    }
+
+    pub fn conclude(mut self, mut contest: Contest) -> Option<FunctionReport> {
+        let before = contest.stock().measurement.clone();
+        for entry in &contest.entries {
+            let Measurement { spills, reloads, cycles, .. } = entry.trial.measurement;
+            self.report.candidates.push(CandidateReport {
+                name: contest.name(entry),
+                spills,
+                reloads,
+                cycles,
+            });
+        }
+        let Some(winner) = contest.winner() else {
+            let best = contest.leader().map(|best| {
+                format!(" (best: {}, {})", contest.name(best), change(&before, &best.trial.measurement))
+            });
+            return self.keep_original(Verdict::NoGain(best.unwrap_or_default()));
+        };
+        self.report.winner = contest.name(winner);
+        let summary = format!(
+            "{} by {}: {}",
+            self.report.name,
+            self.report.winner,
+            change(&before, &winner.trial.measurement)
+        );
+        self.function.diagnose(Severity::Done, self.at, "Rewritten", &format!("rewrote {summary}"));
+
+        let (plan, form) = (winner.plan, winner.form);
+        let form = contest.forms.swap_remove(form);
+        self.report.blocks = form.blocks.unwrap_or(self.report.blocks);
+        if let Some(draft) = form.draft {
+            self.function.adopt(draft);
+        }
+        if !plan.steps.is_empty() {
+            self.function.set_string_attribute(Plan::ATTRIBUTE, &plan.to_string());
+        }
+        self.finish(plan, Some(before))
+    }
+
+    /// Measures the function as it now stands, if the report or the no-spill demand needs that.
+    fn finish(mut self, plan: Plan, before: Option<Measurement>) -> Option<FunctionReport> {
+        let Setting { target, host, .. } = self.setting;
+        // Where the back end follows, it checks the demand on the real code.
+        let checks = self.no_spill && host.reach == Reach::Ir;
+        if !host.report && !checks {
+            return None;
+        }
+        let last = trial::compile(target, self.function, plan, host.report).unwrap_or_default();
+        if checks {
+            self.function.demand_no_spill(last.measurement.traffic() as usize);
+        }
+        self.report.before = before.unwrap_or_else(|| last.measurement.clone());
+        (self.report.after, self.report.lower_bound) = (last.measurement, last.lower_bounds);
+        host.report.then_some(self.report)
+    }
+}

@@ -1,0 +1,74 @@
+//! What the plugin does at each point of a host's pipeline.
+//!
+//! Functions are derived as early as the host allows, so that they are optimised like any other. The
+//! optimiser runs once, as late as the host allows: before the back end if there is one.
+
+use std::cell::Cell;
+use std::io::Write;
+use std::path::Path;
+
+use insitu_codegen::ir::Module;
+use insitu_codegen::plugin::{PluginInfo, Point};
+use insitu_codegen::target::Target;
+
+use crate::options::{Mode, Options};
+use crate::{Host, Reach, blocks, derive_requested, optimize};
+
+/// The entry point that LLVM looks up in a plugin.
+#[unsafe(export_name = "llvmGetPassPluginInfo")]
+extern "C" fn plugin_info() -> PluginInfo {
+    PluginInfo::new(handle)
+}
+
+thread_local! {
+    /// The module in whose pipeline functions have been derived. One thread takes a module all the way.
+    static DERIVED: Cell<Option<Module>> = const { Cell::new(None) };
+}
+
+fn handle(point: Point, module: Module, target: Option<&Target>) -> bool {
+    let options = match Options::from_command_line() {
+        Ok(options) => options,
+        Err(error) => {
+            module.error(&format!("insitu: {error}"));
+            return false;
+        }
+    };
+    if point == Point::Printer {
+        let defined = module.functions().into_iter().filter(|function| !function.is_declaration());
+        let text: String = defined.map(blocks::describe).collect();
+        // As with LLVM's own printers, a closed standard error is not the pass's concern.
+        std::io::stderr().write_all(text.as_bytes()).ok();
+        return false;
+    }
+    let reach = match point {
+        Point::Named => Some(Reach::Ir),
+        Point::Last if !host_generates_code() => Some(Reach::Ir),
+        Point::Linked | Point::BackEnd => Some(Reach::BackEnd),
+        _ => None,
+    };
+    let own = target.is_none().then(|| Target::for_module(module));
+    let target = target.or(own.as_ref().and_then(|own| own.as_ref().ok()));
+    let done = DERIVED.replace(Some(module)) == Some(module) && point != Point::Start;
+    let derived = !done && derive_requested(module, target, &options);
+    match (reach, target, &own) {
+        (Some(reach), Some(target), _) => {
+            optimize::run(module, target, &options, Host { reach, report: false });
+            true
+        }
+        (Some(_), None, Some(Err(reason))) if options.mode != Mode::Off => {
+            module.error(&format!("insitu: {reason}"));
+            derived
+        }
+        _ => derived,
+    }
+}
+
+/// Whether a back end follows the optimisation pipeline in this process. LLVM does not tell a plugin, so this
+/// looks for the two hosts that stop at IR: `opt`, and `clang -emit-llvm`.
+fn host_generates_code() -> bool {
+    let mut arguments = std::env::args_os();
+    let program = arguments.next().unwrap_or_default();
+    let program = Path::new(&program).file_name().unwrap_or_default().to_string_lossy();
+    let is_opt = program == "opt" || program.starts_with("opt-");
+    !is_opt && !arguments.any(|argument| argument.to_string_lossy().starts_with("-emit-llvm"))
+}

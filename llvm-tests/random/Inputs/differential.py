@@ -36,7 +36,7 @@ def arguments() -> argparse.Namespace:
     option("--batch", type=int, default=50, help="cases in a module")
     option("--targets", nargs="+", choices=BY_NAME, default=[*BY_NAME, "x86-64", "x86-64"])
     option("--hosts", nargs="+", choices=HOSTS, default=[*HOSTS, *["insitu-llc"] * 5])
-    option("--modes", nargs="+", choices=("auto", "force"), default=["auto", "force"])
+    option("--modes", nargs="+", choices=("auto", "force", "off"), default=["auto", "force"])
     option("--efforts", nargs="+", choices="123", default=["1"])
     option(
         "--largest", nargs="+", type=int, default=LARGEST, help="most values in a block; a batch takes one"

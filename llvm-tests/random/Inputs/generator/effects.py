@@ -24,6 +24,22 @@ def _carry(builder: Builder, left: Value, right: Value) -> Value:
     return builder.binary("add", total, builder.convert(carry, kind))
 
 
+def _in_fixed_registers(builder: Builder, left: Value, right: Value) -> Value:
+    """Operations that tie up particular registers on x86, or call a routine on small processors."""
+    kind = left.type
+    match builder.random.randrange(4):
+        case 0 if kind.bits <= 32:
+            return builder.binary("udiv", left, builder.binary("or", right, integers(kind, [1])))
+        case 1 if kind.bits <= 64 and not kind.lanes:
+            wide = kind.with_bits(2 * kind.bits)
+            product = builder.binary("mul", builder.convert(left, wide), builder.convert(right, wide))
+            return builder.convert(builder.binary("lshr", product, integers(wide, [kind.bits])), kind)
+        case 2 if kind == I32:
+            return builder.value(kind, f'call i32 asm "", "=r,0"({left})', left)
+    amount = builder.binary("and", right, integers(kind, [kind.bits - 1]))
+    return builder.binary(builder.random.choice(("shl", "lshr", "ashr")), left, amount)
+
+
 def _shuffle(builder: Builder, left: Value, right: Value) -> Value:
     lanes = left.type.lanes
     mask = ", ".join(f"i32 {builder.random.randrange(2 * lanes)}" for _ in range(lanes))
@@ -45,7 +61,7 @@ def _mix_floats(builder: Builder, left: Value, right: Value) -> Value:
 
 def _mix_integers(builder: Builder, left: Value, right: Value) -> Value:
     kind, generator = left.type, builder.random
-    match generator.randrange(10):
+    match generator.randrange(12):
         case 0 | 1:
             return _carry(builder, left, right)
         case 2 | 3:
@@ -62,6 +78,8 @@ def _mix_integers(builder: Builder, left: Value, right: Value) -> Value:
             return builder.convert(narrow, kind, signed=builder.chance(0.5))
         case 7 if 4 < kind.bits <= 32:
             return builder.binary("udiv", left, integers(kind, [7]))
+        case 9 | 10 if kind.bits <= 64:
+            return _in_fixed_registers(builder, left, right)
         case 8 if kind == I32:
             builder.declarations.add("declare i32 @scramble(i32) nounwind willreturn memory(none)")
             return builder.value(kind, f"call i32 @scramble({left})", left)
@@ -78,7 +96,7 @@ def mix(builder: Builder, left: Value, right: Value) -> Value:
 def barrier(builder: Builder, atomics: bool) -> None:
     """Something that reads or writes memory behind the function's back, or might."""
     pointer = builder.random.choice(memory.POINTERS)
-    match builder.random.randrange(6):
+    match builder.random.randrange(7):
         case 0:
             builder.statement('call void asm sideeffect "", "~{memory}"()')
         case 1:
@@ -96,6 +114,8 @@ def barrier(builder: Builder, atomics: bool) -> None:
             builder.statement(
                 f"store atomic i32 {builder.assign(f'add i32 {word}, 1')}, ptr %b release, align 4"
             )
+        case 4 if atomics:
+            builder.assign(f"atomicrmw add ptr {pointer}, i32 %flags monotonic, align 4")
         case _:
             builder.declarations.add("declare void @disturb(ptr) nounwind")
             builder.statement(f"call void @disturb(ptr {pointer})")

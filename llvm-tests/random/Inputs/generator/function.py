@@ -167,7 +167,10 @@ class _Generator:
     def _through_stack(self, group: Group) -> Group:
         """Store the values to a local array, overwrite one at a run-time index, and load them again."""
         builder, kind, array = self.builder, group[0].type, self.builder.fresh("%array")
-        builder.lines[0] += f"\n  {array} = alloca [{len(group) + 4} x {kind}]"
+        if builder.chance(0.2):
+            builder.statement(f"{array} = alloca [{len(group) + 4} x {kind}], i32 %n")
+        else:
+            builder.lines[0] += f"\n  {array} = alloca [{len(group) + 4} x {kind}]"
         places = [
             builder.assign(f"getelementptr {kind}, ptr {array}, i32 {i}") for i in (*range(len(group)), "%n")
         ]

@@ -1,10 +1,23 @@
 //! Linear code on machine words, as a compiler sees it.
 //!
-//! A [`Circuit`] is a list of two-operand sums and one-operand linear operators. [`Expansion`] gives its
-//! matrix, [`verify`] compares two circuits, and [`Machine`] estimates what one costs.
+//! A [`Circuit`] is a list of two-operand sums and one-operand linear operators, and an [`Expansion`] is its
+//! matrix. [`resynthesize`] proposes other circuits for the same map, ranked by what they cost on a
+//! [`Machine`], and a [`Reference`] checks them.
 
 mod circuit;
 mod expansion;
+pub mod in_situ;
+mod machine;
+mod network;
+mod resynthesis;
+mod rings;
+mod sequence;
+mod verify;
+mod views;
 
 pub use circuit::{Circuit, Domain, Gate, Operator};
 pub use expansion::{Entry, Expansion};
+pub use machine::{Absorbs, Cost, Machine};
+pub use resynthesis::{Candidate, baseline, resynthesize};
+pub use rings::{Coefficients, Rotations};
+pub use verify::{ERROR_GROWTH, Reference, Rejection};

@@ -42,7 +42,7 @@ impl Block {
     }
 
     /// The instructions in order.
-    pub fn instructions(&self) -> impl ExactSizeIterator<Item = Value> {
+    pub fn instructions(&self) -> impl DoubleEndedIterator<Item = Value> {
         self.steps.iter().map(|&(value, _)| value)
     }
 
@@ -68,18 +68,11 @@ impl Block {
 
     /// The block as a circuit.
     pub fn circuit(&self) -> Circuit {
-        self.traced().0
-    }
-
-    /// The circuit, and the instruction that each of its gates comes from.
-    pub(crate) fn traced(&self) -> (Circuit, Vec<Value>) {
         let mut lifter = Lifter::new(self.domain, &self.inputs, &self.coefficients);
-        let mut origins = Vec::new();
         for &(value, operation) in &self.steps {
             lifter.define(value, operation).expect("a block reads only its inputs and itself");
-            origins.resize(lifter.circuit.gates.len(), value);
         }
-        (lifter.finish(&self.outputs).expect("the outputs are instructions of the block"), origins)
+        lifter.finish(&self.outputs).expect("the outputs are instructions of the block")
     }
 
     /// The block as the report holds it. An affine block's matrix has one more column, the constant term. The
@@ -195,6 +188,9 @@ impl Lifter {
             Operation::Sum(a, b) => Gate::Add(self.wire(a)?, self.wire(b)?),
             Operation::Difference(a, b) => Gate::Subtract(self.wire(a)?, self.wire(b)?),
             Operation::Apply(operator, a) => Gate::Apply(operator, self.wire(a)?),
+            Operation::Not(a) if matches!(domain, Domain::Binary(_)) => {
+                Gate::Add(self.wire(a)?, self.circuit.push(Gate::Constant(domain.ones())))
+            }
             Operation::Not(a) => {
                 Gate::Subtract(self.circuit.push(Gate::Constant(domain.ones())), self.wire(a)?)
             }

@@ -14,8 +14,8 @@ const LONGEST_DIMENSION: u128 = 256;
 /// What other forms of a function may be worth making.
 #[derive(Clone, Debug, Default)]
 pub struct Hints {
-    /// The instructions that apply a coefficient which depends on loop counters alone.
-    pub tabulated: Vec<Value>,
+    /// The counters of the loops in which data meets a coefficient that depends on such counters alone.
+    pub counters: Vec<Value>,
     /// Whether there are enough vector sums, together with operations across lanes.
     pub crosses_lanes: bool,
     /// Whether sums go on beyond a change of width or a remainder.
@@ -56,9 +56,9 @@ impl Hints {
                 _ => {}
             }
         }
-        let tabulated =
+        let counters =
             if counters.is_empty() || sums < 2 { Vec::new() } else { tabulated(instructions, counters) };
-        Self { tabulated, crosses_lanes: lane_sums >= 16 && crossings >= 6, changes_width: conversions >= 2 }
+        Self { counters, crosses_lanes: lane_sums >= 16 && crossings >= 6, changes_width: conversions >= 2 }
     }
 }
 
@@ -87,15 +87,14 @@ fn is_short_counter(phi: Value) -> bool {
         && (in_lanes || phi.users().chain(next.users()).any(bounds))
 }
 
-/// The instructions that apply a value computed from counters and tables to data.
+/// Of `fixed`, which holds counters, those from which a table entry is computed that is applied to data.
 fn tabulated(instructions: &[Value], mut fixed: FxHashSet<Value>) -> Vec<Value> {
-    let mut found = Vec::new();
+    let mut pending = Vec::new();
     let mut irregular = FxHashSet::default();
     for &instruction in instructions.iter().filter(|value| value.opcode() != Some(Opcode::Phi)) {
         if !instruction.operands().any(|operand| fixed.contains(&operand)) {
             continue;
         }
-        let opcode = instruction.opcode();
         let is_known = |operand: Value| {
             let is_table = operand.is_constant_table() || operand.as_function().is_some();
             fixed.contains(&operand) || operand.is_constant() && (is_table || !operand.ty().is_pointer())
@@ -103,14 +102,22 @@ fn tabulated(instructions: &[Value], mut fixed: FxHashSet<Value>) -> Vec<Value> 
         let tainted = instruction.operands().any(|operand| irregular.contains(&operand));
         if instruction.operands().all(is_known) {
             fixed.insert(instruction);
-            if tainted || matches!(opcode, Some(Opcode::Load | Opcode::Call)) {
+            if tainted || matches!(instruction.opcode(), Some(Opcode::Load | Opcode::Call)) {
                 irregular.insert(instruction);
             }
         } else if tainted && applies(instruction, &irregular) {
-            found.push(instruction);
+            pending.extend(instruction.operands().filter(|operand| irregular.contains(operand)));
         }
     }
-    found
+    let mut counters = Vec::new();
+    while let Some(value) = pending.pop() {
+        match (fixed.remove(&value), value.opcode()) {
+            (true, Some(Opcode::Phi)) => counters.push(value),
+            (true, _) => pending.extend(value.operands()),
+            (false, _) => {}
+        }
+    }
+    counters
 }
 
 /// Whether an instruction scales, masks or selects by one of `coefficients`.

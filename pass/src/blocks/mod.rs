@@ -18,7 +18,8 @@ use std::fmt::Write;
 use insitu_codegen::ir::{Effect, Function, Opcode, Overlaps, Value};
 
 pub use block::Block;
-use decode::decode;
+pub(crate) use block::Lifter;
+pub(crate) use decode::{Operation, decode, number};
 pub use hints::Hints;
 use partition::Partition;
 pub use refusal::{Reason, Refusal};
@@ -54,7 +55,7 @@ pub struct Survey {
 impl Survey {
     /// Whether the function has linear code that is more than incidental, or may have in another form.
     pub fn is_promising(&self) -> bool {
-        self.notable || self.hints.crosses_lanes || !self.hints.tabulated.is_empty()
+        self.notable || self.hints.crosses_lanes || !self.hints.counters.is_empty()
     }
 
     fn refuse(&mut self, reason: Reason, at: Value) {

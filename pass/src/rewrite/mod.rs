@@ -1,11 +1,29 @@
 //! Proposing other programs for a function's linear blocks.
+//!
+//! The blocks of the function, and of its other forms, are planned one by one: every strategy runs, and the
+//! candidates that are estimated to be best are checked. A *recipe* picks a form and one candidate for each of its
+//! blocks. The recipes with the least estimated cost become drafts.
 
+mod arrange;
+mod emit;
+mod forms;
+mod machines;
+mod plan;
+mod splice;
+
+use insitu_algebra::word::Candidate;
 use insitu_codegen::ir::{Draft, Function};
 use insitu_codegen::target::Target;
 
-use crate::blocks::{Refusal, Survey};
+use crate::blocks::{Block, Reason, Refusal, Survey};
 use crate::options::FloatPolicy;
 use crate::report::BlockReport;
+use machines::Processor;
+use plan::{Plan, Planner};
+use splice::{Failure, splice};
+
+/// A form that is estimated to be this many times longer than the function is not compiled.
+const LONGEST_FORM: f32 = 1.6;
 
 /// What to propose, and for which machine.
 #[derive(Clone, Copy)]
@@ -47,7 +65,151 @@ pub struct Proposals {
     pub faults: Vec<String>,
 }
 
-/// The variants of `function` that are worth compiling.
-pub fn propose(_function: Function, _survey: &Survey, _request: &Request) -> Proposals {
-    Proposals::default()
+/// The function itself or another form of it, with the plan of each block.
+struct Subject<'a> {
+    steps: &'a [&'static str],
+    function: Function,
+    blocks: &'a [Block],
+    plans: Vec<Plan>,
+    /// The estimated number of machine instructions.
+    size: f32,
+}
+
+impl<'a> Subject<'a> {
+    fn new(steps: &'a [&'static str], function: Function, survey: &'a Survey, processor: &Processor) -> Self {
+        let size = function.instructions().map(|instruction| processor.weight(instruction)).sum();
+        Self { steps, function, blocks: &survey.blocks, plans: Vec::new(), size }
+    }
+
+    /// The number of entries in the largest matrix. Run-time coefficients make one count for less.
+    fn reach(&self) -> usize {
+        let widest = |constant: bool| {
+            let blocks = self.blocks.iter().filter(|block| block.coefficients.is_empty() == constant);
+            blocks.map(|block| block.inputs.len() * block.outputs.len()).max().unwrap_or(0)
+        };
+        widest(true).max(widest(false) / 4)
+    }
+
+    fn is_unrolled(&self) -> bool {
+        self.steps.contains(&"unrolled")
+    }
+
+    /// The blocks that change in the variant of this rank.
+    fn changes(&self, rank: usize) -> Vec<(&Block, &Candidate)> {
+        self.blocks
+            .iter()
+            .zip(&self.plans)
+            .filter_map(|(block, plan)| Some((block, plan.choice(rank)?)))
+            .collect()
+    }
+
+    /// The estimated cost of that variant. A block's estimate scales the size of its instructions.
+    fn estimate(&self, rank: usize, processor: &Processor) -> f32 {
+        let saved = |(block, plan): (&Block, &Plan)| {
+            let share = 1.0 - plan.choice(rank)?.cost.weighed(1.0) / plan.original.weighed(1.0).max(1.0);
+            Some(share * block.instructions().map(|instruction| processor.weight(instruction)).sum::<f32>())
+        };
+        self.size - self.blocks.iter().zip(&self.plans).filter_map(saved).sum::<f32>()
+    }
+
+    fn variant(&self, rank: usize, request: &Request, faults: &mut Vec<String>) -> Option<Variant> {
+        let mut changes = self.changes(rank);
+        let mut outcome = splice(self.function, &changes, request.floats);
+        if let Err(Failure::Circular) = outcome {
+            let (largest, _) = *changes.iter().max_by_key(|(block, _)| block.additions())?;
+            changes.retain(|(block, _)| {
+                (block.domain, block.value_type()) == (largest.domain, largest.value_type())
+            });
+            outcome = splice(self.function, &changes, request.floats);
+        }
+        let draft = outcome.map_err(|failure| faults.extend(failure.fault())).ok()?;
+        let mut changed = changes.iter().peekable();
+        let report = |block: &Block| match changed.next_if(|(other, _)| std::ptr::eq(*other, block)) {
+            Some((_, candidate)) => BlockReport {
+                strategy: Some(candidate.strategy.into()),
+                program: candidate.circuit.listing(),
+                ..block.report()
+            },
+            None => block.report(),
+        };
+        let blocks = self.blocks.iter().map(report).collect();
+        let mut parts = self.steps.to_vec();
+        for (_, candidate) in &changes {
+            parts.extend((!parts.contains(&candidate.strategy)).then_some(candidate.strategy));
+        }
+        Some(Variant { name: parts.join("+"), draft, blocks, in_situ: request.force })
+    }
+}
+
+/// The variants of `function` that are worth compiling. `survey` is that of the function as it stands.
+pub fn propose(function: Function, survey: &Survey, request: &Request) -> Proposals {
+    let mut proposals = Proposals::default();
+    if !function.can_fork() {
+        let blocks = survey.blocks.iter().take(1);
+        proposals.refusals.extend(
+            blocks.map(|block| Refusal { reason: Reason::BlockAddress, at: block.first_instruction() }),
+        );
+        return proposals;
+    }
+    let processor = Processor::new(function, request);
+    let forms = forms::forms(function, survey, &processor, &mut proposals.refusals);
+    let mut subjects = vec![Subject::new(&[], function, survey, &processor)];
+    subjects
+        .extend(forms.iter().map(|form| Subject::new(&form.steps, *form.draft, &form.survey, &processor)));
+    let mut planner = Planner::new(request, &processor);
+    plan(&mut subjects, &mut planner);
+    for subject in &subjects {
+        proposals.faults.extend(subject.plans.iter().flat_map(|plan| plan.faults.iter().cloned()));
+    }
+    for (block, plan) in survey.blocks.iter().zip(&subjects[0].plans) {
+        proposals
+            .refusals
+            .extend(plan.reason.clone().map(|reason| Refusal { reason, at: block.first_instruction() }));
+    }
+    for (subject, rank) in recipes(&subjects, &planner) {
+        if proposals.variants.len() < planner.variants() {
+            proposals.variants.extend(subject.variant(rank, request, &mut proposals.faults));
+        }
+    }
+    proposals
+}
+
+/// Plans the blocks of the function, and of the first form whose blocks are largest if they are larger.
+fn plan(subjects: &mut [Subject], planner: &mut Planner) {
+    let best = (0..subjects.len()).rev().max_by_key(|&at| subjects[at].reach()).unwrap_or(0);
+    for (at, subject) in subjects.iter_mut().enumerate() {
+        if at == 0 || at == best || subject.steps.last() == Some(&"widened") && !planner.request.force {
+            subject.plans = subject.blocks.iter().map(|block| planner.plan(block)).collect();
+        }
+    }
+}
+
+/// The forms and ranks to make variants of, the most promising first.
+fn recipes<'a>(subjects: &'a [Subject<'a>], planner: &Planner) -> Vec<(&'a Subject<'a>, usize)> {
+    if planner.request.force {
+        return subjects
+            .iter()
+            .rev()
+            .filter(|subject| !subject.changes(0).is_empty())
+            .map(|subject| (subject, 0))
+            .collect();
+    }
+    let mut recipes = Vec::new();
+    for (at, subject) in subjects.iter().enumerate() {
+        let ranks =
+            subject.plans.iter().map(|plan| plan.choices.len()).max().unwrap_or(0).max(usize::from(at > 0));
+        for rank in 0..ranks {
+            let estimate = subject.estimate(rank, planner.processor);
+            let limit = match subject.steps.last() {
+                Some(&"widened") => subjects[at - 1].estimate(0, planner.processor),
+                _ if subject.is_unrolled() => f32::INFINITY,
+                _ => LONGEST_FORM * subjects[0].size,
+            };
+            // A later rank is a second opinion on the same form, so other forms get their turn a little sooner.
+            let priority = subject.estimate(0, planner.processor) * (1.0 + 0.25 * rank as f32);
+            recipes.extend((estimate < limit).then_some((priority, subject, rank)));
+        }
+    }
+    recipes.sort_by(|a, b| b.1.is_unrolled().cmp(&a.1.is_unrolled()).then(a.0.total_cmp(&b.0)));
+    recipes.into_iter().map(|(_, subject, rank)| (subject, rank)).collect()
 }

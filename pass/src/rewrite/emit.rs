@@ -1,0 +1,143 @@
+//! Writing a circuit as instructions, and reading them back to be checked.
+//!
+//! Inputs that may be undef or poison are frozen, since a new program may read one more often, or on the way to
+//! an output that did not depend on it. New instructions have no flag that could make poison.
+
+use insitu_algebra::word::{Circuit, Domain, Gate, Operator};
+use insitu_codegen::ir::{Builder, FastMath, Opcode, Type, Value};
+use rustc_hash::FxHashMap;
+
+use crate::blocks::{Block, Lifter, Operation, decode};
+
+/// New instructions that stand in front of a block's last one, and that nothing uses yet.
+pub(super) struct Emitted {
+    /// The instructions in order, without the freezes.
+    pub instructions: Vec<Value>,
+    inputs: Vec<Value>,
+    coefficients: Vec<Value>,
+    /// What stands for each output of the block.
+    pub outputs: Vec<Value>,
+}
+
+struct Emitter {
+    builder: Builder,
+    domain: Domain,
+    flags: FastMath,
+    emitted: Emitted,
+}
+
+/// Emits `circuit` for `block`. `translate` takes the block's values to those of the function being changed, and
+/// `is_defined` tells which of those need no freeze. Products may fuse with sums if `contracts` is set.
+pub(super) fn emit(
+    block: &Block,
+    circuit: &Circuit,
+    contracts: bool,
+    translate: impl Fn(Value) -> Value,
+    is_defined: impl Fn(Value) -> bool,
+) -> Emitted {
+    let builder = Builder::before(translate(block.instructions().next_back().expect("a block is not empty")));
+    let mut frozen = FxHashMap::default();
+    // A constant input is frozen too, or the builder would fold it into constants that the check cannot read.
+    let mut settle = |value: Value, hides_constants: bool| {
+        let value = translate(value);
+        let is_ready = is_defined(value) && !(hides_constants && value.is_constant());
+        if is_ready { value } else { *frozen.entry(value).or_insert_with(|| builder.freeze(value)) }
+    };
+    let is_affine = circuit.gates.iter().any(|gate| matches!(gate, Gate::Constant(_)));
+    let inputs: Vec<_> = block.inputs.iter().map(|&input| settle(input, true)).collect();
+    let coefficients = block.coefficients.iter().map(|&factor| settle(factor, is_affine)).collect();
+    let flags = if contracts { FastMath::CONTRACT } else { FastMath::default() };
+    let emitted =
+        Emitted { instructions: Vec::new(), inputs: inputs.clone(), coefficients, outputs: Vec::new() };
+    let mut emitter = Emitter { builder, domain: block.domain, flags, emitted };
+    let mut values = inputs;
+    for ((_, gate), owner) in circuit.numbered().zip(owners(circuit).into_iter().skip(circuit.inputs)) {
+        emitter.builder.locate_as(translate(block.outputs[owner]));
+        values.push(emitter.gate(gate, &values, block.value_type()));
+    }
+    Emitted { outputs: circuit.outputs.iter().map(|&wire| values[wire]).collect(), ..emitter.emitted }
+}
+
+/// For each wire, an output that it leads to. A new instruction takes that output's source location.
+fn owners(circuit: &Circuit) -> Vec<usize> {
+    let mut owners = vec![None; circuit.wires()];
+    circuit.outputs.iter().enumerate().for_each(|(output, &wire)| owners[wire] = Some(output));
+    for (wire, gate) in circuit.numbered().rev() {
+        gate.operands().for_each(|operand| owners[operand] = owners[operand].or(owners[wire]));
+    }
+    owners.into_iter().map(Option::unwrap_or_default).collect()
+}
+
+impl Emitter {
+    fn constant(&self, ty: Type, number: u128) -> Value {
+        if self.domain.is_real() { ty.const_float(Domain::to_real(number)) } else { ty.const_int(number) }
+    }
+
+    /// Of an operation over GF(2), modulo 2^k and on floats, the one for this domain.
+    fn arithmetic(&self, [binary, modular, real]: [Opcode; 3], left: Value, right: Value) -> Value {
+        let opcode = match self.domain {
+            Domain::Binary(_) => binary,
+            Domain::Modular(_) => modular,
+            Domain::Real(_) => real,
+        };
+        self.builder.binary(opcode, left, right)
+    }
+
+    fn gate(&mut self, gate: Gate, values: &[Value], ty: Type) -> Value {
+        let value = match gate {
+            Gate::Constant(number) => self.constant(ty, number),
+            Gate::Add(a, b) => {
+                self.arithmetic([Opcode::Xor, Opcode::Add, Opcode::FAdd], values[a], values[b])
+            }
+            Gate::Subtract(a, b) => {
+                self.arithmetic([Opcode::Xor, Opcode::Sub, Opcode::FSub], values[a], values[b])
+            }
+            Gate::Apply(operator, a) => self.apply(operator, values[a]),
+        };
+        if value.opcode().is_some() {
+            value.add_fast_math(self.flags);
+            self.emitted.instructions.push(value);
+        }
+        value
+    }
+
+    fn apply(&self, operator: Operator, value: Value) -> Value {
+        const PRODUCT: [Opcode; 3] = [Opcode::And, Opcode::Mul, Opcode::FMul];
+        let (builder, ty) = (&self.builder, value.ty());
+        let shift = |opcode, amount: u32| builder.binary(opcode, value, ty.const_int(amount.into()));
+        match operator {
+            Operator::Negate if self.domain.is_real() => builder.fneg(value),
+            Operator::Negate => self.arithmetic([Opcode::Xor, Opcode::Sub, Opcode::FSub], ty.zero(), value),
+            Operator::Scale(number) => self.arithmetic(PRODUCT, value, self.constant(ty, number)),
+            Operator::Factor(factor) => self.arithmetic(PRODUCT, value, self.emitted.coefficients[factor]),
+            Operator::ShiftLeft(amount) => shift(Opcode::Shl, amount),
+            Operator::ShiftRight(amount) => shift(Opcode::LShr, amount),
+            Operator::ShiftSigned(amount) => shift(Opcode::AShr, amount),
+            Operator::Rotate(amount) => {
+                builder.intrinsic("llvm.fshl", &[ty], &[value, value, ty.const_int(amount.into())])
+            }
+            Operator::Reverse(8) => builder.intrinsic("llvm.bswap", &[ty], &[value]),
+            Operator::Reverse(_) => builder.intrinsic("llvm.bitreverse", &[ty], &[value]),
+        }
+    }
+}
+
+impl Emitted {
+    /// The circuit that the instructions compute, read as the finder reads any others.
+    pub(super) fn read_back(&self, domain: Domain) -> Option<Circuit> {
+        let mut lifter = Lifter::new(domain, &self.inputs, &self.coefficients);
+        for &instruction in &self.instructions {
+            let linear = decode(instruction).filter(|linear| linear.domain == domain || linear.ambiguous)?;
+            let operation = match linear.operation {
+                Operation::Product { addend, .. } => Operation::Product {
+                    value: instruction.operand(0),
+                    coefficient: instruction.operand(1),
+                    addend,
+                },
+                operation => operation,
+            };
+            lifter.define(instruction, operation)?;
+        }
+        lifter.finish(&self.outputs)
+    }
+}

@@ -1,0 +1,61 @@
+//! Other forms of a function, in which linear code that was hidden stands as blocks.
+//!
+//! Each form computes exactly what the function does, floats bit for bit. They build on each other: loops over
+//! tables are unrolled, then vectors are taken apart, then conversions and remainders are moved out of the way.
+
+mod remainders;
+mod unroll;
+mod widths;
+
+use insitu_codegen::ir::{Draft, Function};
+
+use super::machines::Processor;
+use crate::blocks::{MOST_OPERATIONS, Refusal, Survey, survey};
+
+/// A function in another form.
+pub(super) struct Form {
+    /// The steps that made it.
+    pub steps: Vec<&'static str>,
+    pub draft: Draft,
+    pub survey: Survey,
+}
+
+/// Takes vectors apart, and folds the lanes that have become constants.
+const SCALARISE: &str = "expand-reductions,scalarizer<load-store>,instsimplify,sroa,early-cse,adce";
+
+/// The forms of `function` that its hints suggest, the most changed last.
+pub(super) fn forms(
+    function: Function,
+    found: &Survey,
+    processor: &Processor,
+    refusals: &mut Vec<Refusal>,
+) -> Vec<Form> {
+    let mut forms: Vec<Form> = Vec::new();
+    let mut derive = |step, change: &mut dyn FnMut(Function, &Survey) -> Option<Draft>| {
+        let (source, known) = forms.last().map_or((function, found), |form| (*form.draft, &form.survey));
+        if let Some(draft) = change(source, known) {
+            let steps =
+                forms.last().map_or(&[][..], |form| &form.steps).iter().copied().chain([step]).collect();
+            forms.push(Form { steps, survey: survey(*draft), draft });
+        }
+    };
+    derive("unrolled", &mut |source, known| {
+        unroll::unrolled(source, &known.hints.counters).unwrap_or_else(|refusal| {
+            refusals.push(refusal);
+            None
+        })
+    });
+    derive("scalar", &mut |source, known| known.hints.crosses_lanes.then(|| scalarised(source))?);
+    derive("widened", &mut |source, known| {
+        let draft = known.hints.changes_width.then(|| source.fork())?;
+        let changed = widths::unify(*draft, processor.word) | remainders::delay(*draft);
+        changed.then(|| draft.sweep()).map(|()| draft)
+    });
+    forms
+}
+
+fn scalarised(function: Function) -> Option<Draft> {
+    let lanes = function.instructions().map(|instruction| instruction.ty().lanes().unwrap_or(1) as usize);
+    let draft = (lanes.sum::<usize>() <= 4 * MOST_OPERATIONS).then(|| function.fork())?;
+    draft.run_passes(SCALARISE, None).ok().map(|()| draft)
+}

@@ -1,0 +1,156 @@
+//! What the cost estimate is told about the target. These figures only rank programs for one block; the real
+//! back end measures those that come out on top.
+
+use insitu_algebra::word::{Absorbs, Domain, Machine};
+use insitu_codegen::ir::{Function, Opcode, Value};
+
+use super::Request;
+use crate::blocks::Block;
+
+/// The kinds of processor that the estimate tells apart.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Family {
+    X86,
+    Arm64,
+    Arm,
+    /// Thumb-1: two addresses, and eight registers that most instructions can name.
+    SmallArm,
+    Other,
+}
+
+/// The target of one function.
+pub(super) struct Processor {
+    family: Family,
+    /// The width of an integer register.
+    pub word: u32,
+    /// The width of a vector register, or 0.
+    pub vector: u32,
+    features: String,
+    integer_registers: u32,
+    float_registers: u32,
+}
+
+impl Processor {
+    pub(super) fn new(function: Function, request: &Request) -> Self {
+        let triple = Some(function.module().triple()).filter(|triple| !triple.is_empty());
+        let architecture =
+            triple.as_deref().and_then(|triple| triple.split('-').next()).unwrap_or(std::env::consts::ARCH);
+        let starts = |prefixes: &[&str]| prefixes.iter().any(|prefix| architecture.starts_with(prefix));
+        let family = match () {
+            () if starts(&["x86", "i386", "i486", "i586", "i686"]) => Family::X86,
+            () if starts(&["aarch64", "arm64"]) => Family::Arm64,
+            () if starts(&["thumbv6m", "armv6m", "thumbv8m.base"]) => Family::SmallArm,
+            () if starts(&["thumb", "arm"]) => Family::Arm,
+            () => Family::Other,
+        };
+        let word = if architecture.contains("64") || architecture == "s390x" { 64 } else { 32 };
+        let features = function.string_attribute("target-features").unwrap_or_default();
+        let Request { integer_registers, float_registers, .. } = *request;
+        let mut processor = Self { family, word, vector: 0, features, integer_registers, float_registers };
+        let has_vectors = match family {
+            Family::X86 => word == 64 && !processor.lists("-sse2") || processor.lists("+sse2"),
+            Family::Arm64 => !processor.lists("-neon") && !processor.lists("-fp-armv8"),
+            _ => processor.lists("+neon"),
+        };
+        if has_vectors && !function.has_attribute("noimplicitfloat") && !processor.lists("+soft-float") {
+            processor.vector = if processor.lists("+avx2") { 256 } else { 128 };
+        }
+        processor
+    }
+
+    fn lists(&self, feature: &str) -> bool {
+        self.features.split(',').any(|listed| listed == feature)
+    }
+
+    /// The machine for a block's own values.
+    pub(super) fn machine(&self, block: &Block) -> Machine {
+        self.machine_with_lanes(block, block.value_type().lanes().unwrap_or(1))
+    }
+
+    /// The machine for vectors of a block's elements, or for the elements if there is one lane.
+    pub(super) fn machine_with_lanes(&self, block: &Block, lanes: u32) -> Machine {
+        let (domain, x86) = (block.domain, self.family == Family::X86);
+        let in_vectors = lanes > 1 && self.vector > 0;
+        let general = !in_vectors && (!domain.is_real() || self.float_registers == 0);
+        let pieces = match () {
+            () if in_vectors => (lanes * domain.bits()).div_ceil(self.vector),
+            () if general => lanes * domain.bits().div_ceil(self.word),
+            () => lanes,
+        };
+        let resident = is_resident(block);
+        // One register holds the address of the data, or the loop's counter.
+        let registers = if general { self.integer_registers.saturating_sub(1) } else { self.float_registers };
+        let wide = matches!(self.family, Family::X86 | Family::Arm64);
+        Machine {
+            registers: (registers / pieces).max(2) as usize,
+            pieces,
+            width: if wide { 5.0 } else { 1.0 },
+            latency: match () {
+                () if general || !wide => 1.0,
+                () if domain.is_real() => 3.0,
+                () => 2.0,
+            },
+            product: self.product(domain, general, pieces, lanes),
+            multipliers: if wide { 2.0 } else { 1.0 },
+            two_address: x86 && (general || !self.lists("+avx")) || self.family == Family::SmallArm,
+            memory_operands: x86,
+            absorbs: match self.family {
+                Family::X86 if general => Absorbs::SmallShifts,
+                Family::Arm | Family::Arm64 if general && pieces == 1 => Absorbs::Everything,
+                _ if general && self.lists("+zba") => Absorbs::SmallShifts,
+                _ => Absorbs::Nothing,
+            },
+            resident,
+        }
+    }
+
+    /// The instructions for one product, with those that make its constant.
+    fn product(&self, domain: Domain, general: bool, pieces: u32, lanes: u32) -> f32 {
+        let constant = if self.family == Family::X86 { 0.0 } else { 1.0 };
+        let per_piece = match domain {
+            Domain::Modular(_) if general => {
+                (pieces / lanes + 1) as f32 / 2.0 + 0.5 * f32::from(pieces > lanes)
+            }
+            Domain::Modular(33..) => 8.0,
+            Domain::Modular(17..) if self.family == Family::X86 && !self.lists("+sse4.1") => 7.0,
+            _ => 1.0,
+        };
+        constant + per_piece * pieces as f32
+    }
+
+    /// Roughly how many machine instructions an instruction becomes.
+    pub(super) fn weight(&self, instruction: Value) -> f32 {
+        let types = instruction.operands().map(Value::ty).chain([instruction.ty()]);
+        let pieces = types.map(|ty| {
+            let bits = ty.scalar().int_width().or(ty.scalar().float_width()).unwrap_or(self.word);
+            match ty.lanes() {
+                Some(lanes) if self.vector > 0 => (lanes * bits).div_ceil(self.vector),
+                lanes => {
+                    lanes.unwrap_or(1) * ty.scalar().int_width().map_or(1, |bits| bits.div_ceil(self.word))
+                }
+            }
+        });
+        let pieces = pieces.max().unwrap_or(1);
+        match (instruction.opcode(), instruction.ty().lanes(), instruction.ty().scalar().int_width()) {
+            (
+                Some(Opcode::GetElementPtr | Opcode::Phi | Opcode::Trunc | Opcode::BitCast | Opcode::Freeze),
+                ..,
+            ) => 0.0,
+            (Some(Opcode::Mul), Some(lanes), Some(bits)) => {
+                self.product(Domain::Modular(bits), self.vector == 0, pieces, lanes)
+            }
+            (Some(Opcode::URem | Opcode::SRem), ..) => 6.0 * pieces as f32,
+            (Some(Opcode::Call), None, _)
+                if instruction.operands().any(|operand| operand.ty().lanes().is_some()) =>
+            {
+                4.0 + pieces as f32
+            }
+            _ => pieces as f32,
+        }
+    }
+}
+
+/// Whether most inputs are carried by a loop.
+fn is_resident(block: &Block) -> bool {
+    2 * block.inputs.iter().filter(|input| input.opcode() == Some(Opcode::Phi)).count() > block.inputs.len()
+}

@@ -13,30 +13,113 @@ use crate::{Assignment, Matrix, Program, Ring, Term};
 ///
 /// Over floats, rounding or overflow can spoil the result: [`crate::check`] tells.
 pub fn synthesize<R: Pivoting>(ring: &R, matrix: &Matrix<R::Element>) -> Program<R::Element> {
-    let original = matrix.to_rows();
-    let mut rows = original.clone();
-    let mut program = Program::new(matrix.columns(), matrix.rows());
-    let mut repairs = Vec::new();
-    for target in 0..rows.len() {
-        let (row, below) = rows[target..].split_first_mut().expect("the target is a row");
-        if target < matrix.columns() {
-            let column: Vec<_> = [&*row].into_iter().chain(&*below).map(|row| row[target].clone()).collect();
-            let mut repair = vec![Term::new(ring.one(), target)];
-            for term in ring.pivot(&column, &original[target..]) {
-                add_multiple(ring, row, &term.coefficient, &below[term.source - 1]);
-                repair.push(Term::new(ring.neg(&term.coefficient), target + term.source));
-            }
-            repairs.push(Assignment::new(ring, target, repair));
-            for later in below {
-                substitute(ring, later, row, target);
+    let mut elimination = Elimination::new(ring, matrix);
+    for output in 0..matrix.rows() {
+        elimination.assign(output, output);
+    }
+    elimination.finish()
+}
+
+/// Like [`synthesize`], but takes the registers in an order that avoids repairs and fill-in. With `permute`,
+/// it also chooses each output's register; over a field or words that leaves at most one assignment an output.
+pub fn synthesize_reordered<R: Pivoting>(
+    ring: &R,
+    matrix: &Matrix<R::Element>,
+    permute: bool,
+) -> Program<R::Element> {
+    let mut elimination = Elimination::new(ring, matrix);
+    let mut free: Vec<usize> =
+        (0..if permute { matrix.rows().max(matrix.columns()) } else { matrix.rows() }).collect();
+    while !elimination.waiting.is_empty() {
+        let (output, register) = elimination.choose(&free, permute);
+        free.retain(|&other| other != register);
+        elimination.assign(output, register);
+    }
+    elimination.finish()
+}
+
+struct Elimination<'a, R: Ring> {
+    ring: &'a R,
+    /// Each output in the current values of all registers.
+    rows: Vec<Vec<R::Element>>,
+    scales: Vec<R::Element>,
+    /// The outputs that have no register yet.
+    waiting: Vec<usize>,
+    program: Program<R::Element>,
+    /// For each output so far, the multiples of later outputs that were added to it.
+    surplus: Vec<(usize, Vec<Term<R::Element>>)>,
+}
+
+impl<'a, R: Pivoting> Elimination<'a, R> {
+    fn new(ring: &'a R, matrix: &Matrix<R::Element>) -> Self {
+        let mut rows = matrix.to_rows();
+        rows.iter_mut().for_each(|row| row.resize(matrix.rows().max(matrix.columns()), ring.zero()));
+        let scales = rows.iter().map(|row| ring.scale(row)).collect();
+        let program = Program::new(matrix.columns(), matrix.rows());
+        Self { ring, rows, scales, waiting: (0..matrix.rows()).collect(), program, surplus: Vec::new() }
+    }
+
+    /// The multiples of other outputs that `output` needs before it can take `register`.
+    fn pivot(&self, output: usize, register: usize) -> Vec<Term<R::Element>> {
+        let others = self.waiting.iter().copied().filter(|&other| other != output);
+        let order: Vec<usize> = std::iter::once(output).chain(others).collect();
+        let entry = |&row: &usize| (self.rows[row][register].clone(), self.scales[row].clone());
+        let (column, scales): (Vec<_>, Vec<_>) = order.iter().map(entry).unzip();
+        let terms = self.ring.pivot(&column, &scales).into_iter();
+        terms.map(|term| Term::new(term.coefficient, order[term.source])).collect()
+    }
+
+    /// The next output and its register: if possible one that needs no repair, in a register that few others
+    /// read. An output that already is some register's value keeps that register.
+    fn choose(&self, free: &[usize], permute: bool) -> (usize, usize) {
+        let mut readers = vec![0; self.rows[0].len()];
+        let mut in_place = Vec::new();
+        for &output in &self.waiting {
+            let row = &self.rows[output];
+            let read: Vec<usize> =
+                (0..row.len()).filter(|&register| !self.ring.is_zero(&row[register])).collect();
+            read.iter().for_each(|&register| readers[register] += usize::from(permute || register != output));
+            if permute && read.len() == 1 && self.ring.is_one(&row[read[0]]) && free.contains(&read[0]) {
+                in_place.push((output, read[0]));
             }
         }
-        program.push(ring, Assignment::from_row(ring, target, row));
+        let mut registers = free.to_vec();
+        registers.sort_by_key(|&register| readers[register]);
+        let pairs = registers.iter().flat_map(|&register| {
+            let outputs = self.waiting.iter().filter(move |&&output| permute || output == register);
+            outputs.map(move |&output| (output, register))
+        });
+        let mut pairs = in_place.into_iter().chain(pairs).take(2 * self.rows.len()).peekable();
+        let first = *pairs.peek().expect("an output waits");
+        pairs.find(|&(output, register)| self.pivot(output, register).is_empty()).unwrap_or(first)
     }
-    for repair in repairs.into_iter().rev() {
-        program.push(ring, repair);
+
+    fn assign(&mut self, output: usize, register: usize) {
+        let added = self.pivot(output, register);
+        self.waiting.retain(|&other| other != output);
+        let mut row = self.rows[output].clone();
+        for term in &added {
+            add_multiple(self.ring, &mut row, &term.coefficient, &self.rows[term.source]);
+        }
+        for &later in &self.waiting {
+            substitute(self.ring, &mut self.rows[later], &row, register);
+        }
+        self.program.push(self.ring, Assignment::from_row(self.ring, register, &row));
+        self.program.outputs[output] = register;
+        self.surplus.push((register, added));
     }
-    program
+
+    fn finish(mut self) -> Program<R::Element> {
+        let ring = self.ring;
+        for (register, added) in self.surplus.into_iter().rev() {
+            let removed = added
+                .iter()
+                .map(|term| Term::new(ring.neg(&term.coefficient), self.program.outputs[term.source]));
+            let repair = Assignment::new(ring, register, removed.chain([Term::new(ring.one(), register)]));
+            self.program.push(ring, repair);
+        }
+        self.program
+    }
 }
 
 /// `row += factor * other`.
@@ -54,7 +137,7 @@ pub(crate) fn add_multiple<R: Ring>(
 }
 
 /// Rewrites `row` for the time after `target := assigned`, whose own coefficient divides the row's.
-pub(crate) fn substitute<R: Ring>(ring: &R, row: &mut [R::Element], assigned: &[R::Element], target: usize) {
+fn substitute<R: Ring>(ring: &R, row: &mut [R::Element], assigned: &[R::Element], target: usize) {
     if ring.is_zero(&row[target]) {
         return;
     }

@@ -20,6 +20,7 @@ mod checker;
 mod elimination;
 mod inverse;
 mod matrix;
+mod merge;
 mod program;
 mod search;
 mod slp;
@@ -33,7 +34,7 @@ pub mod word;
 pub mod xor;
 
 pub use checker::{Mismatch, check, check_slp};
-pub use elimination::synthesize;
+pub use elimination::{synthesize, synthesize_reordered};
 pub use inverse::NoInverse;
 pub use matrix::Matrix;
 pub use program::{Assignment, Counts, Program, Term};

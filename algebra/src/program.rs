@@ -133,6 +133,19 @@ impl<E: Clone> Program<E> {
         }
     }
 
+    /// Removes the assignments whose results no output depends on.
+    pub fn drop_unused(&mut self) {
+        let mut used = vec![false; self.registers()];
+        self.outputs.iter().for_each(|&register| used[register] = true);
+        self.assignments.reverse();
+        self.assignments.retain(|step| {
+            let needed = std::mem::take(&mut used[step.target]);
+            step.terms.iter().for_each(|term| used[term.source] |= needed);
+            needed
+        });
+        self.assignments.reverse();
+    }
+
     /// The same program over another ring, such as the image of an integer program modulo 2^k.
     pub fn map<R: Ring>(&self, ring: &R, mut convert: impl FnMut(&E) -> R::Element) -> Program<R::Element> {
         let mut image =

@@ -10,3 +10,6 @@ pub struct Search {
     /// Whether outputs may end in any register. Otherwise output `i` ends in register `i`.
     pub permute: bool,
 }
+
+/// A fast generator whose output is the same on every machine.
+pub(crate) type Random = rand::rngs::Xoshiro256PlusPlus;

@@ -120,7 +120,7 @@ impl Ring for BinaryField {
 }
 
 impl Pivoting for BinaryField {
-    fn pivot(&self, column: &[u64], _: &[Vec<u64>]) -> Vec<Term<u64>> {
+    fn pivot(&self, column: &[u64], _: &[u64]) -> Vec<Term<u64>> {
         field_pivot(self, column)
     }
 }

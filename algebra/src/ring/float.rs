@@ -44,7 +44,7 @@ fn largest(row: &[f64]) -> f64 {
     row.iter().fold(0.0, |largest, entry| entry.abs().max(largest))
 }
 
-/// The power of two at or below a positive `value`, and no less than the least normal number.
+/// The power of two at or below `value`, and no less than the least normal number.
 fn binade(value: f64) -> f64 {
     f64::from_bits(value.to_bits() & f64::INFINITY.to_bits()).max(f64::MIN_POSITIVE)
 }
@@ -98,15 +98,17 @@ impl Ring for Float {
 }
 
 impl Pivoting for Float {
-    fn pivot(&self, column: &[f64], rows: &[Vec<f64>]) -> Vec<Term<f64>> {
-        let scales: Vec<f64> = rows.iter().map(|row| binade(largest(row))).collect();
+    fn scale(&self, row: &[f64]) -> f64 {
+        Some(largest(row)).filter(|&size| size > 0.0).map_or(1.0, binade)
+    }
+
+    fn pivot(&self, column: &[f64], scales: &[f64]) -> Vec<Term<f64>> {
         let size = |row: usize| column[row].abs() / scales[row];
         let best = (0..column.len()).fold(0, |best, row| if size(row) > size(best) { row } else { best });
         if 2.0 * size(0) >= size(best) {
             return Vec::new();
         }
-        let ratio = if largest(&rows[0]) == 0.0 { 1.0 } else { scales[0] / scales[best] };
         let sign = if column[0] * column[best].signum() < 0.0 { -1.0 } else { 1.0 };
-        vec![Term::new(self.round(sign * ratio), best)]
+        vec![Term::new(self.round(sign * scales[0] / scales[best]), best)]
     }
 }

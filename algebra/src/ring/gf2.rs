@@ -56,7 +56,7 @@ impl Ring for Gf2 {
 }
 
 impl Pivoting for Gf2 {
-    fn pivot(&self, column: &[bool], _: &[Vec<bool>]) -> Vec<Term<bool>> {
+    fn pivot(&self, column: &[bool], _: &[bool]) -> Vec<Term<bool>> {
         field_pivot(self, column)
     }
 }

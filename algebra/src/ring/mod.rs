@@ -91,8 +91,13 @@ pub trait Ring: Clone + Debug + Display {
 /// all. Fields and the rings Z/NZ are such; Z is not.
 pub trait Pivoting: Ring {
     /// Terms `c * column[source]`, with `source > 0`, whose sum with `column[0]` divides every entry.
-    /// `rows` are the rows of the original matrix that the entries belong to, and give their scale.
-    fn pivot(&self, column: &[Self::Element], rows: &[Vec<Self::Element>]) -> Vec<Term<Self::Element>>;
+    /// `scales` are those of the outputs that the entries belong to.
+    fn pivot(&self, column: &[Self::Element], scales: &[Self::Element]) -> Vec<Term<Self::Element>>;
+
+    /// The size of the output that has this row. Only floats have sizes.
+    fn scale(&self, _row: &[Self::Element]) -> Self::Element {
+        self.one()
+    }
 }
 
 /// Why a ring cannot be built from the given parameters.

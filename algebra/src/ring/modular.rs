@@ -96,7 +96,7 @@ impl Ring for Modular {
 }
 
 impl Pivoting for Modular {
-    fn pivot(&self, column: &[BigInt], _: &[Vec<BigInt>]) -> Vec<Term<BigInt>> {
+    fn pivot(&self, column: &[BigInt], _: &[BigInt]) -> Vec<Term<BigInt>> {
         let mut terms = Vec::new();
         let mut pivot = column[0].clone();
         let mut ideal = pivot.gcd(&self.modulus);

@@ -59,7 +59,7 @@ impl Ring for Rationals {
 }
 
 impl Pivoting for Rationals {
-    fn pivot(&self, column: &[BigRational], _: &[Vec<BigRational>]) -> Vec<Term<BigRational>> {
+    fn pivot(&self, column: &[BigRational], _: &[BigRational]) -> Vec<Term<BigRational>> {
         field_pivot(self, column)
     }
 }

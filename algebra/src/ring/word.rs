@@ -113,7 +113,7 @@ impl Ring for Word {
 }
 
 impl Pivoting for Word {
-    fn pivot(&self, column: &[u128], _: &[Vec<u128>]) -> Vec<Term<u128>> {
+    fn pivot(&self, column: &[u128], _: &[u128]) -> Vec<Term<u128>> {
         match (0..column.len()).min_by_key(|&row| column[row].trailing_zeros()) {
             None | Some(0) => Vec::new(),
             Some(source) => vec![Term::new(1, source)],

@@ -1,9 +1,62 @@
 //! Short in-situ programs over GF(2).
+//!
+//! An invertible matrix is a circuit of gates `x ^= y`; any other is one or two such circuits with some wires
+//! zero or ignored (`factor`). Elimination gives a first circuit, and its independent parts (`parts`) are then
+//! shortened one by one. A `tournament` starts from several circuits found by `beam` search, and `anneal`s each
+//! by a `walk` over equivalent circuits and by rebuilding `window`s of it. Nothing depends on the order of rows
+//! and columns except the random choices.
+//!
+//! ```
+//! use insitu_algebra::ring::{BinaryField, Gf2};
+//! use insitu_algebra::{Matrix, Search, check, xor};
+//!
+//! let field = BinaryField::new(0x11b)?;
+//! let rows = [[2, 3, 1, 1], [1, 2, 3, 1], [1, 1, 2, 3], [3, 1, 1, 2]];
+//! let mix_columns = field.expand(&Matrix::from_integers(&field, &rows));
+//! let program = xor::minimize(&mix_columns, &Search { work: 20_000_000, seed: 0, permute: true });
+//! check(&Gf2, &program, &mix_columns)?;
+//! assert!(program.counts(&Gf2).additions <= 105);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
-use crate::ring::Gf2;
+mod anneal;
+mod beam;
+mod circuit;
+mod eliminate;
+mod factor;
+mod monitor;
+mod parts;
+mod tableau;
+mod tournament;
+mod walk;
+mod window;
+
+pub use monitor::Monitor;
+
 use crate::{Matrix, Program, Search};
 
-/// An in-situ program for any matrix, with few XORs.
-pub fn minimize(matrix: &Matrix<bool>, _search: &Search) -> Program<bool> {
-    crate::synthesize(&Gf2, matrix)
+/// The most wires that a connected part may have and still be searched. Larger ones get elimination alone.
+pub const SEARCH_LIMIT: usize = 128;
+
+/// An in-situ program with few XORs, for a matrix of any shape and rank with at most 65,536 rows and columns.
+/// Every assignment is `x := x + y`, `x := y` or `x := 0`.
+pub fn minimize(matrix: &Matrix<bool>, search: &Search) -> Program<bool> {
+    minimize_with(matrix, search, &Monitor::new(1))
+}
+
+/// [`minimize`] on the monitor's threads. The result is the same unless the monitor stops the search.
+pub fn minimize_with(matrix: &Matrix<bool>, search: &Search, monitor: &Monitor) -> Program<bool> {
+    factor::program(matrix, search, monitor)
+}
+
+/// The work that effort 1, 2 or 3 stands for on this matrix.
+pub fn work_for_effort(matrix: &Matrix<bool>, effort: u8) -> u64 {
+    let large = matrix.rows().max(matrix.columns()) > 32;
+    match (effort, large) {
+        (..=1, _) => 200_000_000,
+        (2, false) => 4_000_000_000,
+        (2, true) => 12_000_000_000,
+        (_, false) => 120_000_000_000,
+        (_, true) => 360_000_000_000,
+    }
 }

@@ -1,0 +1,182 @@
+//! A random walk over equivalent circuits.
+//!
+//! A gate is the map I + a·bᵀ, where a is the set of its targets and b that of its sources, one wire each.
+//! Carried past another gate it keeps this form, and only a and b change, by one bit each. One step carries a
+//! random gate along the circuit. Where it meets a gate with the same single target or source the two fuse,
+//! which may leave one gate or none. Otherwise it is put down where it is a single gate again, or, with a
+//! probability that plays the part of a temperature, where it has become two.
+
+use rand::Rng;
+
+use super::circuit::{Circuit, Gate};
+use super::monitor::Meter;
+use super::tableau::{Line, ones};
+use crate::search::Random;
+
+/// The settings of a walk.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Walk {
+    /// Out of 1024 steps, how many may lengthen the circuit.
+    pub heat: u32,
+    /// Whether outputs may change wires.
+    pub permute: bool,
+}
+
+/// The map that adds the sum of `sources` to each of `targets`.
+#[derive(Clone, Copy)]
+struct Carried<W> {
+    targets: W,
+    sources: W,
+}
+
+#[inline(always)]
+fn at_most_one<W: Line>(set: W) -> bool {
+    (set & (set - W::one())).is_zero()
+}
+
+/// Whether a set that is not empty has at most two members.
+#[inline(always)]
+fn at_most_two<W: Line>(set: W) -> bool {
+    at_most_one(set) || at_most_one(set & (set - W::one()))
+}
+
+impl<W: Line> Carried<W> {
+    #[inline(always)]
+    fn of(gate: Gate) -> Self {
+        let (target, source) = gate.wires();
+        Self { targets: W::one() << target, sources: W::one() << source }
+    }
+
+    fn gates(self) -> impl Iterator<Item = Gate> {
+        ones(self.targets)
+            .flat_map(move |target| ones(self.sources).map(move |source| Gate::new(target, source)))
+    }
+}
+
+impl Walk {
+    /// Takes this many steps, and keeps in `best` any circuit met that is shorter.
+    pub fn run(
+        self,
+        circuit: &mut Circuit,
+        best: &mut Circuit,
+        steps: usize,
+        random: &mut Random,
+        meter: &mut Meter,
+    ) {
+        let mut visited = 0;
+        for _ in 0..steps {
+            if circuit.len() < 2 {
+                break;
+            }
+            let choice = random.next_u64();
+            visited += match circuit.wires() {
+                ..=64 => self.step::<u64>(circuit, choice),
+                _ => self.step::<u128>(circuit, choice),
+            };
+            if circuit.len() < best.len() {
+                best.clone_from(circuit);
+            }
+        }
+        meter.spend(4 * visited as u64 + 60 * steps as u64);
+    }
+
+    /// One step, decided by the bits of `choice`. Returns the number of gates passed.
+    #[inline(always)]
+    fn step<W: Line>(self, circuit: &mut Circuit, choice: u64) -> usize {
+        let start = ((choice >> 40) as usize * circuit.len()) >> 24;
+        let hot = (choice as u32 & 1023) < self.heat;
+        if hot && self.permute && choice >> 13 & 7 == 0 {
+            circuit.twist(start);
+            return circuit.len() / 8;
+        }
+        let stride = if choice >> 11 & 1 == 0 { 1 } else { usize::MAX };
+        let mut carried = Carried::<W>::of(circuit.gates[start]);
+        let mut stops = [(start, carried); 32];
+        let mut count = 0;
+        let mut place = start.wrapping_add(stride);
+        while let Some(&gate) = circuit.gates.get(place) {
+            let met = Carried::<W>::of(gate);
+            if !((carried.targets | carried.sources) & (met.targets | met.sources)).is_zero() {
+                if self.fuse(circuit, start, place, carried, met, choice >> 12 & 1 == 0) {
+                    return start.abs_diff(place);
+                }
+                if !(carried.targets & met.sources).is_zero() {
+                    carried.targets = carried.targets ^ met.targets;
+                }
+                if !(carried.sources & met.targets).is_zero() {
+                    carried.sources = carried.sources ^ met.sources;
+                }
+                let (one_target, one_source) = (at_most_one(carried.targets), at_most_one(carried.sources));
+                let fits = if hot {
+                    one_target != one_source && at_most_two(carried.targets) && at_most_two(carried.sources)
+                } else {
+                    one_target && one_source
+                };
+                if fits {
+                    stops[count % 32] = (place, carried);
+                    count += 1;
+                } else if carried.targets.count_ones() + carried.sources.count_ones() > 6 {
+                    break;
+                }
+            }
+            place = place.wrapping_add(stride);
+        }
+        if count > 0 {
+            let (stop, carried) = stops[((choice >> 16) as usize & 0xffff) * count.min(32) >> 16];
+            slide(&mut circuit.gates, start, stop);
+            let mut gates = carried.gates();
+            circuit.gates[stop] = gates.next().expect("a carried gate never vanishes");
+            if let Some(second) = gates.next() {
+                circuit.gates.insert(stop, second);
+            }
+        }
+        start.abs_diff(place.wrapping_sub(stride))
+    }
+
+    /// Fuses the gate from `start`, now `carried`, with the gate `met` at `place`, if that adds no gate.
+    #[inline(always)]
+    fn fuse<W: Line>(
+        self,
+        circuit: &mut Circuit,
+        start: usize,
+        place: usize,
+        carried: Carried<W>,
+        met: Carried<W>,
+        level: bool,
+    ) -> bool {
+        let (fused, varied) = if carried.targets == met.targets {
+            (Carried { sources: carried.sources ^ met.sources, ..met }, carried.sources ^ met.sources)
+        } else if carried.sources == met.sources {
+            (Carried { targets: carried.targets ^ met.targets, ..met }, carried.targets ^ met.targets)
+        } else if self.permute && carried.targets == met.sources && carried.sources == met.targets {
+            // `a ^= b; b ^= a` leaves the values that `b ^= a` alone does, on the opposite wires.
+            let gate = circuit.gates[place];
+            circuit.gates[place] = if start < place { gate } else { gate.reversed() };
+            circuit.gates.remove(start);
+            circuit.exchange(if start < place { place } else { place + 1 }, gate);
+            return true;
+        } else {
+            return false;
+        };
+        let shorter = varied.is_zero() || at_most_one(varied);
+        if !(shorter
+            || level && !at_most_one(carried.targets) | !at_most_one(carried.sources) && at_most_two(varied))
+        {
+            return false;
+        }
+        circuit.gates.remove(start);
+        let place = place - usize::from(start < place);
+        circuit.gates.splice(place..=place, fused.gates());
+        true
+    }
+}
+
+/// Shifts the gates between `from` and `to` by one place, overwriting `from` and freeing `to`.
+#[inline(always)]
+fn slide(gates: &mut [Gate], from: usize, to: usize) {
+    if from < to {
+        gates.copy_within(from + 1..=to, from);
+    } else {
+        gates.copy_within(to..from, to + 1);
+    }
+}

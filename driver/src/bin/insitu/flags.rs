@@ -31,6 +31,8 @@ enum Host {
     Clang,
     /// clang, linking with lld under -flto or -flto=thin
     Lto,
+    /// rustc, directly or through RUSTFLAGS
+    Rustc,
     /// opt
     Opt,
     /// llc
@@ -56,27 +58,45 @@ fn find(folder: &Path, places: &[&str]) -> Option<PathBuf> {
     places.iter().find_map(|place| folder.join(place).canonicalize().ok())
 }
 
-fn flags(args: &Args, plugin: &Path, header: Option<&Path>) -> Vec<String> {
-    let plugin = plugin.display();
-    let (mut flags, before_option): (_, &[&str]) = match args.host {
-        Host::Clang => (vec![format!("-fpass-plugin={plugin}")], &["-mllvm"]),
-        Host::Lto => {
-            let flags = vec!["-fuse-ld=lld".into(), format!("-Wl,--load-pass-plugin={plugin}")];
-            (flags, &["-Xlinker", "-mllvm", "-Xlinker"])
-        }
-        Host::Opt => (vec![format!("-load-pass-plugin={plugin}"), "-passes=insitu".into()], &[]),
-        Host::Llc => (vec![format!("-load-pass-plugin={plugin}")], &[]),
-        Host::Plugin => return vec![plugin.to_string()],
-    };
-    // A cross compiler must not be sent to this machine's own headers.
-    let include = header.and_then(Path::parent).filter(|folder| *folder != Path::new("/usr/include"));
-    if let (Host::Clang, Some(folder)) = (args.host, include) {
-        flags.push(format!("-I{}", folder.display()));
-    }
-    for option in &args.set {
-        flags.extend(before_option.iter().map(|&word| word.to_owned()).chain([option.clone()]));
+/// `words` with `before` in front of each.
+fn each_after<'a>(before: &'a str, words: &'a [String]) -> impl Iterator<Item = String> {
+    words.iter().flat_map(move |word| [before.to_owned(), word.clone()])
+}
+
+/// What clang needs in order to link with lld and the plugin.
+fn link_flags(plugin: &str, options: &[String]) -> Vec<String> {
+    let mut flags = vec!["-fuse-ld=lld".into(), format!("-Wl,--load-pass-plugin={plugin}")];
+    if !options.is_empty() {
+        // lld reads options before it loads pass plugins, so this one has to be loaded ahead of them.
+        let options = [&[format!("-load={plugin}")], options].concat();
+        let options: Vec<_> = options.iter().map(|option| format!("-mllvm={option}")).collect();
+        flags.extend(each_after("-Xlinker", &options));
     }
     flags
+}
+
+fn flags(args: &Args, plugin: &str, header: Option<&Path>) -> Vec<String> {
+    let options = args.set.as_slice();
+    let load = format!("-load-pass-plugin={plugin}");
+    match args.host {
+        Host::Clang => {
+            // A cross compiler must not be sent to this machine's own headers.
+            let folder = header.and_then(Path::parent).filter(|&folder| folder != "/usr/include");
+            let include = folder.map(|folder| format!("-I{}", folder.display()));
+            let load = format!("-fpass-plugin={plugin}");
+            [load].into_iter().chain(include).chain(each_after("-mllvm", options)).collect()
+        }
+        Host::Lto => link_flags(plugin, options),
+        Host::Rustc => {
+            // rustc would otherwise bring its own lld, which has another copy of LLVM.
+            let own = ["-Clinker-plugin-lto", "-Clinker=clang-22", "-Clink-arg=--ld-path=ld.lld-22"];
+            let link = link_flags(plugin, options).into_iter().map(|flag| format!("-Clink-arg={flag}"));
+            own.map(String::from).into_iter().chain(link).collect()
+        }
+        Host::Opt => [&[load, "-passes=insitu".into()], options].concat(),
+        Host::Llc => [&[load], options].concat(),
+        Host::Plugin => vec![plugin.to_owned()],
+    }
 }
 
 /// Prints the flags on one line.
@@ -90,6 +110,6 @@ pub fn run(args: &Args) -> Result<()> {
             folder.with_file_name("lib/insitu/libinsitu.so").display()
         );
     };
-    let line = flags(args, &plugin, find(folder, &HEADER).as_deref()).join(" ") + "\n";
+    let line = flags(args, &plugin.to_string_lossy(), find(folder, &HEADER).as_deref()).join(" ") + "\n";
     Ok(output::write(Path::new(STANDARD_STREAM), line.as_bytes())?)
 }

@@ -1,0 +1,200 @@
+//! The HTML report: one page that loads nothing and runs no script. The template escapes all text from the input.
+
+use std::slice;
+
+use insitu::report::{BlockReport, FunctionReport, RefusalReport, Report};
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+
+use crate::chart;
+use crate::figures::{Change, Class, FIGURES, number, printable};
+
+/// A matrix with more entries is set as plain text, which browsers lay out much faster than a table.
+const MOST_CELLS: usize = 4096;
+
+/// The page for the module called `source`.
+pub fn render(report: &Report, source: &str) -> String {
+    let page = html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'";
+                title { "insitu: " (printable(source)) }
+                style { (PreEscaped(include_str!("page.css"))) }
+            }
+            body {
+                (summary(report, source))
+                (overview(report))
+                @for (index, function) in report.functions.iter().enumerate() {
+                    @if has_details(function) { (details(index, function)) }
+                }
+                footer { "insitu " (env!("CARGO_PKG_VERSION")) ". Cycles and weights are estimates." }
+            }
+        }
+    };
+    page.into_string() + "\n"
+}
+
+fn is_changed(function: &FunctionReport) -> bool {
+    function.winner != "original"
+}
+
+fn has_details(function: &FunctionReport) -> bool {
+    is_changed(function)
+        || function.before.traffic() > 0
+        || !function.blocks.is_empty()
+        || !function.refusals.is_empty()
+}
+
+fn change(change: Change) -> Markup {
+    let (before, after) = (number(change.before), number(change.after));
+    html! {
+        @if before == after {
+            (after)
+        } @else {
+            span.faint { (before) " → " }
+            b.better[change.after < change.before].worse[change.after > change.before] { (after) }
+        }
+    }
+}
+
+fn summary(report: &Report, source: &str) -> Markup {
+    let functions = &report.functions;
+    let cards = [
+        ("spills + reloads", Change::traffic(report)),
+        ("instructions", Change::sum(functions, |code| code.instructions.into())),
+        ("estimated cycles", Change::sum(functions, |code| code.cycles)),
+    ];
+    html! {
+        header {
+            h1 { span.faint { "insitu report on " } (printable(source)) }
+            p.faint {
+                (report.target) " · mode " (format!("{:?}", report.mode).to_lowercase()) " · "
+                (functions.iter().filter(|function| is_changed(function)).count()) " of " (functions.len())
+                " functions changed · figures read stock LLVM → insitu"
+            }
+            div.cards {
+                @for (name, figure) in cards {
+                    div { p.big { (change(figure)) } p.faint { (name) " " (figure.percent().unwrap_or_default()) } }
+                }
+            }
+        }
+    }
+}
+
+fn figure_cells(functions: &[FunctionReport]) -> Markup {
+    html! { @for figure in &FIGURES { td { (change(Change::sum(functions, figure.of))) } } }
+}
+
+fn overview(report: &Report) -> Markup {
+    html! {
+        section {
+            h2 { "Functions" }
+            div.scroll { table {
+                thead { tr {
+                    th.name { "function" }
+                    th title="The peak of live values in the most crowded class, and its registers" { "live / registers" }
+                    @for figure in &FIGURES { th title=(figure.meaning) { (figure.name) } }
+                    th.name { "winner" }
+                } }
+                tbody { @for (index, function) in report.functions.iter().enumerate() { (overview_row(index, function)) } }
+                @if report.functions.len() > 1 {
+                    tfoot { tr { td.name { "total" } td {} (figure_cells(&report.functions)) td {} } }
+                }
+            } }
+        }
+    }
+}
+
+fn overview_row(index: usize, function: &FunctionReport) -> Markup {
+    let name = html! { code { (printable(&function.name)) } };
+    html! {
+        tr {
+            td.name { @if has_details(function) { a href={ "#function-" (index) } { (name) } } @else { (name) } }
+            td { @if let Some(class) = Class::all(function).first() { (change(class.peak())) " / " (class.limit) } }
+            (figure_cells(slice::from_ref(function)))
+            td.name.faint[!is_changed(function)] { (function.winner) }
+        }
+    }
+}
+
+fn details(index: usize, function: &FunctionReport) -> Markup {
+    html! {
+        section id={ "function-" (index) } {
+            h2 { code { (printable(&function.name)) } span.tag { (function.winner) } }
+            @for class in Class::all(function) {
+                (chart::draw(&class, function.lower_bound.get(class.name).copied()))
+            }
+            @if !function.blocks.is_empty() {
+                h3 { "Linear blocks" }
+                @for found in &function.blocks { (block(found, function.blocks.len() == 1)) }
+            }
+            @if !function.refusals.is_empty() { (refusals(&function.refusals)) }
+            @if !function.candidates.is_empty() { (candidates(function)) }
+        }
+    }
+}
+
+fn block(block: &BlockReport, open: bool) -> Markup {
+    html! {
+        details open[open] {
+            summary {
+                b { (block.outputs) " × " (block.inputs) " over " (block.ring) }
+                " on " code { (block.value_type) } ", " (block.operations) " operations"
+                @if let Some(location) = &block.location { span.faint { " at " (location) } }
+                span.tag { (block.strategy.as_deref().unwrap_or("operations kept")) }
+            }
+            div.pair {
+                @if !block.matrix.is_empty() {
+                    div { h4 { "Matrix, a row for each output" } div.scroll.tall { (matrix(&block.matrix)) } }
+                }
+                @if !block.program.is_empty() {
+                    div { h4 { "Program" } pre.scroll.tall { (block.program.join("\n")) } }
+                }
+            }
+        }
+    }
+}
+
+fn matrix(rows: &[Vec<String>]) -> Markup {
+    html! {
+        @if rows.iter().map(Vec::len).sum::<usize>() > MOST_CELLS {
+            pre { @for row in rows { (row.join(" ")) "\n" } }
+        } @else {
+            table.matrix { @for row in rows { tr { @for entry in row { td.zero[entry == "0"] { (entry) } } } } }
+        }
+    }
+}
+
+fn refusals(refusals: &[RefusalReport]) -> Markup {
+    html! {
+        h3 { "What was not done" }
+        ul {
+            @for refusal in refusals {
+                li {
+                    @if let Some(location) = &refusal.location { span.faint { (location) ": " } }
+                    (refusal.message) span.tag { (refusal.kind) }
+                }
+            }
+        }
+    }
+}
+
+fn candidates(function: &FunctionReport) -> Markup {
+    html! {
+        h3 { "Candidates" }
+        details {
+            summary { (function.candidates.len()) " compiled" }
+            div.scroll { table {
+                thead { tr { th.name { "candidate" } th { "spills" } th { "reloads" } th { "cycles" } } }
+                @for candidate in &function.candidates {
+                    tr.kept[candidate.name == function.winner] {
+                        td.name { (candidate.name) }
+                        td { (candidate.spills) } td { (candidate.reloads) } td { (number(candidate.cycles)) }
+                    }
+                }
+            } }
+        }
+    }
+}

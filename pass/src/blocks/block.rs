@@ -42,7 +42,7 @@ impl Block {
     }
 
     /// The instructions in order.
-    pub fn instructions(&self) -> impl DoubleEndedIterator<Item = Value> {
+    pub fn instructions(&self) -> impl DoubleEndedIterator<Item = Value> + ExactSizeIterator {
         self.steps.iter().map(|&(value, _)| value)
     }
 
@@ -121,11 +121,16 @@ fn in_list(value: Value, reader: Value) -> Option<Place> {
     (following > 0).then(|| (value.block().map(|block| block.as_value()), -(following as i64)))
 }
 
-/// Where an input comes from, looking through conversions.
+/// Where an input comes from, looking through a few conversions and scalings.
 fn source(input: Value) -> Option<Place> {
-    let converts =
-        matches!(input.opcode(), Some(Opcode::SExt | Opcode::ZExt | Opcode::Trunc | Opcode::Freeze));
-    let origin = if converts { input.operand(0) } else { input };
+    let before = |value: &Value| {
+        let passes = matches!(
+            value.opcode()?,
+            Opcode::SExt | Opcode::ZExt | Opcode::Trunc | Opcode::Freeze | Opcode::Mul
+        );
+        passes.then(|| value.operand(0))
+    };
+    let origin = std::iter::successors(Some(input), before).take(4).last()?;
     origin.footprint().map(in_memory).or_else(|| in_list(origin, origin.users().next()?))
 }
 

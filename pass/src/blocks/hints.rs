@@ -39,6 +39,7 @@ impl Hints {
                     Some("llvm.vector.reduce.add" | "llvm.vector.reduce.xor" | "llvm.vector.reduce.fadd") => {
                         let vector = instruction.operand(instruction.operand_count() - 2);
                         lane_sums += vector.ty().lanes().unwrap_or(0);
+                        sums += 1;
                         crossings += 2;
                     }
                     Some("llvm.fmuladd" | "llvm.fma") => {
@@ -102,7 +103,7 @@ fn tabulated(instructions: &[Value], mut fixed: FxHashSet<Value>) -> Vec<Value> 
         let tainted = instruction.operands().any(|operand| irregular.contains(&operand));
         if instruction.operands().all(is_known) {
             fixed.insert(instruction);
-            if tainted || matches!(instruction.opcode(), Some(Opcode::Load | Opcode::Call)) {
+            if tainted || looks_up(instruction) {
                 irregular.insert(instruction);
             }
         } else if tainted && applies(instruction, &irregular) {
@@ -118,6 +119,19 @@ fn tabulated(instructions: &[Value], mut fixed: FxHashSet<Value>) -> Vec<Value> 
         }
     }
     counters
+}
+
+/// Whether an instruction reads a table: in memory, in the bits of a constant, or behind a call.
+fn looks_up(instruction: Value) -> bool {
+    match instruction.opcode() {
+        Some(Opcode::Load | Opcode::Call) => true,
+        Some(Opcode::LShr) => instruction.operand(0).is_constant(),
+        Some(Opcode::And) => {
+            let bit = instruction.operand(0);
+            bit.opcode() == Some(Opcode::Shl) && bit.operand(0).is_constant()
+        }
+        _ => false,
+    }
 }
 
 /// Whether an instruction scales, masks or selects by one of `coefficients`.

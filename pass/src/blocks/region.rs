@@ -57,14 +57,16 @@ impl Region {
         self.nodes[self.place(value)?].linear
     }
 
-    /// Arithmetic that ends in addresses alone is left to the back end, which folds it into the accesses.
+    /// Sums and multiples that end in addresses alone are left to the back end, which folds them into accesses.
     fn unmark_addresses(&mut self) {
         let mut addresses = FxHashSet::default();
         for node in self.nodes.iter_mut().rev() {
             let is_cast = matches!(node.value.opcode(), Some(Opcode::SExt | Opcode::ZExt | Opcode::Trunc));
             let indexes =
                 |user: Value| user.opcode() == Some(Opcode::GetElementPtr) || addresses.contains(&user);
-            if (is_cast || node.linear.is_some()) && node.value.users().all(indexes) {
+            let is_offset =
+                node.linear.is_some_and(|it| it.ambiguous || matches!(it.domain, Domain::Modular(_)));
+            if (is_cast || is_offset) && node.value.users().all(indexes) {
                 addresses.insert(node.value);
                 node.linear = None;
             }

@@ -12,7 +12,7 @@ mod plan;
 mod splice;
 
 use insitu_algebra::word::Candidate;
-use insitu_codegen::ir::{Draft, Function};
+use insitu_codegen::ir::{Draft, Function, Value};
 use insitu_codegen::target::Target;
 
 use crate::blocks::{Block, Reason, Refusal, Survey};
@@ -81,13 +81,18 @@ impl<'a> Subject<'a> {
         Self { steps, function, blocks: &survey.blocks, plans: Vec::new(), size }
     }
 
-    /// The number of entries in the largest matrix. Run-time coefficients make one count for less.
+    /// The number of entries in the largest matrix that means something. One with run-time coefficients counts
+    /// for less, and one whose lanes are added up afterwards is only a part of the map.
     fn reach(&self) -> usize {
-        let widest = |constant: bool| {
-            let blocks = self.blocks.iter().filter(|block| block.coefficients.is_empty() == constant);
-            blocks.map(|block| block.inputs.len() * block.outputs.len()).max().unwrap_or(0)
+        let is_reduced = |output: &Value| {
+            output.users().any(|user| user.intrinsic().is_some_and(|name| name.contains(".reduce.")))
         };
-        widest(true).max(widest(false) / 4)
+        let entries = |block: &Block| match block.inputs.len() * block.outputs.len() {
+            _ if block.outputs.iter().any(is_reduced) => 0,
+            entries if block.coefficients.is_empty() => entries,
+            entries => entries / 8,
+        };
+        self.blocks.iter().map(entries).max().unwrap_or(0)
     }
 
     fn is_unrolled(&self) -> bool {
@@ -174,11 +179,14 @@ pub fn propose(function: Function, survey: &Survey, request: &Request) -> Propos
     proposals
 }
 
-/// Plans the blocks of the function, and of the first form whose blocks are largest if they are larger.
+/// Plans the blocks of the function, and of the form whose blocks are largest. Of equals, that is the one that
+/// is changed least, but the blocks that widening joins are always looked at.
 fn plan(subjects: &mut [Subject], planner: &mut Planner) {
-    let best = (0..subjects.len()).rev().max_by_key(|&at| subjects[at].reach()).unwrap_or(0);
+    let is_widened = |subject: &Subject| subject.steps.last() == Some(&"widened");
+    let plain = (0..subjects.len()).rev().filter(|&at| !is_widened(&subjects[at]));
+    let best = plain.max_by_key(|&at| subjects[at].reach()).unwrap_or(0);
     for (at, subject) in subjects.iter_mut().enumerate() {
-        if at == 0 || at == best || subject.steps.last() == Some(&"widened") && !planner.request.force {
+        if at == 0 || at == best || is_widened(subject) && !planner.request.force {
             subject.plans = subject.blocks.iter().map(|block| planner.plan(block)).collect();
         }
     }
@@ -196,8 +204,16 @@ fn recipes<'a>(subjects: &'a [Subject<'a>], planner: &Planner) -> Vec<(&'a Subje
     }
     let mut recipes = Vec::new();
     for (at, subject) in subjects.iter().enumerate() {
-        let ranks =
-            subject.plans.iter().map(|plan| plan.choices.len()).max().unwrap_or(0).max(usize::from(at > 0));
+        // A form is worth compiling as it stands, unless it is only a step towards one with better blocks.
+        let is_passing =
+            subjects[at + 1..].iter().any(|later| later.is_unrolled() && !later.changes(0).is_empty());
+        let ranks = subject
+            .plans
+            .iter()
+            .map(|plan| plan.choices.len())
+            .max()
+            .unwrap_or(0)
+            .max(usize::from(at > 0 && !is_passing));
         for rank in 0..ranks {
             let estimate = subject.estimate(rank, planner.processor);
             let limit = match subject.steps.last() {

@@ -35,7 +35,7 @@ pub fn searched(domain: Domain, matrix: &Matrix<u128>, search: &Search) -> Optio
     if integers.entries().contains(&None) {
         return None;
     }
-    let program: Program<i64> = None?;
+    let program = crate::integer::search(&integers.map(|entry| i64::from(entry.unwrap_or(0))), search)?;
     Some(program.map(&domain, |&entry| crate::Ring::integer(&domain, entry)))
 }
 

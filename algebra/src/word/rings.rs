@@ -212,7 +212,7 @@ impl Ring for Rotations {
 
 /// The width must be a power of two.
 impl Pivoting for Rotations {
-    fn pivot(&self, column: &[u128], _: &[Vec<u128>]) -> Vec<Term<u128>> {
+    fn pivot(&self, column: &[u128], _: &[u128]) -> Vec<Term<u128>> {
         let best = (0..column.len()).min_by_key(|&row| self.recentre(column[row]).trailing_zeros());
         best.filter(|&row| row > 0).map(|row| Term::new(1, row)).into_iter().collect()
     }

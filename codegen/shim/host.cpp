@@ -190,7 +190,7 @@ bool generateCode(Job &J, raw_pwrite_stream &Out, CodeGenFileType Kind) {
     Library.disableAllFunctions();
   legacy::PassManager Passes;
   Passes.add(new TargetLibraryInfoWrapperPass(Library));
-  Passes.add(new RuntimeLibraryInfoWrapper(J.Machine->getTargetTriple(), Options.ExceptionModel,
+  Passes.add(new RuntimeLibraryInfoWrapper(J.IR->getTargetTriple(), Options.ExceptionModel,
                                            Options.FloatABIType, Options.EABIVersion,
                                            Options.MCOptions.ABIName, Options.VecLib));
   auto *Info = new MachineModuleInfoWrapperPass(J.Machine.get());

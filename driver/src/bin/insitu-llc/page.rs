@@ -150,7 +150,7 @@ fn block(block: &BlockReport, open: bool) -> Markup {
                     div { h4 { "Matrix, a row for each output" } div.scroll.tall { (matrix(&block.matrix)) } }
                 }
                 @if !block.program.is_empty() {
-                    div { h4 { "Program" } pre.scroll.tall { (block.program.join("\n")) } }
+                    div.program { h4 { "Program" } div.scroll.tall { pre { (block.program.join("\n")) } } }
                 }
             }
         }

@@ -1,0 +1,3 @@
+// Stands in for the header that mozjpeg's build writes.
+#define JVERSION ""
+#define JCOPYRIGHT_SHORT ""

@@ -33,6 +33,16 @@ pub enum Mismatch {
         /// The matrix's coefficient.
         expected: String,
     },
+    /// The first entry, row by row, at which a supposed inverse times the matrix is not the identity.
+    #[error("row {row}, column {column}: the program times the matrix has {found}, unlike the identity")]
+    Residue {
+        /// The row of the product.
+        row: usize,
+        /// Its column.
+        column: usize,
+        /// Its entry.
+        found: String,
+    },
 }
 
 /// Checks that `program` computes `matrix`.
@@ -67,7 +77,30 @@ pub fn check_slp<R: Ring>(
 impl<E: Clone> Program<E> {
     /// The matrix that this program computes.
     pub fn matrix(&self, ring: &impl Ring<Element = E>) -> Result<Matrix<E>, Mismatch> {
-        let mut held: Vec<_> = Matrix::identity(ring, self.inputs).to_rows().into_iter().map(Some).collect();
+        self.replay(ring, &Matrix::identity(ring, self.inputs))
+    }
+
+    /// Checks that this program computes the inverse of `matrix`.
+    pub fn check_inverts(&self, ring: &impl Ring<Element = E>, matrix: &Matrix<E>) -> Result<(), Mismatch> {
+        let size = matrix.rows();
+        if [self.outputs.len(), self.inputs, matrix.columns()] != [size; 3] {
+            return Err(Mismatch::Shape {
+                program: (self.outputs.len(), self.inputs),
+                matrix: (size, matrix.columns()),
+            });
+        }
+        let (product, identity) = (self.replay(ring, matrix)?, Matrix::identity(ring, size));
+        (0..size).try_for_each(|row| match ring.first_residue(product.row(row), identity.row(row)) {
+            Some(column) => {
+                Err(Mismatch::Residue { row, column, found: ring.format(&product[(row, column)]) })
+            }
+            None => Ok(()),
+        })
+    }
+
+    /// The program's matrix times the square matrix `start`.
+    fn replay(&self, ring: &impl Ring<Element = E>, start: &Matrix<E>) -> Result<Matrix<E>, Mismatch> {
+        let mut held: Vec<_> = start.to_rows().into_iter().map(Some).collect();
         held.resize(self.registers(), None);
         for step in &self.assignments {
             let mut sum = vec![ring.zero(); self.inputs];

@@ -26,8 +26,11 @@ mod search;
 mod slp;
 mod transpose;
 
+pub mod boolean;
+pub mod emit;
 pub mod integer;
 pub mod order;
+pub mod read;
 pub mod ring;
 pub mod share;
 pub mod word;

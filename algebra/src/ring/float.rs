@@ -92,9 +92,17 @@ impl Ring for Float {
     }
 
     fn first_difference(&self, found: &[f64], expected: &[f64]) -> Option<usize> {
-        let slack = self.tolerance(expected.len()) * largest(expected);
-        found.iter().zip(expected).position(|(a, b)| !(0.0..=slack).contains(&(a - b).abs()))
+        first_beyond(found, expected, self.tolerance(expected.len()))
     }
+
+    fn first_residue(&self, found: &[f64], expected: &[f64]) -> Option<usize> {
+        first_beyond(found, expected, self.tolerance(expected.len()).sqrt())
+    }
+}
+
+fn first_beyond(found: &[f64], expected: &[f64], tolerance: f64) -> Option<usize> {
+    let slack = tolerance * largest(expected);
+    found.iter().zip(expected).position(|(a, b)| !(0.0..=slack).contains(&(a - b).abs()))
 }
 
 impl Pivoting for Float {

@@ -85,6 +85,12 @@ pub trait Ring: Clone + Debug + Display {
     fn first_difference(&self, found: &[Self::Element], expected: &[Self::Element]) -> Option<usize> {
         found.iter().zip(expected).position(|(a, b)| a != b)
     }
+
+    /// Like [`Ring::first_difference`], for a row of the product of a matrix and its computed inverse. Over
+    /// floats, the error of that grows with the condition number, and half of the digits may be lost.
+    fn first_residue(&self, found: &[Self::Element], expected: &[Self::Element]) -> Option<usize> {
+        self.first_difference(found, expected)
+    }
 }
 
 /// A ring in which adding multiples of the other entries of a column to the first makes it divide them

@@ -68,7 +68,7 @@ fn drop_idle(gates: &mut Vec<Gate>, mut idle: u128, view: impl Fn(Gate) -> Gate)
     });
 }
 
-/// The shortest circuit met while spending all of `meter`.
+/// The last of the shortest circuits met while spending all of `meter`.
 pub(super) fn anneal(
     mut circuit: Circuit,
     freedom: Freedom,
@@ -78,8 +78,9 @@ pub(super) fn anneal(
     freedom.prune(&mut circuit);
     let mut best = circuit.clone();
     let budget = meter.left() as f64;
-    // A short run has no time to recover from heat.
-    let warmth = (budget / (RECOVERY_WORK * (circuit.len() as f64).powi(2))).sqrt().min(1.0);
+    // A short run has no time to recover from heat, and which heat suits a long one depends on the matrix.
+    let warmth =
+        (budget / (RECOVERY_WORK * (circuit.len() as f64).powi(2))).sqrt().min(random.random_range(0.6..1.1));
     while !meter.is_spent() && circuit.len() > 1 {
         let temperature = warmth * (0.08 + meter.left() as f64 / budget);
         let walk = Walk { heat: (17.0 * temperature) as u32, permute: freedom.permute };
@@ -89,7 +90,7 @@ pub(super) fn anneal(
         let (window, beam) = choose_window(circuit.wires(), freedom.permute, random);
         window.rebuild(&mut circuit, beam, slack, random, meter);
         freedom.prune(&mut circuit);
-        if circuit.len() < best.len() {
+        if circuit.len() <= best.len() {
             best.clone_from(&circuit);
         }
         meter.monitor.found(best.len());

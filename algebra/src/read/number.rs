@@ -1,0 +1,100 @@
+//! Numbers, read exactly: integers in base 10, 16 (`0x`) or 2 (`0b`), decimals with exponents, and fractions.
+
+use num_bigint::BigInt;
+use num_rational::BigRational;
+use num_traits::Zero;
+
+use super::source::Token;
+use super::{Error, Problem};
+use crate::Ring;
+
+const MOST_DIGITS: usize = 50_000;
+const LARGEST_EXPONENT: u32 = 400;
+
+/// The number that a word spells. A fraction of integers is not reduced, as a binary field reads it otherwise.
+pub(super) fn parse(token: &Token<'_>, hex: bool) -> Result<BigRational, Error> {
+    let text = token.text.to_ascii_lowercase().replace('_', "");
+    let (top, bottom) = text.split_once('/').map_or((&*text, None), |(top, bottom)| (top, Some(bottom)));
+    let exponent = |part: &str| part.rsplit_once('e').and_then(|(_, exponent)| exponent.parse::<i64>().ok());
+    let is_huge = |part: &str| {
+        !hex && !part.contains('x')
+            && exponent(part).is_some_and(|e| e.unsigned_abs() > LARGEST_EXPONENT.into())
+    };
+    if text.len() > MOST_DIGITS || is_huge(top) || bottom.is_some_and(is_huge) {
+        return Err(token.error(Problem::LargeNumber));
+    }
+    let part = |text| {
+        signed(text, hex).ok_or_else(|| match token.text {
+            "..." | "…" => token.error(Problem::Elided),
+            _ if is_bare_hex(token) => token.error(Problem::BareHex(token.excerpt())),
+            _ => token.error(Problem::NotNumber(token.excerpt())),
+        })
+    };
+    let top = part(top)?;
+    match bottom.map(part).transpose()? {
+        None => Ok(top),
+        Some(bottom) if bottom.is_zero() => Err(token.error(Problem::ZeroDenominator(token.excerpt()))),
+        Some(bottom) => Ok(BigRational::new_raw(top.numer() * bottom.denom(), top.denom() * bottom.numer())),
+    }
+}
+
+/// The element that the `number` of `token` stands for.
+pub(super) fn element<R: Ring>(
+    ring: &R,
+    token: &Token<'_>,
+    number: &BigRational,
+) -> Result<R::Element, Error> {
+    ring.element(number).ok_or_else(|| token.error(Problem::NotInRing(token.excerpt(), ring.to_string())))
+}
+
+/// Whether a word is hexadecimal digits, not all decimal, and no binary literal.
+pub(super) fn is_bare_hex(token: &Token<'_>) -> bool {
+    let digits = || token.text.bytes();
+    let is_binary = token.text.len() > 2 && token.text.starts_with("0b");
+    digits().all(|byte| byte.is_ascii_hexdigit()) && digits().any(|byte| !byte.is_ascii_digit()) && !is_binary
+}
+
+/// Whether a word is a number, or was probably meant as one.
+pub(super) fn looks_numeric(token: &Token<'_>) -> bool {
+    let text = token.text.trim_start_matches(['+', '-', '.']).to_ascii_lowercase();
+    let is_shape = !text.starts_with('0') && text.contains(['x', '×']) || text.ends_with("bit");
+    let is_named = ["true", "false", "nan", "inf"].contains(&&*text);
+    text.starts_with(|first: char| first.is_ascii_digit()) && !is_shape
+        || is_named
+        || text.len() <= 2 && is_bare_hex(token)
+}
+
+fn signed(text: &str, hex: bool) -> Option<BigRational> {
+    match text.strip_prefix('-') {
+        Some(magnitude) => Some(-unsigned(magnitude, hex)?),
+        None => unsigned(text.strip_prefix('+').unwrap_or(text), hex),
+    }
+}
+
+fn unsigned(text: &str, hex: bool) -> Option<BigRational> {
+    let integer = text.trim_end_matches(['u', 'l']);
+    let whole = match (text, integer.strip_prefix("0x"), integer.strip_prefix("0b")) {
+        ("true" | "false", ..) => Some(u8::from(text == "true").into()),
+        (_, Some(rest), _) => digits(rest, 16),
+        _ if hex => digits(integer, 16),
+        (_, _, Some(rest)) => digits(rest, 2),
+        _ => digits(integer, 10),
+    };
+    whole.map(Into::into).or_else(|| decimal(text).filter(|_| !hex))
+}
+
+fn digits(text: &str, radix: u32) -> Option<BigInt> {
+    BigInt::parse_bytes(text.as_bytes(), radix).filter(|_| !text.starts_with(['+', '-']))
+}
+
+fn decimal(text: &str) -> Option<BigRational> {
+    let text = text.strip_suffix('f').filter(|_| text.contains('.')).unwrap_or(text);
+    let (mantissa, exponent) = text.split_once('e').unwrap_or((text, "0"));
+    let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+    let exponent =
+        exponent.parse::<i32>().ok().filter(|exponent| exponent.unsigned_abs() <= LARGEST_EXPONENT)?
+            - fraction.len() as i32;
+    let (value, power) =
+        (digits(&[whole, fraction].concat(), 10)?, BigInt::from(10).pow(exponent.unsigned_abs()));
+    Some(if exponent < 0 { BigRational::new(value, power) } else { (value * power).into() })
+}

@@ -1,0 +1,53 @@
+//! Reading files, with their names in every message.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use insitu_algebra::Matrix;
+use insitu_algebra::boolean::Table;
+use insitu_algebra::read::{self, Found};
+use insitu_driver::output::STANDARD_STREAM;
+
+use crate::rings::Supported;
+
+/// The file's name, for messages.
+pub fn name(path: &Path) -> String {
+    if path == STANDARD_STREAM { "standard input".into() } else { path.display().to_string() }
+}
+
+/// What `reader` makes of a file, or of standard input for `-`. At most one byte beyond `limit` is read.
+pub fn parse<T>(
+    path: &Path,
+    limit: usize,
+    reader: impl FnOnce(&[u8]) -> Result<T, read::Error>,
+) -> Result<T> {
+    let mut bytes = Vec::new();
+    let mut fill = |source: &mut dyn Read| source.take(limit as u64 + 1).read_to_end(&mut bytes);
+    let filled = if path == STANDARD_STREAM {
+        fill(&mut io::stdin())
+    } else {
+        File::open(path).and_then(|mut file| fill(&mut file))
+    };
+    filled.with_context(|| format!("cannot read {}", name(path)))?;
+    reader(&bytes).with_context(|| name(path))
+}
+
+fn noted<T>(path: &Path, found: Found<T>) -> T {
+    for note in found.notes {
+        eprintln!("insitu: note: {}: {note}", name(path));
+    }
+    found.value
+}
+
+/// The matrix in a file.
+pub fn matrix<R: Supported>(ring: &R, path: &Path, hex: bool) -> Result<Matrix<R::Element>> {
+    let options = read::Options { limit: R::LIMIT, hex };
+    Ok(noted(path, parse(path, read::MOST_BYTES, |bytes| read::matrix(ring, bytes, &options))?))
+}
+
+/// The table in a file.
+pub fn table(path: &Path, hex: bool) -> Result<Table> {
+    Ok(noted(path, parse(path, read::MOST_BYTES, |bytes| read::table(bytes, hex))?))
+}

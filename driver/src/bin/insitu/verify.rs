@@ -1,0 +1,92 @@
+//! `insitu verify`: replaying a program against a matrix or a table.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use insitu_algebra::ring::Gf2;
+use insitu_algebra::{Matrix, check, read};
+use insitu_driver::output::{self, STANDARD_STREAM};
+
+use crate::rings::{self, AnyRing, Supported, with_ring};
+use crate::{input, usage_error};
+
+/// Check that a program computes a matrix, and name the first wrong entry if not
+#[derive(clap::Args)]
+pub struct Args {
+    /// The program as text, or - for standard input
+    program: PathBuf,
+    /// The matrix, or with --ring boolean the table
+    matrix: PathBuf,
+    #[arg(long, help = format!("{}; or boolean", rings::HELP), value_parser = domain)]
+    ring: Domain,
+    /// Read the matrix's entries without a prefix as hexadecimal
+    #[arg(long)]
+    hex: bool,
+    /// Check against the transposed matrix
+    #[arg(long)]
+    transpose: bool,
+    /// Check against the inverse
+    #[arg(long)]
+    inverse: bool,
+    /// Check a program on bits against a matrix over GF(2^k), as `synth --minimize xors` writes
+    #[arg(long)]
+    bits: bool,
+}
+
+#[derive(Clone)]
+enum Domain {
+    Boolean,
+    Linear(AnyRing),
+}
+
+fn domain(name: &str) -> Result<Domain, String> {
+    if name == "boolean" { Ok(Domain::Boolean) } else { name.parse().map(Domain::Linear) }
+}
+
+/// Prints a line if the program is right, and fails otherwise.
+pub fn run(args: &Args) -> Result<()> {
+    if args.program == Path::new(STANDARD_STREAM) && args.matrix == args.program {
+        return Err(usage_error("only one of PROGRAM and MATRIX can be standard input"));
+    }
+    let counts = match &args.ring {
+        Domain::Boolean if args.transpose || args.bits => {
+            return Err(usage_error("--transpose and --bits need a matrix"));
+        }
+        Domain::Boolean => boolean(args)?,
+        Domain::Linear(ring) => with_ring!(ring, ring => linear(ring, args))?,
+    };
+    Ok(output::write(Path::new(STANDARD_STREAM), format!("correct: {counts}\n").as_bytes())?)
+}
+
+fn linear<R: Supported>(ring: &R, args: &Args) -> Result<String> {
+    let matrix = input::matrix(ring, &args.matrix, args.hex)?;
+    if args.bits {
+        let bits =
+            ring.bit_matrix(&matrix).ok_or_else(|| usage_error("--bits needs --ring gf2/POLYNOMIAL"))?;
+        return replay(&Gf2, bits, args);
+    }
+    replay(ring, matrix, args)
+}
+
+fn replay<R: Supported>(ring: &R, matrix: Matrix<R::Element>, args: &Args) -> Result<String> {
+    let matrix = if args.transpose { matrix.transpose() } else { matrix };
+    let shape = Some((matrix.rows(), matrix.columns()));
+    let program =
+        input::parse(&args.program, read::MOST_PROGRAM_BYTES, |bytes| read::program(ring, bytes, shape))?;
+    if args.inverse {
+        program.check_inverts(ring, &matrix).context("mismatch")?;
+    } else {
+        check(ring, &program, &matrix).context("mismatch")?;
+    }
+    Ok(insitu_algebra::emit::summary(ring, &program))
+}
+
+fn boolean(args: &Args) -> Result<String> {
+    let table = input::table(&args.matrix, args.hex)?;
+    let table = if args.inverse { table.inverse()? } else { table };
+    let program = input::parse(&args.program, read::MOST_PROGRAM_BYTES, |bytes| {
+        read::boolean_program(bytes, table.bits())
+    })?;
+    program.check(&table).context("mismatch")?;
+    Ok(insitu_algebra::emit::boolean_summary(&program))
+}

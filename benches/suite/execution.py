@@ -34,11 +34,11 @@ def _run(kernel: Kernel, target: Target, build: Build) -> Run:
         outputs = execute(program, target, inputs)
         if len(outputs) != len(inputs) or outputs == inputs:
             raise ToolError(f"{program} did not transform its input")
-        # Running the images twice and once leaves out any set-up that the first call does.
         ordinary = images(kernel.numbers, ORDINARY_IMAGES)
-        count = count_instructions(program, target, ordinary * 2) - count_instructions(
-            program, target, ordinary
-        )
+        count = count_instructions(program, target, ordinary)
+        if not kernel.package.wrapper:
+            # A Rust caller makes its plan on the first call; two passes less one leave that out.
+            count = count_instructions(program, target, ordinary * 2) - count
         return digest(outputs), count / ORDINARY_IMAGES
 
     return Run(*cached(digest("run", program, inputs), compute))

@@ -46,30 +46,23 @@ def measure_real(selection: Selection, results: Results) -> None:
 
     pairs = in_parallel(prepare, selection.kernels, selection.jobs)
     results.mismatches += [f"{pair.name}, position-independent" for pair in pairs if _differ(pair.entries)]
-    chain = clock()
-    times = nanoseconds([chain, *(entry for pair in pairs for entry in pair.entries)])
-    rows, ratios, samples = [], [], []
-    for pair in pairs:
-        before, after = (times[entry] for entry in pair.entries)
+    # The stock build runs twice, and its ratio to itself shows the noise.
+    groups = [[*pair.entries, pair.entries[0]] for pair in pairs]
+    [chain], *times = nanoseconds([[clock()], *groups])
+    per_cycle = chain / CHAIN_CYCLES
+    rows, samples = [], []
+    for pair, (before, after, again) in zip(pairs, times, strict=True):
         same = len({entry.objects[0].read_bytes() for entry in pair.entries}) == 1
-        ratios.append(after / before)
-        rows.append(
-            [
-                pair.name + (" (same code)" if same else ""),
-                f"{before:.1f}",
-                f"{after:.1f}",
-                f"{after / before:.3f}",
-            ]
-        )
-        per_cycle = times[chain] / CHAIN_CYCLES
+        name = pair.name + (" (same code)" if same else "")
+        rows.append([name, f"{before:.1f}", f"{after:.1f}", f"{after / before:.3f}", f"{again / before:.3f}"])
         samples.append(
             estimates.Sample(pair.builds, (before / per_cycle, after / per_cycle), changed=not same)
         )
-    rows.append(["**geometric mean**", "", "", f"{geometric_mean(ratios):.3f}"])
+    ratios = [after / before for before, after, _ in times]
+    rows.append(["**geometric mean**", "", "", f"{geometric_mean(ratios):.3f}", ""])
     goal = Goal("x86-64: time of the kernel that loses most, over stock's", max(ratios), "≤", SLOWEST)
-    results.add(
-        "time of real kernels", table(["kernel", "`llc -O2`, ns", "insitu, ns", "ratio"], rows), [goal]
-    )
+    header = ["kernel", "`llc -O2`, ns", "insitu, ns", "ratio", "noise: stock over itself"]
+    results.add("time of real kernels", table(header, rows), [goal])
     results.add("cycle estimate", estimates.error_table(samples))
 
 
@@ -101,8 +94,7 @@ def measure_textbook(selection: Selection, results: Results) -> dict[str, float]
     names = [linear_map.function(form) for linear_map, form in cases]
     entries = dict(zip(names, in_parallel(prepare, cases, selection.jobs), strict=True))
     results.mismatches += [name for name, own in entries.items() if _differ(own)]
-    measured = nanoseconds([entry for own in entries.values() for entry in own])
-    times = {name: [measured[entry] for entry in own] for name, own in entries.items()}
+    times = dict(zip(names, nanoseconds(list(entries.values())), strict=True))
 
     def means(chosen: Sequence[str]) -> list[float]:
         return [

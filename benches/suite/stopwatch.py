@@ -1,8 +1,8 @@
 """Times x86-64 builds with criterion, all in one run, and compares what they compute.
 
-Each build becomes a shared library that the crate in timing/ loads. The builds take turns over
-several rounds, and a build's time is the lowest of its rounds' medians, since whatever else the
-machine does can only add time.
+Each build becomes a shared library that the crate in timing/ loads. A shared machine's speed
+drifts by far more than builds differ, so they take turns over many short rounds. The baseline gets
+its median time, and each other build that time scaled by its median ratio to the baseline in a round.
 """
 
 import json
@@ -10,13 +10,14 @@ import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 
 from .images import ORDINARY_IMAGES, Numbers, images
 from .machine import execute, link, object_file, stub_rust_library
 from .targets import X86_64
 from .tools import BENCHES, WORK, llvm, run, write_text
 
-ROUNDS = 5
+ROUNDS = 35
 COMPARED_IMAGES = 100
 CHAIN_CYCLES = 2000
 
@@ -50,8 +51,8 @@ def clock() -> Entry:
     return Entry((object_file(write_text(WORK / "clock.s", text + stack), X86_64),), "bits")
 
 
-def nanoseconds(entries: Sequence[Entry]) -> dict[Entry, float]:
-    """The CPU time of one call of each build."""
+def _rounds(entries: Sequence[Entry]) -> list[list[float]]:
+    """For each build, criterion's median nanoseconds a call in each round."""
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         for numbers in {entry.numbers for entry in entries}:
@@ -59,18 +60,25 @@ def nanoseconds(entries: Sequence[Entry]) -> dict[Entry, float]:
         lines = [
             f"{index}\t{entry.library()}\t{folder / entry.numbers}\n" for index, entry in enumerate(entries)
         ]
-        plan = write_text(
-            folder / "plan", "".join(f"{turn}-{line}" for turn in range(ROUNDS) for line in lines)
-        )
+        turns = (f"{turn}-{line}" for turn in range(ROUNDS) for line in lines[:: -1 if turn % 2 else 1])
+        plan = write_text(folder / "plan", "".join(turns))
         variables = [f"INSITU_TIMING_PLAN={plan}", f"CRITERION_HOME={folder}"]
         bench = ["cargo", "bench", "--locked", "--target-dir", str(WORK / "timing")]
         run(["env", *variables, *bench], cwd=BENCHES / "timing")
 
-        def median(turn: int, index: int) -> float:
+        def read(turn: int, index: int) -> float:
             estimates = folder / "kernels" / f"{turn}-{index}" / "new" / "estimates.json"
-            return float(json.loads(estimates.read_text())["median"]["point_estimate"])
+            return float(json.loads(estimates.read_text())["median"]["point_estimate"]) / ORDINARY_IMAGES
 
-        return {
-            entry: min(median(turn, index) for turn in range(ROUNDS)) / ORDINARY_IMAGES
-            for index, entry in enumerate(entries)
-        }
+        return [[read(turn, index) for turn in range(ROUNDS)] for index in range(len(entries))]
+
+
+def nanoseconds(groups: Sequence[Sequence[Entry]]) -> list[list[float]]:
+    """The CPU time of one call of each build, in groups whose first build is the baseline."""
+    rounds = iter(_rounds([entry for group in groups for entry in group]))
+    times = []
+    for group in groups:
+        own = [next(rounds) for _ in group]
+        ratios = (median(time / base for time, base in zip(build, own[0], strict=True)) for build in own)
+        times.append([median(own[0]) * ratio for ratio in ratios])
+    return times

@@ -39,9 +39,9 @@ fn time(call: Call, inputs: &[u8], iterations: u64) -> Duration {
 fn main() -> Result<(), Box<dyn Error>> {
     let plan = env::var("INSITU_TIMING_PLAN").map_err(|_| "run this through benches/run")?;
     let mut criterion = Criterion::default()
-        .warm_up_time(Duration::from_millis(15))
-        .measurement_time(Duration::from_millis(60))
-        .sample_size(20)
+        .warm_up_time(Duration::from_millis(4))
+        .measurement_time(Duration::from_millis(10))
+        .sample_size(10)
         .nresamples(1001);
     let mut group = criterion.benchmark_group("kernels");
     group.sampling_mode(SamplingMode::Flat);

@@ -43,6 +43,8 @@ struct Elimination<'a, R: Ring> {
     /// Each output in the current values of all registers.
     rows: Vec<Vec<R::Element>>,
     scales: Vec<R::Element>,
+    /// Whether each output is zero. Such a one is written last, which needs no repair and leaves no rounding.
+    is_zero: Vec<bool>,
     /// The outputs that have no register yet.
     waiting: Vec<usize>,
     program: Program<R::Element>,
@@ -55,8 +57,17 @@ impl<'a, R: Pivoting> Elimination<'a, R> {
         let mut rows = matrix.to_rows();
         rows.iter_mut().for_each(|row| row.resize(matrix.rows().max(matrix.columns()), ring.zero()));
         let scales = rows.iter().map(|row| ring.scale(row)).collect();
+        let is_zero = rows.iter().map(|row| row.iter().all(|entry| ring.is_zero(entry))).collect();
         let program = Program::new(matrix.columns(), matrix.rows());
-        Self { ring, rows, scales, waiting: (0..matrix.rows()).collect(), program, surplus: Vec::new() }
+        Self {
+            ring,
+            rows,
+            scales,
+            is_zero,
+            waiting: (0..matrix.rows()).collect(),
+            program,
+            surplus: Vec::new(),
+        }
     }
 
     /// The multiples of other outputs that `output` needs before it can take `register`.
@@ -95,8 +106,12 @@ impl<'a, R: Pivoting> Elimination<'a, R> {
     }
 
     fn assign(&mut self, output: usize, register: usize) {
-        let added = self.pivot(output, register);
         self.waiting.retain(|&other| other != output);
+        self.program.outputs[output] = register;
+        if self.is_zero[output] {
+            return;
+        }
+        let added = self.pivot(output, register);
         let mut row = self.rows[output].clone();
         for term in &added {
             add_multiple(self.ring, &mut row, &term.coefficient, &self.rows[term.source]);
@@ -105,7 +120,6 @@ impl<'a, R: Pivoting> Elimination<'a, R> {
             substitute(self.ring, &mut self.rows[later], &row, register);
         }
         self.program.push(self.ring, Assignment::from_row(self.ring, register, &row));
-        self.program.outputs[output] = register;
         self.surplus.push((register, added));
     }
 
@@ -118,6 +132,8 @@ impl<'a, R: Pivoting> Elimination<'a, R> {
             let repair = Assignment::new(ring, register, removed.chain([Term::new(ring.one(), register)]));
             self.program.push(ring, repair);
         }
+        let cleared = self.program.outputs.iter().zip(self.is_zero).filter(|&(_, is_zero)| is_zero);
+        self.program.assignments.extend(cleared.map(|(&target, _)| Assignment { target, terms: Vec::new() }));
         self.program
     }
 }

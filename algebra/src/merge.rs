@@ -17,6 +17,14 @@ impl<E: Clone> Program<E> {
     }
 
     fn merge_if(&mut self, ring: &impl Ring<Element = E>, accept: impl Fn(Counts, Counts) -> bool) {
+        let mut length = usize::MAX;
+        while self.assignments.len() < length {
+            length = self.assignments.len();
+            self.merge_once(ring, &accept);
+        }
+    }
+
+    fn merge_once(&mut self, ring: &impl Ring<Element = E>, accept: impl Fn(Counts, Counts) -> bool) {
         for second in std::mem::take(&mut self.assignments) {
             let Some((place, stays)) = partner(&self.assignments, &second) else {
                 self.push(ring, second);

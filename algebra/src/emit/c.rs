@@ -45,11 +45,12 @@ impl Function {
         let sum = match self.arithmetic {
             Arithmetic::Bitsliced => return statement.bitwise("UINT64_MAX"),
             Arithmetic::Residues(_) | Arithmetic::Polynomials(_) => Some(statement.calls(helper, literal)),
-            Arithmetic::Unsigned(..32) => statement.infix(literal).map(|sum| {
-                // The first operand makes the whole sum unsigned, where narrow words would be promoted to int.
-                format!("({})({})", self.c_type(), format!("0u + {sum}").replace("+ -", "- "))
-            }),
-            _ => statement.infix(literal),
+            // A first operand `0u` keeps narrow words from being promoted to int, and spares a unary minus.
+            Arithmetic::Unsigned(..32) => {
+                statement.infix(literal).map(|sum| format!("({})({})", self.c_type(), from_zero(&sum)))
+            }
+            Arithmetic::Float(_) => statement.infix(literal),
+            _ => statement.infix(literal).map(|sum| if sum.starts_with('-') { from_zero(&sum) } else { sum }),
         };
         format!("{} = {}", statement.target, sum.as_deref().unwrap_or("0"))
     }
@@ -78,4 +79,8 @@ impl Function {
         };
         format!("static inline {kind} {name}({kind} sum, {kind} c, {kind} a) {{\n{body}}}\n\n")
     }
+}
+
+fn from_zero(sum: &str) -> String {
+    format!("0u + {sum}").replace("+ -", "- ")
 }

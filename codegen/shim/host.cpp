@@ -8,6 +8,7 @@
 #include "llvm/Bitcode/BitcodeWriter.h"
 #include "llvm/CodeGen/CommandFlags.h"
 #include "llvm/CodeGen/MachineModuleInfo.h"
+#include "llvm/Demangle/Demangle.h"
 #include "llvm/IR/DiagnosticInfo.h"
 #include "llvm/IR/DiagnosticPrinter.h"
 #include "llvm/IR/LLVMRemarkStreamer.h"
@@ -242,6 +243,9 @@ char *insitu_host_list_processors() {
   std::string Problem;
   return createMachine("", Problem) ? nullptr : message(Problem);
 }
+
+// Returns the name, to be freed like a problem.
+char *insitu_host_demangle(const char *Name) { return message(demangle(Name)); }
 
 Job *insitu_job_create() {
   Job *J = new Job;

@@ -101,6 +101,14 @@ pub fn number(value: f64) -> String {
     if value < 1e7 { format!("{value:.0}") } else { format!("{value:.1e}") }
 }
 
+/// A function's name as the source spells it.
+pub fn source_name(function: &FunctionReport) -> String {
+    printable(&match rustc_demangle::try_demangle(&function.name) {
+        Ok(rust) => format!("{rust:#}"),
+        Err(_) => insitu_codegen::host::demangle(&function.name),
+    })
+}
+
 /// A name from the input with its control characters spelled out, so that it cannot steer a terminal.
 pub fn printable(name: &str) -> String {
     let spell = |letter: char| {

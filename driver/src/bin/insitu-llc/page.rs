@@ -6,7 +6,7 @@ use insitu::report::{BlockReport, FunctionReport, RefusalReport, Report};
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use crate::chart;
-use crate::figures::{Change, Class, FIGURES, number, printable};
+use crate::figures::{Change, Class, FIGURES, number, printable, source_name};
 
 /// A matrix with more entries is set as plain text, which browsers lay out much faster than a table.
 const MOST_CELLS: usize = 4096;
@@ -108,7 +108,7 @@ fn overview(report: &Report) -> Markup {
 }
 
 fn overview_row(index: usize, function: &FunctionReport) -> Markup {
-    let name = html! { code { (printable(&function.name)) } };
+    let name = html! { code { (source_name(function)) } };
     html! {
         tr {
             td.name { @if has_details(function) { a href={ "#function-" (index) } { (name) } } @else { (name) } }
@@ -122,7 +122,7 @@ fn overview_row(index: usize, function: &FunctionReport) -> Markup {
 fn details(index: usize, function: &FunctionReport) -> Markup {
     html! {
         section id={ "function-" (index) } {
-            h2 { code { (printable(&function.name)) } span.tag { (function.winner) } }
+            h2 { code { (source_name(function)) } span.tag { (function.winner) } }
             @for class in Class::all(function) {
                 (chart::draw(&class, function.lower_bound.get(class.name).copied()))
             }

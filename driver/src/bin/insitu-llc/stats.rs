@@ -4,7 +4,7 @@ use std::slice;
 
 use insitu::report::{FunctionReport, Report};
 
-use crate::figures::{Change, Class, FIGURES, number, printable};
+use crate::figures::{Change, Class, FIGURES, number, printable, source_name};
 
 /// The table, and a line that sums it up.
 pub fn table(report: &Report) -> String {
@@ -13,7 +13,7 @@ pub fn table(report: &Report) -> String {
         vec![["function", "live/registers"].into_iter().chain(headings).map(String::from).collect()];
     let mut winners = vec!["winner"];
     for function in &report.functions {
-        rows.push(row(printable(&function.name), pressure(function), slice::from_ref(function)));
+        rows.push(row(source_name(function), pressure(function), slice::from_ref(function)));
         winners.push(&function.winner);
     }
     if report.functions.len() > 1 {
@@ -44,8 +44,8 @@ fn pressure(function: &FunctionReport) -> String {
     classes.first().map_or("-".into(), |class| format!("{} / {}", cell(class.peak()), class.limit))
 }
 
-/// Pads the cells so that names line up on the left and figures on the right. A very long name pushes only its
-/// own row aside.
+/// Pads the cells so that names line up on the left and figures on the right. A very long name gets a line of
+/// its own.
 fn align(rows: &[Vec<String>]) -> Vec<String> {
     const WIDEST: usize = 48;
     let width = |column: usize| {
@@ -54,6 +54,7 @@ fn align(rows: &[Vec<String>]) -> Vec<String> {
     };
     let widths: Vec<_> = (0..rows[0].len()).map(width).collect();
     let pad = |(column, (text, &width)): (usize, (&String, &usize))| match column {
+        0 if text.chars().count() > width => format!("{text}\n{:width$}", ""),
         0 => format!("{text:<width$}"),
         _ => format!("  {text:>width$}"),
     };

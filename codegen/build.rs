@@ -32,6 +32,10 @@ fn shim_files(extension: &str) -> Vec<PathBuf> {
 fn main() {
     println!("cargo:rerun-if-changed=shim");
     println!("cargo:rerun-if-env-changed=LLVM_SYS_221_PREFIX");
+    // Clippy links nothing.
+    if cfg!(clippy) {
+        return;
+    }
     let include = llvm_config("--includedir");
     let mut build = cc::Build::new();
     build.cpp(true).opt_level(1).debug(false).define("NDEBUG", None);

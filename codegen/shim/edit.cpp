@@ -105,6 +105,16 @@ bool insitu_fold_load(Session *S, uint32_t User, uint32_t Reg) {
   return Folded;
 }
 
+// With `Early`, the allocator takes this register before those without.
+void insitu_suggest(Session *S, uint32_t Reg, uint32_t Physical, bool Early) {
+  // The allocator drops a plain hint in favour of copies, but keeps those that follow a target's own.
+  constexpr unsigned NoTargetsHint = 1 << 16;
+  if (S->MRI.getRegAllocationHint(reg(Reg)).first)
+    return;
+  S->MRI.setRegAllocationHint(reg(Reg), NoTargetsHint, Early ? Physical : 0);
+  S->MRI.addRegAllocationHint(reg(Reg), Physical);
+}
+
 int insitu_new_slot(Session *S, uint32_t Class) {
   const TargetRegisterClass &Kind = *S->TRI.getRegClass(Class);
   Align Alignment = S->TRI.getSpillAlign(Kind);
@@ -125,10 +135,10 @@ void insitu_load(Session *S, uint32_t Reg, int Slot, uint32_t Before) {
                               Register());
 }
 
+// `To` and `From` are numbered as LLVM does, and may be physical.
 void insitu_copy(Session *S, uint32_t To, uint32_t From, uint32_t Index, bool After) {
   MachineInstr &MI = edited(S, Index);
-  BuildMI(*MI.getParent(), beside(MI, After), MI.getDebugLoc(), S->TII.get(TargetOpcode::COPY), reg(To))
-      .addReg(reg(From));
+  BuildMI(*MI.getParent(), beside(MI, After), MI.getDebugLoc(), S->TII.get(TargetOpcode::COPY), To).addReg(From);
 }
 
 // Makes an instruction access `Slot` wherever it accessed `Reg`, if the target can.

@@ -11,7 +11,7 @@
 
 using namespace llvm;
 
-extern "C" void insitu_machine_stage(Stage, Session *, const Function *, void *Probe);
+extern "C" void insitu_machine_stage(Stage, Session *, const Function *, const char *Triple, void *Probe);
 
 namespace {
 
@@ -66,9 +66,13 @@ template <Stage At> struct Hook : MachineFunctionPass {
     Session S{MF};
     if (At == Ssa)
       S.Aliases.emplace(getAnalysis<AAResultsWrapperPass>().getAAResults());
-    insitu_machine_stage(At, &S, &F, Probe);
-    if (At == Coalesced && S.Changed)
-      recomputeLiveness(MF, getAnalysis<LiveIntervalsWrapperPass>().getLIS());
+    const char *Triple = MF.getTarget().getTargetTriple().str().c_str();
+    insitu_machine_stage(At, &S, &F, Triple, Probe);
+    if (At == Coalesced) {
+      if (S.Changed)
+        recomputeLiveness(MF, getAnalysis<LiveIntervalsWrapperPass>().getLIS());
+      insitu_machine_stage(Spilled, &S, &F, Triple, Probe);
+    }
     return S.Changed;
   }
 };

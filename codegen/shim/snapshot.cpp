@@ -1,6 +1,10 @@
 // Describes a machine function as a stream of words, which src/machine/snapshot.rs reads.
 
 #include "machine.h"
+#include "llvm/Analysis/AssumptionCache.h"
+#include "llvm/Analysis/LoopInfo.h"
+#include "llvm/Analysis/ScalarEvolution.h"
+#include "llvm/Analysis/TargetLibraryInfo.h"
 #include "llvm/CodeGen/MachineBlockFrequencyInfo.h"
 #include "llvm/CodeGen/MachineBranchProbabilityInfo.h"
 #include "llvm/CodeGen/MachineDominators.h"
@@ -10,6 +14,8 @@
 #include "llvm/CodeGen/TargetFrameLowering.h"
 #include "llvm/CodeGen/TargetLowering.h"
 #include "llvm/CodeGen/TargetSchedule.h"
+#include "llvm/IR/Dominators.h"
+#include "llvm/IR/Module.h"
 
 using namespace llvm;
 
@@ -173,10 +179,46 @@ struct Writer {
     MachineLoopInfo Loops(Dominators);
     MachineBranchProbabilityInfo Probabilities;
     MachineBlockFrequencyInfo Frequencies(S.MF, Probabilities, Loops);
+    DenseMap<const MachineLoop *, double> Corrections;
+    if (S.MRI.getNumVirtRegs() == 0 && !Loops.empty())
+      Corrections = countedLoops(Loops, Frequencies, Probabilities);
     list([&](uint32_t &Count) {
-      for (MachineBasicBlock &MBB : S.MF)
-        block(MBB, Frequencies.getBlockFreqRelativeToEntryBlock(&MBB), Loops.getLoopDepth(&MBB)), ++Count;
+      for (MachineBasicBlock &MBB : S.MF) {
+        double Frequency = Frequencies.getBlockFreqRelativeToEntryBlock(&MBB);
+        for (MachineLoop *Loop = Loops.getLoopFor(&MBB); Loop; Loop = Loop->getParentLoop())
+          Frequency *= Corrections.lookup_or(Loop, 1.0);
+        block(MBB, Frequency, Loops.getLoopDepth(&MBB)), ++Count;
+      }
     });
+  }
+
+  // LLVM guesses a loop's frequency even where its trip count is known. This gives the true count as a
+  // multiple of the guess, so that a loop and its unrolled form can be compared.
+  DenseMap<const MachineLoop *, double> countedLoops(MachineLoopInfo &Loops,
+                                                     MachineBlockFrequencyInfo &Frequencies,
+                                                     MachineBranchProbabilityInfo &Probabilities) {
+    Function &F = S.MF.getFunction();
+    TargetLibraryInfoImpl Library(F.getParent()->getTargetTriple());
+    TargetLibraryInfo Calls(Library, &F);
+    AssumptionCache Assumptions(F);
+    DominatorTree Dominators(F);
+    LoopInfo Sources(Dominators);
+    ScalarEvolution Evolution(F, Calls, Assumptions, Dominators, Sources);
+    DenseMap<const MachineLoop *, double> Corrections;
+    for (MachineLoop *Own : Loops.getLoopsInPreorder()) {
+      MachineBasicBlock *Header = Own->getHeader();
+      Loop *Source = Sources.getLoopFor(Header->getBasicBlock());
+      if (!Source || Source->getLoopDepth() != Own->getLoopDepth())
+        continue;
+      BlockFrequency Entries(0);
+      for (MachineBasicBlock *From : Header->predecessors())
+        if (!Own->contains(From))
+          Entries += Frequencies.getBlockFreq(From) * Probabilities.getEdgeProbability(From, Header);
+      uint64_t Runs = Frequencies.getBlockFreq(Header).getFrequency();
+      if (unsigned Trips = Evolution.getSmallConstantTripCount(Source); Trips && Runs)
+        Corrections[Own] = double(Trips) * Entries.getFrequency() / Runs;
+    }
+    return Corrections;
   }
 
   void registerClass(const TargetRegisterClass &Class) {
@@ -195,6 +237,8 @@ struct Writer {
       for (MCPhysReg Reg : Order)
         list([&](uint32_t &Units) { units(Reg, Units); }), ++Count;
     });
+    put({uint32_t(Order.size())});
+    S.Words.insert(S.Words.end(), Order.begin(), Order.end());
   }
 };
 

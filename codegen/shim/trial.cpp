@@ -154,7 +154,6 @@ extern "C" void insitu_trial(TargetMachine *TM, Function *F, const char *Plan, v
   if (!Parsed)
     return insitu_trial_note(Probe, "error", toString(Parsed.takeError()).c_str());
   Module &M = **Parsed;
-  M.setTargetTriple(TM->getTargetTriple());
   M.setDataLayout(TM->createDataLayout());
   M.getFunction("insitu.trial")->addFnAttr("insitu-plan", Plan);
 

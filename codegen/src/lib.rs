@@ -11,5 +11,6 @@ pub mod plugin;
 pub mod search;
 pub mod target;
 pub mod trial;
+pub mod version;
 
 pub use inkwell;

@@ -5,7 +5,7 @@ use serde::Serialize;
 /// The register pressure in one class of registers.
 #[derive(Clone, PartialEq, Debug, Default, Serialize)]
 pub struct Pressure {
-    /// LLVM's name of the class that most of the values have.
+    /// `integer`, `float` (which includes vectors), or LLVM's name of any other class.
     pub class: String,
     /// How many of its registers the allocator may use.
     pub limit: u32,

@@ -52,8 +52,16 @@ impl PluginInfo {
     pub fn new(handler: Handler) -> Self {
         HANDLER.get_or_init(|| handler);
         let version = concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast();
+        // A host refuses a plugin whose API version it does not know.
+        let api_version = match crate::version::check_host() {
+            Ok(()) => 2,
+            Err(other) => {
+                eprintln!("insitu: {other}");
+                0
+            }
+        };
         PluginInfo {
-            api_version: 2,
+            api_version,
             name: c"insitu".as_ptr(),
             version,
             register: insitu_register_passes,

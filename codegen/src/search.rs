@@ -4,27 +4,29 @@ use std::collections::BTreeMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use insitu_algebra::order::{self, Graph, Search};
+use insitu_algebra::order::{self, Graph, Pipeline};
 
-/// The orders found so far, by a hash of the problem. Each is checked against its graph before use.
+/// The orders found so far, by a hash of the problem.
 static FOUND: Mutex<BTreeMap<u64, Arc<[u32]>>> = Mutex::new(BTreeMap::new());
 
-/// The search budget of an effort from 1 to 3.
-pub fn moves_per_node(effort: u8) -> u32 {
-    match effort {
-        0 | 1 => 60,
-        2 => 600,
-        _ => 8000,
-    }
-}
-
-/// A good order of the graph's nodes, or nothing if the search's result fails the check.
-pub fn checked_order(graph: &Graph, budget: Search) -> Option<Arc<[u32]>> {
+fn remembered(problem: impl Hash, search: impl FnOnce() -> Vec<u32>) -> Arc<[u32]> {
     let mut hasher = DefaultHasher::new();
-    (graph, budget).hash(&mut hasher);
+    problem.hash(&mut hasher);
     let found = || FOUND.lock().unwrap_or_else(PoisonError::into_inner);
     let known = found().get(&hasher.finish()).cloned();
-    let order = known.unwrap_or_else(|| order::search(graph, budget).order.into());
+    let order = known.unwrap_or_else(|| search().into());
     found().insert(hasher.finish(), order.clone());
-    graph.admits(&order).then_some(order)
+    order
+}
+
+/// An order of the graph's nodes that needs few evictions. The caller checks it with [`Graph::admits`].
+pub fn best_order(graph: &Graph, effort: u8) -> Arc<[u32]> {
+    let moves = order::knob("MOVES", [72, 300, 4000][usize::from(effort.clamp(1, 3)) - 1].into()) as u32;
+    remembered((graph, moves), || order::search(graph, moves).order)
+}
+
+/// A valid order, rearranged to stall less. The caller checks it likewise.
+pub fn filled(graph: &Graph, pipeline: &Pipeline, given: &[u32], effort: u8) -> Arc<[u32]> {
+    let moves = order::knob("FMOVES", [0, 16, 300][usize::from(effort.clamp(1, 3)) - 1].into()) as u32;
+    remembered((graph, pipeline, given, moves), || order::fill_stalls(graph, pipeline, given, moves))
 }

@@ -21,6 +21,17 @@ unsafe extern "C" {
     );
 }
 
+/// What tells which plans are worth a trial.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Traits {
+    /// Whether the core issues instructions in order.
+    pub in_order: bool,
+    /// Whether the code has a loop.
+    pub has_loop: bool,
+    /// The number of its basic blocks.
+    pub blocks: usize,
+}
+
 /// What a trial found.
 #[derive(Clone, Debug, Default)]
 pub struct Trial {
@@ -28,6 +39,8 @@ pub struct Trial {
     pub measurement: Measurement,
     /// The registers that it had.
     pub registers: Registers,
+    /// The kind of its code and of the core.
+    pub traits: Traits,
     /// If asked for: for each register class, a number of values that are live at once in every order.
     pub lower_bounds: BTreeMap<String, u32>,
 }
@@ -64,6 +77,7 @@ pub fn compile(
         None => Ok(Trial {
             measurement: probe.measurement,
             registers: probe.registers,
+            traits: probe.traits,
             lower_bounds: probe.lower_bounds,
         }),
     }

@@ -51,8 +51,6 @@ pub struct Node {
     pub defs: Vec<u32>,
     /// Other nodes that it must follow.
     pub after: Vec<u32>,
-    /// The cycles until its results can be read.
-    pub latency: u16,
 }
 
 /// Operations in a valid order: each follows those that it depends on.

@@ -5,7 +5,7 @@
 //! the rest of its budget on the best. [`Graph::admits`] checks a result without trusting the search.
 //!
 //! ```
-//! use insitu_algebra::order::{Bank, Graph, Node, Search, Value, search};
+//! use insitu_algebra::order::{Bank, Graph, Node, Value, search};
 //!
 //! // Four loads, then two sums: in this order four values are live at once.
 //! let mut graph = Graph::new(vec![Bank::of(3)]);
@@ -17,7 +17,7 @@
 //!     let sum = graph.add_value(Value { live_out: true, ..Value::default() });
 //!     graph.nodes.push(Node { uses: pair.to_vec(), defs: vec![sum], ..Node::default() });
 //! }
-//! let found = search(&graph, Search { moves_per_node: 100, issue_width: None });
+//! let found = search(&graph, 100);
 //! assert!(graph.admits(&found.order));
 //! assert_eq!(found.cost, 0);
 //! ```
@@ -27,12 +27,14 @@ mod bound;
 pub mod evict;
 mod graph;
 mod layout;
+mod moves;
 mod seeds;
 mod stalls;
 
-pub use anneal::{Found, Search, search};
+pub use anneal::{Found, search};
 pub use bound::lower_bound;
 pub use graph::{Bank, Graph, MAX_BANKS, Node, Value};
+pub use stalls::{MAX_RESOURCES, Pipeline, Timing, fill_stalls};
 #[allow(missing_docs)]
 pub fn knob(name: &str, default: f64) -> f64 {
     std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)

@@ -1,5 +1,7 @@
 //! Orders to start from. Annealing moves nodes short distances, so the large-scale shape comes from here.
 
+use std::collections::BTreeSet;
+
 use super::graph::Edges;
 
 /// The distinct starting orders, the given one first.
@@ -7,7 +9,7 @@ pub(super) fn all(edges: &Edges) -> Vec<Vec<u32>> {
     let mut orders: Vec<Vec<u32>> = Vec::new();
     let given: Vec<u32> = (0..edges.node_count()).collect();
     let apart = by_component(edges);
-    for order in [given, on_demand(edges, &apart), greedy(edges, &apart), apart] {
+    for order in [given, on_demand(edges, &apart), greedy(edges, &apart), bottom_up(edges, &apart), apart] {
         let order = with_sources_late(edges, &order);
         if !orders.contains(&order) {
             orders.push(order);
@@ -105,5 +107,43 @@ fn greedy(edges: &Edges, order: &[u32]) -> Vec<u32> {
             eager.extend(edges.successors.of(node).iter().copied().filter(is_free));
         }
     }
+    result
+}
+
+/// Builds the order from its end, each time with the ready node that leaves the fewest registers in use, and
+/// among those the last in `order`.
+fn bottom_up(edges: &Edges, order: &[u32]) -> Vec<u32> {
+    /// How many of the ready nodes are compared.
+    const CONSIDERED: usize = 64;
+    let values = &edges.graph.values;
+    let mut position = vec![0; order.len()];
+    (0..).zip(order).for_each(|(at, &node)| position[node as usize] = at);
+    let mut waiting: Vec<usize> =
+        (0..edges.node_count()).map(|node| edges.successors.of(node).len()).collect();
+    let mut ready: BTreeSet<usize> =
+        (0..order.len()).filter(|&at| waiting[order[at] as usize] == 0).collect();
+    let mut live: Vec<bool> = values.iter().map(|value| value.live_out).collect();
+    let mut result = Vec::new();
+    loop {
+        let weight = |list: &[u32], state: bool| -> i32 {
+            list.iter()
+                .filter(|&&value| live[value as usize] == state)
+                .map(|&value| i32::from(values[value as usize].weight))
+                .sum()
+        };
+        let growth =
+            |&at: &usize| weight(edges.uses.of(order[at]), false) - weight(edges.defs.of(order[at]), true);
+        let Some(at) = ready.iter().rev().take(CONSIDERED).copied().min_by_key(growth) else { break };
+        ready.remove(&at);
+        result.push(order[at]);
+        edges.uses.of(order[at]).iter().for_each(|&value| live[value as usize] = true);
+        for &earlier in edges.predecessors.of(order[at]) {
+            waiting[earlier as usize] -= 1;
+            if waiting[earlier as usize] == 0 {
+                ready.insert(position[earlier as usize]);
+            }
+        }
+    }
+    result.reverse();
     result
 }

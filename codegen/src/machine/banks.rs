@@ -1,7 +1,6 @@
 //! Register banks: LLVM's many overlapping register classes, reduced to a few counts.
 //!
-//! Classes that share registers form one bank. The class that the function uses most gives the bank its name
-//! and its size, and a value of another class weighs as many of those registers as it overlaps.
+//! Classes that share registers form one bank. The class that the function uses most gives the bank its size, and a value of another class weighs as many of those registers as it overlaps.
 
 use std::collections::BTreeMap;
 
@@ -18,6 +17,15 @@ pub struct Bank {
 }
 
 impl Bank {
+    /// The name that reports give it.
+    pub fn name(&self) -> String {
+        match (self.integer, self.float) {
+            (true, _) => "integer".to_owned(),
+            (_, true) => "float".to_owned(),
+            _ => self.class.name.clone(),
+        }
+    }
+
     pub fn limit(&self) -> u16 {
         self.class.registers.len() as u16
     }

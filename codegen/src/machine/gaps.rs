@@ -11,7 +11,7 @@ use petgraph::unionfind::UnionFind;
 use rustc_hash::FxHashMap;
 
 use super::liveness::Analysis;
-use super::snapshot::{Access, Kind};
+use super::snapshot::{Access, Class, Kind};
 
 /// How many sweeps choose the evictions of a bank.
 const SWEEPS: u32 = 12;
@@ -157,14 +157,8 @@ impl Gaps {
         (0..).zip(&mut self.all).for_each(|(index, gap)| gap.web = webs.find(index));
     }
 
-    fn count(&mut self, analysis: &Analysis) {
-        let mut changes = vec![vec![0; 2 * self.point.len() + 1]; self.pressure.len()];
-        let mut cover = |register: u32, span: Range<u32>| {
-            if let Some(place) = analysis.banks.place(register) {
-                changes[usize::from(place.bank)][span.start as usize] += i32::from(place.weight);
-                changes[usize::from(place.bank)][span.end as usize] -= i32::from(place.weight);
-            }
-        };
+    /// Calls `cover` with spans that together are the points at which each virtual register is live.
+    pub fn occupied(&self, analysis: &Analysis, mut cover: impl FnMut(u32, Range<u32>)) {
         self.all.iter().for_each(|gap| gap.spans.iter().for_each(|span| cover(gap.register, span.clone())));
         for &(at, register) in self.before.keys() {
             cover(register, self.point[at as usize]..self.point[at as usize] + 1);
@@ -176,6 +170,30 @@ impl Gaps {
                 cover(register, reading + u32::from(!early)..reading + 2);
             }
         }
+    }
+
+    /// Calls `visit` with each point, the physical register units live there, and whether a call returns there.
+    pub fn physical(&self, analysis: &Analysis, mut visit: impl FnMut(u32, &[u32], bool)) {
+        let code = &analysis.code;
+        for block in &code.blocks {
+            let mut live = code.units_leaving(block);
+            for (at, instruction) in code.numbered(block.instructions.clone()).rev() {
+                live.extend(instruction.units(Access::WRITE, false));
+                visit(self.point[at as usize] + 1, &live, instruction.is(Kind::CALL));
+                instruction.step_units_back(&mut live);
+                visit(self.point[at as usize], &live, false);
+            }
+        }
+    }
+
+    fn count(&mut self, analysis: &Analysis) {
+        let mut changes = vec![vec![0; 2 * self.point.len() + 1]; self.pressure.len()];
+        self.occupied(analysis, |register, span| {
+            if let Some(place) = analysis.banks.place(register) {
+                changes[usize::from(place.bank)][span.start as usize] += i32::from(place.weight);
+                changes[usize::from(place.bank)][span.end as usize] -= i32::from(place.weight);
+            }
+        });
         for (pressure, changes) in self.pressure.iter_mut().zip(changes) {
             let mut needed = 0;
             for (point, change) in pressure.iter_mut().zip(changes) {
@@ -198,10 +216,27 @@ impl Gaps {
         })
     }
 
+    /// How many registers of a class are out of the allocator's hands at each point: those that carry
+    /// arguments and results, and at a call all that it may overwrite.
+    pub fn held(&self, analysis: &Analysis, class: &Class) -> Vec<i16> {
+        let mut held = vec![0; 2 * self.point.len()];
+        let unsaved = class.registers.len() - class.callee_saved as usize;
+        self.physical(analysis, |point, live, at_call| {
+            held[point as usize] = class.overlap(live).max(if at_call { unsaved } else { 0 }) as i16;
+        });
+        held
+    }
+
     /// Chooses the gaps to evict from one bank, among those that have a price. The result's flags are for
     /// all gaps.
-    pub fn evict(&self, analysis: &Analysis, bank: usize, limit: u16, prices: &[Option<Price>]) -> Eviction {
-        let mut demand = Demand { pressure: self.pressure[bank].clone(), ..Demand::default() };
+    pub fn evict(&self, analysis: &Analysis, bank: usize, spare: u16, prices: &[Option<Price>]) -> Eviction {
+        let limit = analysis.banks.all[bank].limit() - spare;
+        let mut pressure = self.held(analysis, &analysis.banks.all[bank].class);
+        pressure
+            .iter_mut()
+            .zip(&self.pressure[bank])
+            .for_each(|(held, needed)| *held = held.saturating_add(*needed));
+        let mut demand = Demand { pressure, ..Demand::default() };
         for ((index, gap), price) in (0..).zip(&self.all).zip(prices) {
             let place = analysis.banks.place(gap.register).filter(|place| usize::from(place.bank) == bank);
             let Price { store, restore } = price.unwrap_or(Price { store: 0, restore: 0 });

@@ -1,13 +1,15 @@
 //! insitu's part of the back end: it carries out a function's [`Plan`] and takes a trial's measurements.
 //!
-//! The shim calls in at five stages. Only a function with a plan, with the no-spill demand, or under trial
+//! The shim calls in at each stage. Only a function with a plan, with the no-spill demand, or under trial
 //! gets here.
 
 mod banks;
+mod colour;
 mod cycles;
 mod gaps;
 mod homes;
 mod liveness;
+mod parking;
 mod plan;
 pub(crate) mod probe;
 mod recipes;
@@ -18,6 +20,8 @@ mod replay;
 mod session;
 mod snapshot;
 mod spill;
+
+use std::ffi::{CStr, c_char};
 
 use inkwell::llvm_sys::prelude::LLVMValueRef;
 pub use plan::{Plan, Steps};
@@ -93,25 +97,38 @@ enum Stage {
     Ssa,
     /// After coalescing and scheduling, before registers are allocated.
     Coalesced,
+    /// After spill code has been placed.
+    Spilled,
     /// After register allocation.
     Allocated,
     /// Before the code is written.
     Final,
 }
 
-fn carry_out(stage: Stage, session: &mut Session, function: Function, plan: Plan) -> Result<(), Fault> {
+fn carry_out(
+    stage: Stage,
+    session: &mut Session,
+    function: Function,
+    plan: Plan,
+    family: Option<Family>,
+) -> Result<(), Fault> {
     let wants = |step: Steps| plan.steps.contains(step);
     for (step, pass) in [(Steps::NO_MISCHED, "machine-scheduler"), (Steps::NO_LICM, "early-machinelicm")] {
         if stage == Stage::Selected && wants(step) {
             session.skip_pass(pass);
         }
     }
-    let Some(family) = Family::of(&function.module().triple()) else { return Ok(()) };
+    let Some(family) = family else { return Ok(()) };
     if stage == Stage::Ssa && wants(Steps::ORDER) {
         reorder::run(session, plan)?;
     }
     if stage == Stage::Ssa && wants(Steps::REMAT) {
-        remat::run(session, plan);
+        if remat::run(session, plan) && wants(Steps::FILL) {
+            reorder::refill(session, plan)?;
+        }
+    }
+    if stage == Stage::Spilled && wants(Steps::COLOUR) {
+        colour::run(session);
     }
     if stage == Stage::Coalesced && wants(Steps::EVICT) {
         spill::run(
@@ -134,13 +151,16 @@ impl Function {
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn insitu_machine_stage(
+unsafe extern "C" fn insitu_machine_stage(
     stage: Stage,
     session: &mut Session,
     function: LLVMValueRef,
+    triple: *const c_char,
     mut probe: Option<&mut Probe>,
 ) {
     let function = Function(function);
+    // SAFETY: the shim passes a C string.
+    let family = Family::of(&unsafe { CStr::from_ptr(triple) }.to_string_lossy());
     let outcome = guard::catch(|| {
         let plan =
             function.string_attribute(Plan::ATTRIBUTE).map_or_else(Plan::default, |text| Plan::parse(&text));
@@ -151,7 +171,7 @@ extern "C" fn insitu_machine_stage(
             }
             None => {}
         }
-        carry_out(stage, session, function, plan)
+        carry_out(stage, session, function, plan, family)
     });
     // A failed check changed nothing. A panic may have left an edit half done, so the code is not to be used.
     let (severity, reason) = match outcome {

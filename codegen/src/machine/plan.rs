@@ -7,21 +7,25 @@ use super::recipes::REPEAT_COST;
 bitflags::bitflags! {
     /// The steps of a plan.
     #[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
-    pub struct Steps: u8 {
+    pub struct Steps: u16 {
         /// Reorder the machine code for few live values.
         const ORDER = 1;
+        /// Then use the registers to spare to fill the pipeline's stalls.
+        const FILL = 1 << 1;
         /// Compute constants and addresses again, and load inputs again, rather than spill them.
-        const REMAT = 1 << 1;
+        const REMAT = 1 << 2;
         /// Do so even where it takes more instructions than a reload.
-        const EAGER = 1 << 2;
+        const EAGER = 1 << 3;
         /// Place spills and reloads by next use.
-        const EVICT = 1 << 3;
+        const EVICT = 1 << 4;
         /// Keep evicted values in spare registers of another bank.
-        const PARK = 1 << 4;
+        const PARK = 1 << 5;
+        /// Suggest a register for every live range.
+        const COLOUR = 1 << 8;
         /// Skip LLVM's machine scheduler.
-        const NO_MISCHED = 1 << 5;
+        const NO_MISCHED = 1 << 6;
         /// Skip LLVM's hoisting of machine instructions out of loops.
-        const NO_LICM = 1 << 6;
+        const NO_LICM = 1 << 7;
     }
 }
 

@@ -8,6 +8,7 @@ use super::session::Session;
 use super::snapshot::{Code, Instruction, Kind};
 use super::{Plan, Stage, Steps, cycles, reorder};
 use crate::measure::{Measurement, Pressure, Registers};
+use crate::trial::Traits;
 
 #[derive(Default)]
 pub struct Probe {
@@ -17,6 +18,7 @@ pub struct Probe {
     pub lower_bounds: BTreeMap<String, u32>,
     /// Whether the allocator has given its own counts.
     pub counted: bool,
+    pub traits: Traits,
     pub finished: bool,
     pub rejected: bool,
     pub fault: Option<String>,
@@ -31,7 +33,7 @@ impl Probe {
     pub(super) fn observe(&mut self, stage: Stage, session: &mut Session, plan: Plan) {
         match stage {
             Stage::Ssa if self.wants_bounds => self.lower_bounds = reorder::lower_bounds(session),
-            Stage::Selected | Stage::Ssa => {}
+            Stage::Selected | Stage::Ssa | Stage::Spilled => {}
             Stage::Coalesced => self.observe_pressure(session),
             Stage::Allocated => {
                 self.rejected |=
@@ -62,7 +64,7 @@ impl Probe {
             let curve: Vec<u32> = gaps.point.iter().map(at).collect();
             let peak = curve.iter().copied().max().unwrap_or(0);
             self.measurement.pressure.push(Pressure {
-                class: bank.class.name.clone(),
+                class: bank.name(),
                 limit: bank.limit().into(),
                 peak,
                 curve,
@@ -106,6 +108,11 @@ impl Probe {
         }
         self.measurement.frame_bytes = code.frame_bytes.into();
         self.measurement.cycles = cycles::estimate(code);
+        self.traits = Traits {
+            in_order: code.model.in_order(),
+            has_loop: code.blocks.iter().any(|block| block.loop_depth > 0),
+            blocks: code.blocks.len(),
+        };
         self.finished = true;
     }
 }

@@ -47,6 +47,11 @@ fn is_repeatable(code: &Code, at: u32, changing: &FxHashSet<u32>) -> bool {
 }
 
 impl<'a> Recipes<'a> {
+    /// No recipes at all.
+    pub fn none(analysis: &'a Analysis) -> Self {
+        Recipes { definer: vec![None; analysis.code.classes.len()], ..Self::without_anchors(analysis) }
+    }
+
     /// Recipes for constants alone, which hold in and out of SSA form.
     pub fn constants(analysis: &'a Analysis) -> Self {
         let mut recipes = Self::without_anchors(analysis);

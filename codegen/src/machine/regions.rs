@@ -26,13 +26,11 @@ pub struct Region {
 /// For each instruction of a block, whether it is tied to the next by a live physical register; and whether
 /// one is live on entry.
 fn ties(code: &Code, block: &Block) -> (Vec<bool>, bool) {
-    let leaving = block.successors.iter().flat_map(|&next| &code.blocks[next as usize].live_units);
-    let mut live: Vec<u32> = leaving.copied().collect();
+    let mut live = code.units_leaving(block);
     let mut tied = Vec::new();
     for (_, instruction) in code.numbered(block.instructions.clone()).rev() {
         tied.push(!live.is_empty());
-        live.retain(|&unit| !instruction.units(Access::WRITE, false).any(|written| written == unit));
-        live.extend(instruction.units(Access::READ, false));
+        instruction.step_units_back(&mut live);
     }
     tied.reverse();
     (tied, !live.is_empty())
@@ -63,9 +61,9 @@ fn runs(code: &Code, block: &Block) -> Vec<Vec<Range<u32>>> {
 }
 
 /// The regions of a function.
-pub fn find(session: &mut Session, analysis: &Analysis) -> Vec<Region> {
+pub fn find(session: &mut Session, analysis: &Analysis, recipes: &Recipes) -> Vec<Region> {
     let code = &analysis.code;
-    let recipes = Recipes::new(analysis);
+
     let mut regions = Vec::new();
     for (block, live_out) in code.blocks.iter().zip(&analysis.live_out) {
         let (mut live, mut end) = (live_out.clone(), block.instructions.end);
@@ -75,10 +73,14 @@ pub fn find(session: &mut Session, analysis: &Analysis) -> Vec<Region> {
             end = stop;
             let mut banks: Vec<_> = analysis.banks.all.iter().map(|bank| bank.size()).collect();
             banks.resize(banks.len().max(1), insitu_algebra::order::Bank::of(1));
+            // Saving a register in the prologue is cheap next to a stall in a loop.
+            if block.frequency >= insitu_algebra::order::knob("HOT", 3.0) {
+                banks.iter_mut().for_each(|bank| bank.free = bank.limit);
+            }
             let span = groups[0].start..stop;
             let builder = Builder {
                 analysis,
-                recipes: &recipes,
+                recipes,
                 span,
                 graph: Graph::new(banks),
                 values: FxHashMap::default(),
@@ -179,7 +181,6 @@ impl Builder<'_> {
                 }
                 self.definers.insert(register, number);
             }
-            node.latency = node.latency.max(instruction.latency as u16);
         }
         // Edges that a value already implies are left to it.
         let nodes = &self.graph.nodes;

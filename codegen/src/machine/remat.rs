@@ -46,17 +46,29 @@ pub fn offer(
     gaps.all.iter().zip(prices).map(offer).collect()
 }
 
-pub fn run(session: &mut Session, plan: Plan) {
+/// Says whether any instruction was repeated.
+pub fn run(session: &mut Session, plan: Plan) -> bool {
     let analysis = Analysis::new(session);
     if analysis.code.unusual {
-        return;
+        return false;
     }
     let gaps = Gaps::new(&analysis, true);
     let mut prices: Vec<_> = gaps.spill_prices(&analysis).into_iter().map(Some).collect();
     let offers = offer(session, &analysis, &Recipes::new(&analysis), &gaps, &mut prices, plan.repeat_cost());
     let mut chosen = vec![false; gaps.all.len()];
-    for (index, bank) in analysis.banks.all.iter().enumerate() {
-        let evicted = gaps.evict(&analysis, index, bank.limit(), &prices).evicted;
+    for bank in 0..analysis.banks.all.len() {
+        let evicted = gaps
+            .evict(
+                &analysis,
+                bank,
+                if plan.steps.contains(super::Steps::FILL) && analysis.banks.all[bank].limit() > 16 {
+                    insitu_algebra::order::knob("SPARE", 0.0) as u16
+                } else {
+                    0
+                },
+                &prices,
+            )
+            .evicted;
         (0..chosen.len()).for_each(|gap| chosen[gap] |= evicted[gap] && offers[gap].is_some());
     }
 
@@ -75,6 +87,7 @@ pub fn run(session: &mut Session, plan: Plan) {
         }
     }
     apply(session, &analysis, &repeats);
+    !repeats.is_empty()
 }
 
 fn apply(session: &mut Session, analysis: &Analysis, repeats: &BTreeMap<(u32, u32), Vec<u32>>) {

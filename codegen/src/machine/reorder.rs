@@ -4,25 +4,49 @@
 //! addresses are instructions, and operands are folded: the graph is the one that the allocator will see.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
-use insitu_algebra::order::{self, Search};
+use insitu_algebra::order::{self, MAX_RESOURCES, Pipeline, Timing};
 
 use super::liveness::Analysis;
+use super::recipes::Recipes;
 use super::session::Session;
-use super::{Fault, Plan, regions};
+use super::snapshot::{Access, Code, Kind};
+use super::{Fault, Plan, Steps, regions};
 use crate::search;
 
+/// A region that runs less often than this, per call, gets the least effort.
+const COLD: f64 = 0.05;
+
+/// Searches for the order of each region.
 pub fn run(session: &mut Session, plan: Plan) -> Result<(), Fault> {
+    rearrange(session, plan, true)
+}
+
+/// Only fills stalls: those in front of repeated instructions, which the search did not see.
+pub fn refill(session: &mut Session, plan: Plan) -> Result<(), Fault> {
+    rearrange(session, plan, false)
+}
+
+fn rearrange(session: &mut Session, plan: Plan, searches: bool) -> Result<(), Fault> {
     let analysis = Analysis::new(session);
     if analysis.code.unusual {
         return Ok(());
     }
-    let model = &analysis.code.model;
-    let issue_width = model.in_order().then_some(model.issue_width as u16);
-    for region in regions::find(session, &analysis) {
-        let effort = if region.frequency < 0.05 { 1 } else { plan.effort };
-        let budget = Search { moves_per_node: search::moves_per_node(effort), issue_width };
-        let order = search::checked_order(&region.graph, budget).ok_or(Fault::Order)?;
+    let recipes = if searches { Recipes::new(&analysis) } else { Recipes::none(&analysis) };
+    for region in regions::find(session, &analysis, &recipes) {
+        let effort = if region.frequency < COLD { 1 } else { plan.effort };
+        let mut order = if searches {
+            search::best_order(&region.graph, effort)
+        } else {
+            (0..region.groups.len() as u32).collect()
+        };
+        if plan.steps.contains(Steps::FILL) && region.graph.admits(&order) {
+            order = search::filled(&region.graph, &pipeline(&analysis.code, &region.groups), &order, effort);
+        }
+        if !region.graph.admits(&order) {
+            return Err(Fault::Order);
+        }
         let instructions: Vec<u32> =
             order.iter().flat_map(|&node| region.groups[node as usize].clone()).collect();
         session.reorder(&instructions);
@@ -30,11 +54,44 @@ pub fn run(session: &mut Session, plan: Plan) -> Result<(), Fault> {
     Ok(())
 }
 
+/// What a region's groups ask of the core.
+fn pipeline(code: &Code, groups: &[Range<u32>]) -> Pipeline {
+    let mut pipeline = Pipeline { width: code.model.issue_width as u16, ..Pipeline::default() };
+    let mut definers = BTreeMap::new();
+    let mut resources = Vec::new();
+    for (node, group) in (0..).zip(groups) {
+        let mut timing = Timing::default();
+        for (_, instruction) in code.numbered(group.clone()) {
+            for operand in instruction.operands.iter().filter(|each| each.access.contains(Access::VIRTUAL)) {
+                let definer = definers.get(&operand.register).filter(|&&definer| definer != node);
+                timing
+                    .waits
+                    .extend(definer.zip(operand.latency).map(|(&definer, cycles)| (definer, cycles as u16)));
+            }
+            definers.extend(instruction.writes().map(|register| (register, node)));
+            if instruction.is(Kind::TRANSIENT) {
+                continue;
+            }
+            timing.slots += instruction.micro_ops.max(1) as u16;
+            for &(resource, cycles) in instruction.resources.iter().filter(|&&(_, cycles)| cycles > 0) {
+                if !resources.contains(&resource) && resources.len() < MAX_RESOURCES {
+                    resources.push(resource);
+                    pipeline.units.push(code.model.units[resource as usize].max(1) as u16);
+                }
+                let known = resources.iter().position(|&known| known == resource);
+                timing.resources.extend(known.map(|index| (index as u8, cycles as u16)));
+            }
+        }
+        pipeline.nodes.push(timing);
+    }
+    pipeline
+}
+
 /// For each register class, a number of values that are live at once in every order.
 pub fn lower_bounds(session: &mut Session) -> BTreeMap<String, u32> {
     let analysis = Analysis::new(session);
-    let regions = regions::find(session, &analysis);
+    let regions = regions::find(session, &analysis, &Recipes::new(&analysis));
     let bound =
         |bank: u8| regions.iter().map(|region| order::lower_bound(&region.graph, bank)).max().unwrap_or(0);
-    (0..).zip(&analysis.banks.all).map(|(index, bank)| (bank.class.name.clone(), bound(index))).collect()
+    (0..).zip(&analysis.banks.all).map(|(index, bank)| (bank.name(), bound(index))).collect()
 }

@@ -19,6 +19,17 @@ pub struct Session {
 #[repr(transparent)]
 pub struct Slot(c_int);
 
+/// A virtual or physical register, numbered as LLVM does.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+#[repr(transparent)]
+pub struct Register(pub u32);
+
+impl Register {
+    pub fn of_virtual(index: u32) -> Self {
+        Register(index | 1 << 31)
+    }
+}
+
 /// Declares a shim function that takes the session and plain numbers, and its method.
 macro_rules! calls {
     ($($(#[$doc:meta])* $name:ident = $symbol:ident($($argument:ident: $ty:ty),*) $(-> $result:ty)?;)*) => {
@@ -51,11 +62,13 @@ calls! {
     erase = insitu_erase(instruction: u32);
     /// Merges the load that defines `register` into its only user, which leaves the load unread.
     fold_load = insitu_fold_load(user: u32, register: u32) -> bool;
+    /// Asks the allocator to try this physical register first and, if `early`, to assign it before others.
+    suggest = insitu_suggest(register: u32, physical: u32, early: bool);
     new_slot = insitu_new_slot(class: u32) -> Slot;
     store = insitu_store(register: u32, slot: Slot, after: u32);
     load = insitu_load(register: u32, slot: Slot, before: u32);
     /// Inserts a move before or after an instruction.
-    copy = insitu_copy(to: u32, from: u32, instruction: u32, after: bool);
+    copy = insitu_copy(to: Register, from: Register, instruction: u32, after: bool);
     /// Makes an instruction access the slot in place of the register, if the target can.
     fold_slot = insitu_fold_slot(instruction: u32, register: u32, slot: Slot) -> bool;
 }

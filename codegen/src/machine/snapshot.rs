@@ -90,6 +90,12 @@ impl Instruction {
         self.registers(wanted, access | Access::VIRTUAL | Access::RESERVED)
     }
 
+    /// Turns the physical register units live after it into those live before it.
+    pub fn step_units_back(&self, live: &mut Vec<u32>) {
+        live.retain(|&unit| !self.units(Access::WRITE, false).any(|written| written == unit));
+        live.extend(self.units(Access::READ, false));
+    }
+
     /// Whether it accesses a virtual register in any of the given ways.
     pub fn accesses(&self, register: u32, access: Access) -> bool {
         self.operands.iter().any(|operand| {
@@ -158,8 +164,10 @@ pub struct Class {
     /// How many of its registers a function must save before it uses them.
     pub callee_saved: u32,
     pub name: String,
-    /// The units of each register that the allocator may use.
+    /// The units of each register that the allocator may use, those that need no saving first.
     pub registers: Vec<Vec<u32>>,
+    /// LLVM's numbers for the same registers.
+    pub numbers: Vec<u32>,
 }
 
 struct Words<'a>(std::slice::Iter<'a, u32>);
@@ -205,11 +213,15 @@ impl Class {
             callee_saved: words.word(),
             name: words.list(|words| char::from(words.word() as u8)).into_iter().collect(),
             registers: words.list(|words| words.list(Words::word)),
+            numbers: words.list(Words::word),
         }
     }
 
     /// How many of its registers have one of `units`.
     pub fn overlap(&self, units: &[u32]) -> usize {
+        if units.is_empty() {
+            return 0;
+        }
         self.registers.iter().filter(|register| register.iter().any(|unit| units.contains(unit))).count()
     }
 
@@ -262,9 +274,9 @@ impl Code {
         range.map(|index| (index, self.at(index)))
     }
 
-    /// Whether a physical register unit is live when a block ends.
-    pub fn unit_leaves(&self, block: &Block, unit: u32) -> bool {
-        block.successors.iter().any(|&next| self.blocks[next as usize].live_units.contains(&unit))
+    /// The physical register units that are live when a block ends.
+    pub fn units_leaving(&self, block: &Block) -> Vec<u32> {
+        block.successors.iter().flat_map(|&next| &self.blocks[next as usize].live_units).copied().collect()
     }
 
     /// Whether a physical register unit is live just before an instruction.
@@ -278,6 +290,6 @@ impl Code {
                 return false;
             }
         }
-        self.unit_leaves(block, unit)
+        self.units_leaving(block).contains(&unit)
     }
 }

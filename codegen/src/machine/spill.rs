@@ -11,7 +11,7 @@ use super::homes::{self, Home};
 use super::liveness::Analysis;
 use super::recipes::Recipes;
 use super::replay::{self, Edit, Step};
-use super::session::{Session, Slot};
+use super::session::{Register, Session, Slot};
 use super::snapshot::{Access, Kind};
 use super::{Context, Fault, remat};
 
@@ -66,8 +66,8 @@ pub fn run(session: &mut Session, context: &Context) -> Result<(), Fault> {
 
     let mut evicted = vec![false; gaps.all.len()];
     let mut pressure = Vec::new();
-    for (index, bank) in analysis.banks.all.iter().enumerate() {
-        let choice = gaps.evict(&analysis, index, bank.limit(), &prices);
+    for bank in 0..analysis.banks.all.len() {
+        let choice = gaps.evict(&analysis, bank, 0, &prices);
         evicted.iter_mut().zip(choice.evicted).for_each(|(any, this)| *any |= this);
         pressure.push(choice.pressure);
     }
@@ -87,6 +87,13 @@ pub fn run(session: &mut Session, context: &Context) -> Result<(), Fault> {
         } else if spilled[index] {
             edits.extend(gap.readers.iter().map(|&at| edit(at, Step::Restore(homes[&gap.web]))));
         }
+    }
+    if insitu_algebra::order::knob("SHOW", 0.0) > 0.0 {
+        eprintln!(
+            "planned {} over {:?}",
+            edits.iter().filter(|e| matches!(e.step.home(), Some(Home::Slot { .. }))).count(),
+            pressure.iter().map(|p| p.iter().max().unwrap()).collect::<Vec<_>>()
+        );
     }
     if !replay::preserves_values(code, &edits) {
         return Err(Fault::Spills);
@@ -120,7 +127,7 @@ fn saved_gaps(gaps: &Gaps, spilled: &[bool]) -> Vec<bool> {
 #[derive(Clone, Copy)]
 enum Place {
     Slot(Slot),
-    Register(u32),
+    Register(Register),
 }
 
 struct Editor<'a> {
@@ -136,7 +143,10 @@ impl Editor<'_> {
     fn place(&mut self, home: Home) -> Place {
         *self.places.entry(home).or_insert_with(|| match home {
             Home::Slot { class, .. } => Place::Slot(self.session.new_slot(class)),
-            Home::Parked { class, .. } => Place::Register(self.session.new_register(class)),
+            Home::Parked { class, .. } => {
+                Place::Register(Register::of_virtual(self.session.new_register(class)))
+            }
+            Home::Fixed { number } => Place::Register(Register(number)),
         })
     }
 
@@ -195,11 +205,13 @@ impl Editor<'_> {
         match step {
             Step::Save(home) => match self.place(home) {
                 Place::Slot(slot) => self.session.store(register, slot, at),
-                Place::Register(spare) => self.session.copy(spare, register, at, true),
+                Place::Register(spare) => self.session.copy(spare, Register::of_virtual(register), at, true),
             },
             Step::Restore(home) => match (self.place(home), self.earliest(at, register)) {
                 (Place::Slot(slot), before) => self.session.load(register, slot, before),
-                (Place::Register(spare), before) => self.session.copy(register, spare, before, false),
+                (Place::Register(spare), before) => {
+                    self.session.copy(Register::of_virtual(register), spare, before, false)
+                }
             },
             Step::Repeat(original) => drop(self.session.duplicate(original, at)),
         }

@@ -1,24 +1,20 @@
 //! Compiles candidates and keeps their figures.
 //!
-//! A candidate is a *form* of the function's IR together with a plan for the back end. Each form is first
-//! compiled one way. The best then has single steps of its plan changed, and keeps each change that helps.
+//! A candidate is a *form* of the function's IR together with a plan for the back end.
 
 use insitu_codegen::ir::{Draft, Function};
-use insitu_codegen::machine::{Family, Plan, Steps};
+use insitu_codegen::machine::{Plan, Steps};
 use insitu_codegen::trial::{self, Trial, TrialError};
 
 use super::gate::Aim;
-use super::{Setting, order, outcome};
-use crate::Reach;
-use crate::options::Stages;
+use super::{Setting, outcome};
 use crate::report::BlockReport;
-use crate::rewrite::Variant;
 
-/// The plan that is tried first, where the back end follows.
-const WHOLE: Steps = Steps::ORDER.union(Steps::REMAT).union(Steps::EVICT).union(Steps::NO_MISCHED);
+/// What searching for an order costs, in compilations.
+const SEARCH_WORK: f64 = 0.8;
 
-/// The steps that are LLVM's own settings.
-const SETTINGS: Steps = Steps::NO_MISCHED.union(Steps::NO_LICM);
+/// What starting a compiler costs, in instructions compiled. Small functions may spend more for it.
+const STARTING_WORK: f64 = 200.0;
 
 /// The function's IR in one shape.
 pub struct Form {
@@ -39,19 +35,22 @@ pub struct Entry {
 
 pub struct Contest<'a> {
     function: Function,
-    setting: Setting<'a>,
-    aim: Aim,
+    pub setting: Setting<'a>,
+    pub aim: Aim,
     pub forms: Vec<Form>,
     /// The first is the original as stock LLVM compiles it.
     pub entries: Vec<Entry>,
     tried: Vec<(usize, Steps)>,
+    /// The work so far, in instructions compiled.
+    work: f64,
 }
 
 impl<'a> Contest<'a> {
     /// Compiles the original, if the back end takes it.
     pub fn open(function: Function, setting: Setting<'a>, aim: Aim) -> Option<Self> {
         let forms = vec![Form { steps: Vec::new(), draft: None, blocks: None }];
-        let mut contest = Contest { function, setting, aim, forms, entries: Vec::new(), tried: Vec::new() };
+        let mut contest =
+            Contest { function, setting, aim, forms, entries: Vec::new(), tried: Vec::new(), work: 0.0 };
         contest.enter(0, Steps::empty());
         (!contest.entries.is_empty()).then_some(contest)
     }
@@ -75,7 +74,7 @@ impl<'a> Contest<'a> {
         self.entries[1..].iter().filter(|entry| self.aim != Aim::Forced || entry.form != 0)
     }
 
-    fn admits(&self, entry: &Entry) -> bool {
+    pub fn admits(&self, entry: &Entry) -> bool {
         self.aim.admits(&self.stock().measurement, &entry.trial.measurement)
     }
 
@@ -90,14 +89,31 @@ impl<'a> Contest<'a> {
         self.leader().filter(|entry| self.admits(entry))
     }
 
-    fn enter(&mut self, form: usize, steps: Steps) {
+    /// Whether the effort allows another trial. The no-spill demand is worth any number.
+    pub fn has_budget(&self) -> bool {
+        let compilations = match self.setting.options.effort {
+            _ if self.aim == Aim::NoSpill => return true,
+            0 | 1 => 3.0,
+            2 => 8.0,
+            _ => 100.0,
+        };
+        self.work < compilations * (f64::from(self.stock().measurement.instructions) + STARTING_WORK)
+    }
+
+    /// Compiles a candidate, unless that was done before.
+    pub fn enter(&mut self, form: usize, steps: Steps) {
         if self.tried.contains(&(form, steps)) {
             return;
         }
+        let graph = |steps: Steps| steps & (Steps::ORDER | Steps::NO_LICM);
+        let searches = steps.contains(Steps::ORDER)
+            && !self.tried.iter().any(|&(other, known)| other == form && graph(known) == graph(steps));
         self.tried.push((form, steps));
         let plan = Plan { steps, effort: self.setting.options.effort };
         match trial::compile(self.setting.target, self.body(form), plan, false) {
             Ok(trial) => {
+                self.work += f64::from(trial.measurement.instructions)
+                    * (1.0 + if searches { SEARCH_WORK } else { 0.0 });
                 self.entries.push(Entry { form, plan, trial });
                 if std::env::var("SHOW").is_ok() {
                     let e = self.entries.last().unwrap();
@@ -122,7 +138,7 @@ impl<'a> Contest<'a> {
         }
     }
 
-    fn add_form(
+    pub fn add_form(
         &mut self,
         steps: Vec<String>,
         draft: Draft,
@@ -139,84 +155,12 @@ impl<'a> Contest<'a> {
         Some(self.forms.len() - 1)
     }
 
-    /// Compiles the candidates. With `force`, a variant in situ displaces all others.
-    pub fn run(&mut self, mut variants: Vec<Variant>, force: bool) {
-        let forced = force && variants.iter().any(|variant| variant.in_situ);
-        let mut forms = Vec::new();
-        if forced {
-            variants.retain(|variant| variant.in_situ);
-            self.aim = Aim::Forced;
-        } else {
-            forms.push(0);
-        }
-        for variant in variants {
-            forms.extend(self.add_form(vec![variant.name], variant.draft, Some(variant.blocks)));
-        }
-        let backed = self.setting.host.reach == Reach::BackEnd && self.setting.target.optimizes();
-        let family = Family::of(&self.setting.target.triple()).filter(|_| backed);
-        match family {
-            Some(family) if self.setting.options.stages >= Stages::Order => self.try_plans(&forms, family),
-            _ => {
-                self.try_orders(&forms);
-                if backed {
-                    self.try_changes(&[Steps::NO_MISCHED, Steps::NO_LICM, SETTINGS]);
-                }
-            }
-        }
-    }
-
-    /// For a back end with insitu's machine passes.
-    fn try_plans(&mut self, forms: &[usize], family: Family) {
-        if let Ok(plans) = std::env::var("PLANS") {
-            return plans.split(' ').for_each(|plan| self.enter(0, Plan::parse(plan).steps));
-        }
-        forms.iter().for_each(|&form| self.enter(form, WHOLE));
-        let park = if family.can_park() { Steps::PARK } else { Steps::empty() };
-        self.try_changes(&[park, Steps::EAGER, Steps::NO_MISCHED, Steps::EVICT, Steps::NO_LICM]);
-    }
-
-    /// Switches each of `changes` in the leader's plan.
-    fn try_changes(&mut self, changes: &[Steps]) {
-        for &change in changes {
-            let (form, steps) =
-                self.leader().map_or((0, Steps::empty()), |entry| (entry.form, entry.plan.steps));
-            self.enter(form, steps ^ change);
-        }
-    }
-
-    /// For a back end that has only the IR to go by.
-    fn try_orders(&mut self, forms: &[usize]) {
-        forms.iter().for_each(|&form| self.enter(form, Steps::empty()));
-        if self.setting.options.stages < Stages::Order
-            || self.stock().measurement.traffic() == 0 && self.aim != Aim::Forced
-        {
-            return;
-        }
-        let leader = self.leader().map_or(0, |entry| entry.form);
-        let registers = self.stock().registers;
-        let effort = self.setting.options.effort;
-        let family = Family::of(&self.setting.target.triple());
-        let bases = if leader == 0 || self.aim == Aim::Forced { vec![leader] } else { vec![0, leader] };
-        for base in bases {
-            let ordered = match self.aim {
-                Aim::Forced => Some(base),
-                _ => self.derive_form(base, "order", |draft| order::reorder(draft, registers, effort)),
-            };
-            if let Some(ordered) = ordered {
-                for density in order::Pins::ALL {
-                    self.derive_form(ordered, density.name(), |draft| {
-                        order::pin(draft, density, registers, family)
-                    });
-                }
-            }
-        }
-    }
-
     /// Enters a changed copy of a form, if `change` says that it did anything.
-    fn derive_form(
+    pub fn derive_form(
         &mut self,
         base: usize,
         step: &str,
+        plan: Steps,
         change: impl FnOnce(Function) -> bool,
     ) -> Option<usize> {
         let draft = self.body(base).fork();
@@ -225,7 +169,7 @@ impl<'a> Contest<'a> {
         }
         let steps = self.forms[base].steps.iter().cloned().chain([step.to_owned()]).collect();
         let form = self.add_form(steps, draft, self.forms[base].blocks.clone())?;
-        self.enter(form, Steps::empty());
+        self.enter(form, plan);
         Some(form)
     }
 }

@@ -1,10 +1,11 @@
 //! The source annotations that steer the optimiser for one function.
 
-use insitu_codegen::ir::{Function, Module};
+use insitu_codegen::ir::{Function, Module, Opcode, Severity};
+use insitu_codegen::machine::NO_SPILL_ATTRIBUTE;
 use rustc_hash::FxHashMap;
 
-use crate::derive;
 use crate::options::Mode;
+use crate::{Reach, derive};
 
 /// What a function's annotations ask for.
 #[derive(Clone, Copy, Default)]
@@ -28,4 +29,16 @@ pub fn read(module: Module) -> FxHashMap<Function, Directives> {
     }
     marked("insitu.no_spill").for_each(|function| all.entry(function).or_default().no_spill = true);
     all
+}
+
+/// Lets the back end check the no-spill demand on the real code, and warns of what the demand does not cover.
+pub fn hand_on_no_spill(function: Function, reach: Reach) {
+    if reach == Reach::BackEnd {
+        function.set_string_attribute(NO_SPILL_ATTRIBUTE, "");
+    }
+    if let Some(local) = function.instructions().find(|each| each.opcode() == Some(Opcode::Alloca)) {
+        let message =
+            format!("insitu: {} must not spill, but keeps local variables on the stack", function.name());
+        function.diagnose(Severity::Warning, Some(local), "NoSpill", &message);
+    }
 }

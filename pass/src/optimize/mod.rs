@@ -8,16 +8,17 @@ mod directives;
 mod gate;
 mod order;
 mod outcome;
+mod strategy;
 
 use insitu_codegen::guard;
 use insitu_codegen::ir::{Function, Module};
-use insitu_codegen::machine::NO_SPILL_ATTRIBUTE;
+
 use insitu_codegen::target::Target;
 
 use crate::options::{Mode, Options, Stages};
 use crate::report::{self, FunctionReport, Report};
 use crate::rewrite::{self, Proposals, Request};
-use crate::{Host, Reach, blocks};
+use crate::{Host, blocks};
 use contest::Contest;
 use directives::Directives;
 use gate::Aim;
@@ -45,8 +46,8 @@ pub fn run(module: Module, target: &Target, options: &Options, host: Host) -> Re
             Ok(report) => reports.extend(report),
             Err(fault) => outcome::warn(function, &fault),
         }
-        if directives.no_spill && host.reach == Reach::BackEnd {
-            function.set_string_attribute(NO_SPILL_ATTRIBUTE, "");
+        if directives.no_spill {
+            directives::hand_on_no_spill(function, host.reach);
         }
     }
     module.drop_unused_declarations(functions.len());
@@ -98,6 +99,6 @@ fn optimize(function: Function, setting: Setting, directives: Directives) -> Opt
         if resynthesises { rewrite::propose(function, &survey, &request) } else { Proposals::default() };
     outcome.refused(&proposals.refusals);
     proposals.faults.iter().for_each(|fault| outcome::warn(function, fault));
-    contest.run(proposals.variants, request.force);
+    strategy::run(&mut contest, proposals.variants, request.force);
     outcome.conclude(contest)
 }

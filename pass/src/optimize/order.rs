@@ -3,7 +3,7 @@
 //! Pure instructions and plain loads and stores move, as alias analysis allows. Everything else keeps its
 //! place, and nothing moves across it. No result changes, so this is bit-exact for floats.
 
-use insitu_algebra::order::{self, Bank, Graph, Node, Search};
+use insitu_algebra::order::{self, Bank, Graph, Node};
 use insitu_codegen::ir::{Aliases, Builder, Function, Opcode, Type, Value};
 use insitu_codegen::machine::Family;
 use insitu_codegen::measure::Registers;
@@ -39,11 +39,12 @@ fn runs(function: Function) -> Vec<Vec<Value>> {
 /// If the search's result fails its check.
 pub fn reorder(function: Function, registers: Registers, effort: u8) -> bool {
     let aliases = Aliases::new(function);
-    let budget = Search { moves_per_node: search::moves_per_node(effort), issue_width: None };
+
     let mut moved = false;
     for run in runs(function) {
         let graph = Model::new(registers, function.module().address_bits()).graph(&run, &aliases);
-        let order = search::checked_order(&graph, budget).expect("an order broke a dependence");
+        let order = search::best_order(&graph, effort);
+        assert!(graph.admits(&order), "an order broke a dependence");
         let end = run[run.len() - 1].next().expect("a terminator follows");
         if !order.is_sorted() {
             order.iter().for_each(|&node| run[node as usize].move_before(end));

@@ -1,0 +1,208 @@
+//! Suggests a physical register for every live range.
+//!
+//! LLVM's allocator takes long ranges first, which leaves holes that short ones do not fit: in code that needs
+//! every register it spills although a perfect assignment exists. This finds one, taking ranges in the order of
+//! the code; a range that finds no register ejects those in its way, which grow dearer to eject each time.
+//! The result is only a hint. The allocator still checks everything, so a wrong one can cost but not break.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+
+use super::gaps::Gaps;
+use super::liveness::Analysis;
+use super::session::Session;
+use super::snapshot::{Access, Class, Instruction, Kind};
+
+/// How often a range may be ejected before it waits for whatever is left in the end.
+const EJECTIONS: u32 = 12;
+/// How often, on average, a range may be placed. After that none is ejected.
+const PLACEMENTS: usize = 4;
+
+/// The owner of points that no virtual register can have.
+const RESERVED: u32 = u32::MAX;
+
+#[derive(Default)]
+struct Live {
+    points: Vec<Range<u32>>,
+    /// Virtual registers, and units of physical ones, whose register would save a copy or an encoding's byte.
+    partners: Vec<u32>,
+    units: Vec<u32>,
+    ejections: u32,
+    /// The position of its register in its class.
+    chosen: Option<usize>,
+}
+
+struct Board<'a> {
+    analysis: &'a Analysis,
+    classes: BTreeMap<u32, Class>,
+    ranges: Vec<Live>,
+    /// For each register unit, the spans that are taken: by start, their end and owner.
+    taken: Vec<BTreeMap<u32, (u32, u32)>>,
+}
+
+pub fn run(session: &mut Session) {
+    let analysis = Analysis::new(session);
+    let gaps = Gaps::new(&analysis, false);
+    let mut board = Board::new(session, &analysis, &gaps);
+    let start = |board: &Board, register: u32| {
+        Some((board.ranges[register as usize].points.first()?.start, register))
+    };
+    let mut waiting: BTreeSet<_> =
+        (0..board.ranges.len() as u32).filter_map(|register| start(&board, register)).collect();
+    let mut budget = PLACEMENTS * waiting.len();
+    let mut left = Vec::new();
+    while let Some((_, register)) = waiting.pop_first() {
+        if budget == 0 || board.ranges[register as usize].ejections >= EJECTIONS {
+            left.push(register);
+            continue;
+        }
+        budget -= 1;
+        let ejected = board.place(register);
+        waiting.extend(ejected.into_iter().filter_map(|other| start(&board, other)));
+    }
+    if insitu_algebra::order::knob("SHOW", 0.0) > 0.0 {
+        eprintln!("uncoloured {}", left.len());
+    }
+    for register in left {
+        if board.best(register).is_some_and(|(_, blockers)| blockers.is_empty()) {
+            board.place(register);
+        }
+    }
+    // Some targets would rather split a range that crosses blocks than be the first to use a callee-saved
+    // register, and the pieces have no hint. So the ranges within one block go first.
+    let mut crosses = vec![false; board.ranges.len()];
+    gaps.all.iter().for_each(|gap| crosses[gap.register as usize] |= gap.crosses);
+    for (register, range) in (0..).zip(&board.ranges) {
+        if let Some(chosen) = range.chosen {
+            session.suggest(register, board.class(register).numbers[chosen], !crosses[register as usize]);
+        }
+    }
+}
+
+/// Sorts spans and joins those that touch.
+fn merged(mut spans: Vec<Range<u32>>) -> Vec<Range<u32>> {
+    spans.retain(|span| !span.is_empty());
+    spans.sort_by_key(|span| span.start);
+    spans.dedup_by(|next, kept| {
+        next.start <= kept.end && {
+            kept.end = kept.end.max(next.end);
+            true
+        }
+    });
+    spans
+}
+
+impl<'a> Board<'a> {
+    fn new(session: &mut Session, analysis: &'a Analysis, gaps: &Gaps) -> Self {
+        let code = &analysis.code;
+        let mut ranges: Vec<Live> = code.classes.iter().map(|_| Live::default()).collect();
+        let mut classes = BTreeMap::new();
+        gaps.occupied(analysis, |register, span| {
+            if let Some(place) = analysis.banks.place(register) {
+                classes.entry(place.class).or_insert_with(|| session.class(place.class));
+                ranges[register as usize].points.push(span);
+            }
+        });
+        ranges.iter_mut().for_each(|range| range.points = merged(std::mem::take(&mut range.points)));
+        let (copies, others): (Vec<&Instruction>, Vec<_>) =
+            code.instructions.iter().partition(|each| each.is(Kind::COPY));
+        for copy in copies {
+            for register in copy.reads().chain(copy.writes()) {
+                ranges[register as usize].partners.extend(copy.reads().chain(copy.writes()));
+                ranges[register as usize].units.extend(copy.units(Access::empty(), false));
+            }
+        }
+        for instruction in others.into_iter().filter(|each| !each.is(Kind::LOAD)) {
+            instruction
+                .writes()
+                .for_each(|register| ranges[register as usize].partners.extend(instruction.reads()));
+        }
+
+        let units = classes
+            .values()
+            .flat_map(|class| class.registers.iter().flatten())
+            .max()
+            .map_or(0, |&unit| unit + 1);
+        let mut fixed = vec![Vec::new(); units as usize];
+        let saved: Vec<u32> = classes
+            .values()
+            .flat_map(|class| {
+                class.registers.iter().rev().take(class.callee_saved as usize).flatten().copied()
+            })
+            .collect();
+        let clobbered: Vec<u32> = (0..units).filter(|unit| !saved.contains(unit)).collect();
+        gaps.physical(analysis, |point, live, at_call| {
+            for &unit in live.iter().chain(clobbered.iter().filter(|_| at_call)).filter(|&&unit| unit < units)
+            {
+                fixed[unit as usize].push(point..point + 1);
+            }
+        });
+        let reserve =
+            |spans| merged(spans).into_iter().map(|span| (span.start, (span.end, RESERVED))).collect();
+        Board { analysis, classes, ranges, taken: fixed.into_iter().map(reserve).collect() }
+    }
+
+    fn class(&self, register: u32) -> &Class {
+        &self.classes[&self.analysis.banks.place(register).expect("a live range has a class").class]
+    }
+
+    fn units(&self, register: u32) -> &[u32] {
+        self.ranges[register as usize].chosen.map_or(&[], |chosen| &self.class(register).registers[chosen])
+    }
+
+    /// The owners of whatever overlaps a live range in the given units.
+    fn blockers(&self, range: &Live, units: &[u32]) -> Vec<u32> {
+        let mut blockers = Vec::new();
+        for (&unit, span) in units.iter().flat_map(|unit| range.points.iter().map(move |span| (unit, span))) {
+            let before = self.taken[unit as usize].range(..span.end).rev();
+            blockers
+                .extend(before.take_while(|(_, (end, _))| *end > span.start).map(|(_, &(_, owner))| owner));
+        }
+        blockers.sort_unstable();
+        blockers.dedup();
+        blockers
+    }
+
+    /// The best register for a live range, and who is in it.
+    fn best(&self, register: u32) -> Option<(usize, Vec<u32>)> {
+        let range = &self.ranges[register as usize];
+        let end = range.points[0].end;
+        let offers = self.class(register).registers.iter().enumerate().filter_map(|(index, units)| {
+            let blockers = self.blockers(range, units);
+            let price = |&owner: &u32| Some(u64::from(self.ranges.get(owner as usize)?.ejections + 1));
+            let price: u64 = blockers.iter().map(price).sum::<Option<_>>()?;
+            let shares = |others: &[u32]| others.iter().any(|unit| units.contains(unit));
+            let partner =
+                range.partners.iter().position(|&other| shares(self.units(other))).unwrap_or(usize::MAX);
+            // Of two free registers, the one that is wanted again sooner is of less use to others.
+            let wanted =
+                self.taken[units[0] as usize].range(end..).next().map_or(u32::MAX, |(&start, _)| start);
+            Some(((price, !shares(&range.units), partner, wanted, index), blockers))
+        });
+        offers.min().map(|((.., index), blockers)| (index, blockers))
+    }
+
+    /// Gives a live range its best register, and returns those that it ejected.
+    fn place(&mut self, register: u32) -> Vec<u32> {
+        let Some((index, blockers)) = self.best(register) else { return Vec::new() };
+        for &other in &blockers {
+            self.mark(other, false);
+            self.ranges[other as usize].chosen = None;
+            self.ranges[other as usize].ejections += 1;
+        }
+        self.ranges[register as usize].chosen = Some(index);
+        self.mark(register, true);
+        blockers
+    }
+
+    fn mark(&mut self, register: u32, taken: bool) {
+        for unit in self.units(register).to_vec() {
+            for span in &self.ranges[register as usize].points {
+                match taken {
+                    true => self.taken[unit as usize].insert(span.start, (span.end, register)),
+                    false => self.taken[unit as usize].remove(&span.start),
+                };
+            }
+        }
+    }
+}

@@ -1,0 +1,149 @@
+//! Keeps evicted values in spare registers of another bank, one move away, instead of on the stack.
+//!
+//! Integers go to floating-point registers and the other way round; on Thumb-1 they go to the high registers.
+//! Spare registers are filled one at a time, busiest values first. One that the prologue would have to save
+//! is taken only if it replaces enough accesses to memory, or the last of them.
+
+use std::collections::BTreeMap;
+
+use super::gaps::Gaps;
+use super::homes::{Guest, Home};
+use super::liveness::Analysis;
+use super::session::Session;
+use super::snapshot::{Class, Kind};
+use super::{Context, Family};
+
+/// The accesses to memory that a spare register must replace to be worth saving in the prologue.
+const WORTH_SAVING: usize = 6;
+
+/// Thumb-1's high registers. LLVM cannot spill them, so they are assigned here, within single blocks.
+const HIGH: &str = "hGPR";
+
+pub struct Lot<'a> {
+    pub context: &'a Context,
+    pub analysis: &'a Analysis,
+    pub gaps: &'a Gaps,
+}
+
+impl Lot<'_> {
+    /// The class whose registers can hold a value.
+    fn spare_class(&self, guest: &Guest) -> Option<&'static str> {
+        let (code, bank) = (&self.analysis.code, &self.analysis.banks.all[usize::from(guest.place.bank)]);
+        let to_floats =
+            bank.integer && !bank.float && code.float_class.is_some() && self.context.may_use_floats;
+        let to_integers = bank.float && !bank.integer;
+        let is_low = bank.class.name == "tGPR" && code.integer_class == Some(bank.class.id);
+        match (self.context.family, guest.place.bytes) {
+            _ if guest.place.weight != 1 => None,
+            (Family::Arm, 4) if is_low => (!guest.crosses).then_some(HIGH),
+            (Family::Arm, 4) if to_floats => Some("SPR"),
+            (Family::Arm, 4) if to_integers => Some("rGPR"),
+            (Family::AArch64, 4) if to_floats => Some("FPR32"),
+            (Family::AArch64, 8) if to_floats => Some("FPR64"),
+            (Family::AArch64, 4) if to_integers => Some("GPR32"),
+            (Family::AArch64, 8) if to_integers => Some("GPR64"),
+            _ => None,
+        }
+    }
+
+    /// The homes of the guests that find room. `pressure` grows by the registers that they take.
+    pub fn park(
+        &self,
+        session: &mut Session,
+        guests: &[Guest],
+        pressure: &mut [Vec<i16>],
+    ) -> BTreeMap<u32, Home> {
+        let mut homes = BTreeMap::new();
+        for bank in 0..self.analysis.banks.all.len() as u8 {
+            let mut classes = BTreeMap::new();
+            let mut waiting = Vec::new();
+            for guest in guests.iter().filter(|guest| guest.place.bank == bank) {
+                if let Some(name) = self.spare_class(guest) {
+                    let class = classes.entry(name).or_insert_with(|| session.class_named(name));
+                    waiting.extend(class.as_ref().map(|class| (guest, class.id)));
+                }
+            }
+            match classes.into_values().flatten().next() {
+                Some(spare) if spare.name == HIGH => self.fill_fixed(&spare, waiting, &mut homes),
+                Some(spare) => self.fill(&spare, waiting, pressure, &mut homes),
+                None => {}
+            }
+        }
+        homes
+    }
+
+    /// The points at which nothing is parked.
+    fn closed(&self) -> impl Iterator<Item = usize> {
+        let instructions = self.analysis.code.instructions.iter().zip(&self.gaps.point);
+        let closing = instructions.filter(|(each, _)| each.is(Kind::CALL | Kind::EFFECTS));
+        closing.flat_map(|(_, &point)| [point as usize, point as usize + 1])
+    }
+
+    fn fill(
+        &self,
+        spare: &Class,
+        mut waiting: Vec<(&Guest, u32)>,
+        pressure: &mut [Vec<i16>],
+        homes: &mut BTreeMap<u32, Home>,
+    ) {
+        let banks = &self.analysis.banks.all;
+        let host = banks.iter().position(|bank| bank.class.meets(spare));
+        let mut taken = match host {
+            Some(host) => {
+                let weight = spare.overlap(&banks[host].class.registers[0]).max(1) as i16;
+                pressure[host].iter().map(|needed| needed.saturating_mul(weight)).collect()
+            }
+            None => self.gaps.held(self.analysis, spare),
+        };
+        let limit = spare.registers.len() as i16;
+        let free = taken.iter().copied().fold(limit - spare.callee_saved as i16, i16::max).min(limit);
+        self.closed().for_each(|point| taken[point] = limit);
+        for allowed in free..=limit {
+            let Some(admitted) = admit(&mut waiting, &mut taken, allowed, allowed > free) else { break };
+            for (guest, class) in admitted {
+                homes.insert(guest.web, Home::Parked { web: guest.web, class });
+                for (host, span) in
+                    host.into_iter().flat_map(|host| guest.points.iter().map(move |span| (host, span)))
+                {
+                    pressure[host][span.clone()].iter_mut().for_each(|needed| *needed += 1);
+                }
+            }
+        }
+    }
+
+    fn fill_fixed(&self, spare: &Class, mut waiting: Vec<(&Guest, u32)>, homes: &mut BTreeMap<u32, Home>) {
+        let free = spare.registers.len() - spare.callee_saved as usize;
+        for (index, (units, &number)) in spare.registers.iter().zip(&spare.numbers).enumerate() {
+            let alone = Class { registers: vec![units.clone()], callee_saved: 0, ..spare.clone() };
+            let mut taken = self.gaps.held(self.analysis, &alone);
+            self.closed().for_each(|point| taken[point] = 1);
+            let admitted = admit(&mut waiting, &mut taken, 1, index >= free).unwrap_or_default();
+            homes.extend(admitted.into_iter().map(|(guest, _)| (guest.web, Home::Fixed { number })));
+        }
+    }
+}
+
+/// Takes the guests that fit while at most `allowed` registers are taken, unless that is not worth `saving`
+/// a register.
+fn admit<'a>(
+    waiting: &mut Vec<(&'a Guest, u32)>,
+    taken: &mut Vec<i16>,
+    allowed: i16,
+    saving: bool,
+) -> Option<Vec<(&'a Guest, u32)>> {
+    let mut trial = taken.clone();
+    let (admitted, left): (Vec<_>, Vec<_>) = waiting.iter().partition(|(guest, _)| {
+        let fits = guest.points.iter().all(|span| trial[span.clone()].iter().all(|&taken| taken < allowed));
+        guest
+            .points
+            .iter()
+            .filter(|_| fits)
+            .for_each(|span| trial[span.clone()].iter_mut().for_each(|taken| *taken += 1));
+        fits
+    });
+    let gain: usize = admitted.iter().map(|(guest, _): &(&Guest, u32)| guest.accesses).sum();
+    (!saving || gain >= WORTH_SAVING || left.is_empty()).then(|| {
+        (*waiting, *taken) = (left, trial);
+        admitted
+    })
+}

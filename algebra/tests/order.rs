@@ -126,7 +126,7 @@ fn chains_are_interleaved_only_while_registers_last() {
             waits: (node % 3 > 0).then(|| (node - 1, 3)).into_iter().collect(),
             resources: vec![],
         };
-        let pipeline = Pipeline { width: 1, units: vec![], nodes: (0..6).map(timing).collect() };
+        let pipeline = Pipeline { width: 1, nodes: (0..6).map(timing).collect(), ..Pipeline::default() };
         let filled = fill_stalls(&graph, &pipeline, &[0, 1, 2, 3, 4, 5], 0);
         assert_eq!(filled, expected);
     }

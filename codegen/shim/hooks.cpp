@@ -68,6 +68,8 @@ template <Stage At> struct Hook : MachineFunctionPass {
       S.Aliases.emplace(getAnalysis<AAResultsWrapperPass>().getAAResults());
     const char *Triple = MF.getTarget().getTargetTriple().str().c_str();
     insitu_machine_stage(At, &S, &F, Triple, Probe);
+    if (At == Ssa)
+      insitu_machine_stage(Ordered, &S, &F, Triple, Probe);
     if (At == Coalesced) {
       if (S.Changed)
         recomputeLiveness(MF, getAnalysis<LiveIntervalsWrapperPass>().getLIS());

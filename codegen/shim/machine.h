@@ -10,7 +10,7 @@
 #include "llvm/CodeGen/TargetSubtargetInfo.h"
 
 // The `Stage` of src/machine/mod.rs.
-enum Stage { Selected, Ssa, Coalesced, Spilled, Allocated, Final };
+enum Stage { Selected, Ssa, Ordered, Coalesced, Spilled, Allocated, Final };
 
 struct Session {
   llvm::MachineFunction &MF;

@@ -21,12 +21,12 @@ fn remembered(problem: impl Hash, search: impl FnOnce() -> Vec<u32>) -> Arc<[u32
 
 /// An order of the graph's nodes that needs few evictions. The caller checks it with [`Graph::admits`].
 pub fn best_order(graph: &Graph, effort: u8) -> Arc<[u32]> {
-    let moves = order::knob("MOVES", [72, 300, 4000][usize::from(effort.clamp(1, 3)) - 1].into()) as u32;
+    let moves = [72, 300, 4000][usize::from(effort.clamp(1, 3)) - 1];
     remembered((graph, moves), || order::search(graph, moves).order)
 }
 
 /// A valid order, rearranged to stall less. The caller checks it likewise.
 pub fn filled(graph: &Graph, pipeline: &Pipeline, given: &[u32], effort: u8) -> Arc<[u32]> {
-    let moves = order::knob("FMOVES", [0, 16, 300][usize::from(effort.clamp(1, 3)) - 1].into()) as u32;
+    let moves = [0, 16, 300][usize::from(effort.clamp(1, 3)) - 1];
     remembered((graph, pipeline, given, moves), || order::fill_stalls(graph, pipeline, given, moves))
 }

@@ -36,19 +36,6 @@ pub fn search(graph: &Graph, moves_per_node: u32) -> Found {
     let starts = seeds::all(&edges);
     let rounds = moves_per_node / ROUND;
     let each = (rounds / 3 / starts.len() as u32).max(1);
-    if super::knob("SEEDS", 0.0) > 0.0 && graph.nodes.len() > 100 {
-        eprintln!(
-            "nodes {} seeds {:?}",
-            graph.nodes.len(),
-            starts
-                .iter()
-                .map(|s| (
-                    anneal(&edges, &mut mover, s.clone(), 0).cost / 16,
-                    anneal(&edges, &mut mover, s.clone(), each).cost / 16
-                ))
-                .collect::<Vec<_>>()
-        );
-    }
     let tried = starts.into_iter().map(|start| anneal(&edges, &mut mover, start, each));
     let best = tried.min_by_key(Scored::rank).expect("the given order is a start");
     let rest = if best.cost == 0 { rounds / 8 } else { rounds * 2 / 3 };

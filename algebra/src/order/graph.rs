@@ -109,10 +109,12 @@ impl Lists {
     }
 
     /// Where one list lies among the items of all.
+    #[inline]
     pub fn range(&self, list: u32) -> std::ops::Range<usize> {
         self.starts[list as usize] as usize..self.starts[list as usize + 1] as usize
     }
 
+    #[inline]
     pub fn of(&self, list: u32) -> &[u32] {
         &self.items[self.range(list)]
     }

@@ -9,10 +9,12 @@ use super::graph::{Edges, MAX_BANKS};
 /// A number of registers for each bank.
 pub(super) type Counts = [i16; MAX_BANKS];
 
+#[inline]
 fn add(counts: &mut Counts, change: Counts) {
     (0..MAX_BANKS).for_each(|bank| counts[bank] += change[bank]);
 }
 
+#[inline]
 fn subtract(counts: &mut Counts, change: Counts) {
     (0..MAX_BANKS).for_each(|bank| counts[bank] -= change[bank]);
 }
@@ -26,12 +28,15 @@ pub(super) struct Tariff {
 }
 
 impl Tariff {
+    #[inline]
     fn price(&self, pressure: Counts) -> i64 {
-        let bank_price = |bank: usize| {
-            let excess = i32::from((pressure[bank] - self.limits[bank]).clamp(0, 1000));
-            i32::from(pressure[bank]) + self.crowding * excess * (excess + 1)
-        };
-        i64::from((0..MAX_BANKS).map(bank_price).sum::<i32>())
+        let (mut in_use, mut crowded) = (0, 0);
+        for (needed, limit) in pressure.into_iter().zip(self.limits) {
+            let excess = i32::from((needed - limit).clamp(0, 1000));
+            in_use += i32::from(needed);
+            crowded += excess * (excess + 1);
+        }
+        i64::from(in_use + self.crowding * crowded)
     }
 }
 

@@ -35,7 +35,3 @@ pub use anneal::{Found, search};
 pub use bound::lower_bound;
 pub use graph::{Bank, Graph, MAX_BANKS, Node, Value};
 pub use stalls::{MAX_RESOURCES, Pipeline, Timing, fill_stalls};
-#[allow(missing_docs)]
-pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-}

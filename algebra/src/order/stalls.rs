@@ -37,6 +37,8 @@ pub struct Timing {
 pub struct Pipeline {
     /// The issue slots per cycle.
     pub width: u16,
+    /// For each bank, how many registers over its limit may be used, at the price of more evictions.
+    pub overdraft: Vec<u16>,
     /// How many there are of each resource; at most [`MAX_RESOURCES`] kinds.
     pub units: Vec<u16>,
     /// One entry per node.
@@ -59,14 +61,19 @@ struct Timer<'a> {
 }
 
 impl Timer<'_> {
+    #[inline]
     fn earliest(&self, clock: &Clock, node: u32) -> u32 {
         let timing = &self.pipeline.nodes[node as usize];
-        let operands =
-            timing.waits.iter().map(|&(other, cycles)| self.issued[other as usize] + u32::from(cycles));
-        let free = |&(resource, _): &(u8, u16)| {
-            clock.spent[usize::from(resource)] / u32::from(self.pipeline.units[usize::from(resource)])
-        };
-        operands.chain(timing.resources.iter().map(free)).fold(clock.cycle, u32::max)
+        let mut cycle = clock.cycle;
+        for &(other, cycles) in &timing.waits {
+            cycle = cycle.max(self.issued[other as usize] + u32::from(cycles));
+        }
+        for &(resource, _) in &timing.resources {
+            cycle = cycle.max(
+                clock.spent[usize::from(resource)] / u32::from(self.pipeline.units[usize::from(resource)]),
+            );
+        }
+        cycle
     }
 
     fn issue(&mut self, clock: &mut Clock, node: u32) {
@@ -112,7 +119,7 @@ pub fn fill_stalls(graph: &Graph, pipeline: &Pipeline, order: &[u32], moves_per_
         }
     }
     let scheduled = [vec![0; order.len()], heights].map(|urgency| {
-        let mut layout = within_limits(&edges, order);
+        let mut layout = within_limits(&edges, order, &pipeline.overdraft);
         list_schedule(&edges, &mut layout, &mut timer, &urgency);
         (timer.time(Clock::default(), &layout.order), layout)
     });
@@ -125,12 +132,13 @@ pub fn fill_stalls(graph: &Graph, pipeline: &Pipeline, order: &[u32], moves_per_
 }
 
 /// A layout that may take no register which it would have to save first.
-fn within_limits<'a>(edges: &'a Edges<'a>, order: &[u32]) -> Layout<'a> {
+fn within_limits<'a>(edges: &'a Edges<'a>, order: &[u32], overdraft: &[u16]) -> Layout<'a> {
     let mut layout = Layout::new(edges, order.to_vec());
     let mut tariff = Tariff { limits: limits(edges.graph), crowding: CROWDING };
     let (_, peaks) = layout.settle(0, tariff);
     for (bank, registers) in edges.graph.banks.iter().enumerate() {
         tariff.limits[bank] = tariff.limits[bank].min(peaks[bank].max(registers.free as i16));
+        tariff.limits[bank] += overdraft.get(bank).map_or(0, |&more| more as i16);
     }
     layout.reprice(tariff);
     layout

@@ -60,9 +60,6 @@ pub fn run(session: &mut Session) {
         let ejected = board.place(register);
         waiting.extend(ejected.into_iter().filter_map(|other| start(&board, other)));
     }
-    if insitu_algebra::order::knob("SHOW", 0.0) > 0.0 {
-        eprintln!("uncoloured {}", left.len());
-    }
     for register in left {
         if board.best(register).is_some_and(|(_, blockers)| blockers.is_empty()) {
             board.place(register);

@@ -11,7 +11,7 @@ use petgraph::unionfind::UnionFind;
 use rustc_hash::FxHashMap;
 
 use super::liveness::Analysis;
-use super::snapshot::{Access, Class, Kind};
+use super::snapshot::{Access, Block, Class, Kind};
 
 /// How many sweeps choose the evictions of a bank.
 const SWEEPS: u32 = 12;
@@ -86,14 +86,20 @@ impl Gaps {
         gaps
     }
 
+    /// The points of a block.
+    pub fn points(&self, block: &Block) -> Range<u32> {
+        let start = block.instructions.clone().next().map_or(0, |first| self.point[first as usize]);
+        start..start + 2 * block.instructions.len() as u32
+    }
+
     /// Cuts one block's live ranges into pieces. Gives each register's piece at its start and at its end.
     fn cut_block(&mut self, analysis: &Analysis, index: usize) -> (FxHashMap<u32, u32>, FxHashMap<u32, u32>) {
         let (code, block) = (&analysis.code, &analysis.code.blocks[index]);
-        let start = block.instructions.clone().next().map_or(0, |first| self.point[first as usize]);
+        let Range { start, end } = self.points(block);
         let mut open = FxHashMap::default();
         for register in analysis.live_out[index].ones() {
             let merges = !block.successors.iter().any(|&next| analysis.live_in[next as usize][register]);
-            let spans = Vec::from([start..start + 2 * block.instructions.len() as u32]);
+            let spans = Vec::from([Range { start, end }]);
             open.insert(register as u32, self.all.len() as u32);
             self.all.push(Gap { register: register as u32, spans, crosses: true, merges, ..Gap::default() });
         }
@@ -227,7 +233,7 @@ impl Gaps {
         held
     }
 
-    /// Chooses the gaps to evict from one bank, among those that have a price. The result's flags are for
+    /// Chooses the gaps to evict from one bank, among those that have a price, so that `spare` registers stay free. The result's flags are for
     /// all gaps.
     pub fn evict(&self, analysis: &Analysis, bank: usize, spare: u16, prices: &[Option<Price>]) -> Eviction {
         let limit = analysis.banks.all[bank].limit() - spare;

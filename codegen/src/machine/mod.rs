@@ -95,6 +95,8 @@ enum Stage {
     Selected,
     /// After the optimisations in SSA form.
     Ssa,
+    /// After ordering and repeating instructions.
+    Ordered,
     /// After coalescing and scheduling, before registers are allocated.
     Coalesced,
     /// After spill code has been placed.

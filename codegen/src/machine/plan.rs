@@ -12,20 +12,22 @@ bitflags::bitflags! {
         const ORDER = 1;
         /// Then use the registers to spare to fill the pipeline's stalls.
         const FILL = 1 << 1;
+        /// Do so even where it takes a few registers more than there are.
+        const LOOSE = 1 << 2;
         /// Compute constants and addresses again, and load inputs again, rather than spill them.
-        const REMAT = 1 << 2;
+        const REMAT = 1 << 3;
         /// Do so even where it takes more instructions than a reload.
-        const EAGER = 1 << 3;
+        const EAGER = 1 << 4;
         /// Place spills and reloads by next use.
-        const EVICT = 1 << 4;
+        const EVICT = 1 << 5;
         /// Keep evicted values in spare registers of another bank.
-        const PARK = 1 << 5;
+        const PARK = 1 << 6;
         /// Suggest a register for every live range.
-        const COLOUR = 1 << 8;
+        const COLOUR = 1 << 7;
         /// Skip LLVM's machine scheduler.
-        const NO_MISCHED = 1 << 6;
+        const NO_MISCHED = 1 << 8;
         /// Skip LLVM's hoisting of machine instructions out of loops.
-        const NO_LICM = 1 << 7;
+        const NO_LICM = 1 << 9;
     }
 }
 

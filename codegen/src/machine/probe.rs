@@ -32,8 +32,8 @@ pub(super) fn spill_accesses(code: &Code) -> impl Iterator<Item = &Instruction> 
 impl Probe {
     pub(super) fn observe(&mut self, stage: Stage, session: &mut Session, plan: Plan) {
         match stage {
-            Stage::Ssa if self.wants_bounds => self.lower_bounds = reorder::lower_bounds(session),
-            Stage::Selected | Stage::Ssa | Stage::Spilled => {}
+            Stage::Ordered if self.wants_bounds => self.lower_bounds = reorder::lower_bounds(session),
+            Stage::Selected | Stage::Ssa | Stage::Ordered | Stage::Spilled => {}
             Stage::Coalesced => self.observe_pressure(session),
             Stage::Allocated => {
                 self.rejected |=

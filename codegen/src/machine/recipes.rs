@@ -5,7 +5,7 @@
 //! recipe only while nothing can have written to its address.
 
 use insitu_algebra::order::evict::ACCESS;
-use insitu_algebra::order::knob;
+
 use rustc_hash::FxHashSet;
 
 use super::liveness::Analysis;
@@ -102,7 +102,7 @@ impl<'a> Recipes<'a> {
             .collect();
         popular.sort_by_key(|&(register, _)| std::cmp::Reverse(reads[register as usize]));
         let integers = analysis.banks.all.iter().find(|bank| bank.integer).map_or(0, |bank| bank.limit());
-        let most = (f64::from(integers) * knob("ANCHORS", 0.45)) as usize;
+        let most = usize::from(integers) * 9 / 20;
         for (block, anchors) in (0..).zip(&mut recipes.anchors) {
             let at_hand = |&&(register, definer): &&(u32, &Instruction)| {
                 if definer.block == block {

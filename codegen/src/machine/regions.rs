@@ -2,7 +2,9 @@
 //!
 //! Calls, terminators and instructions with side effects end a region. Instructions that pass a physical
 //! register to each other, such as an addition and the one that takes its carry, move as one group with all
-//! that lies between them; nothing that clobbers the register can then come between them.
+//! that lies between them; nothing that clobbers the register can then come between them. A long stretch of
+//! that kind would hold all its operands live at once, so its instructions move singly, and instead keep
+//! their order with every instruction that names a physical register.
 
 use std::ops::Range;
 
@@ -10,11 +12,18 @@ use fixedbitset::FixedBitSet;
 use insitu_algebra::order::{Graph, Node, Value};
 use rustc_hash::FxHashMap;
 
+use super::gaps::Gaps;
 use super::liveness::{Analysis, step_back};
 use super::recipes::{REPEAT_COST, Recipes};
 use super::session::Session;
 use super::snapshot::{Access, Block, Code, Instruction, Kind};
 use crate::memory::{self, MOST_NODES};
+
+/// The most instructions that move as one group.
+const LONGEST_GROUP: u32 = 6;
+
+/// A block that runs this often per call may use every register: saving one is cheap next to a stall there.
+const HOT: f64 = 3.0;
 
 /// Groups of instructions that may be reordered, and their graph, which has one node for each.
 pub struct Region {
@@ -36,28 +45,63 @@ fn ties(code: &Code, block: &Block) -> (Vec<bool>, bool) {
     (tied, !live.is_empty())
 }
 
+/// Instructions that move together.
+struct Group {
+    instructions: Range<u32>,
+    /// Whether a physical register is live before or after it.
+    loose: bool,
+}
+
 /// The runs of movable groups in a block.
-fn runs(code: &Code, block: &Block) -> Vec<Vec<Range<u32>>> {
+fn runs(code: &Code, block: &Block) -> Vec<Vec<Group>> {
     let (tied, tied_to_entry) = ties(code, block);
-    let mut runs: Vec<Vec<Range<u32>>> = vec![Vec::new()];
+    let is_fixed = |(_, each): (u32, &Instruction)| {
+        each.is(Kind::FIXED) || each.units(Access::WRITE, true).next().is_some()
+    };
+    let mut runs: Vec<Vec<Group>> = vec![Vec::new()];
     let mut start = block.instructions.start;
-    for (at, _) in block.instructions.clone().zip(tied).filter(|(_, tied)| !tied) {
-        let is_fixed = |(_, each): (u32, &Instruction)| {
-            each.is(Kind::FIXED) || each.units(Access::WRITE, true).next().is_some()
-        };
+    for end in block.instructions.clone().zip(tied).filter(|(_, tied)| !tied).map(|(at, _)| at + 1) {
         let fixed =
-            tied_to_entry && start == block.instructions.start || code.numbered(start..at + 1).any(is_fixed);
+            tied_to_entry && start == block.instructions.start || code.numbered(start..end).any(is_fixed);
         let run = runs.last_mut().expect("there is always a run");
-        if !fixed {
-            run.push(start..at + 1);
+        match end - start {
+            _ if fixed => {}
+            ..=LONGEST_GROUP => run.push(Group { instructions: start..end, loose: false }),
+            _ => run.extend((start..end).map(|at| Group { instructions: at..at + 1, loose: true })),
         }
-        if fixed || run.len() == MOST_NODES {
+        if fixed || run.len() >= MOST_NODES {
             runs.push(Vec::new());
         }
-        start = at + 1;
+        start = end;
     }
     runs.retain(|run| run.len() > 2);
     runs
+}
+
+/// For each block, the registers that pass through it unused and that other blocks force out of their
+/// registers in any case. They leave room for the block's own values.
+fn absentees(analysis: &Analysis) -> Vec<Vec<u32>> {
+    let code = &analysis.code;
+    let mut absent = vec![Vec::new(); code.blocks.len()];
+    if code.blocks.iter().all(|block| block.loop_depth == 0) {
+        return absent;
+    }
+    let gaps = Gaps::new(analysis, false);
+    let prices: Vec<_> = gaps.spill_prices(analysis).into_iter().map(Some).collect();
+    let loops =
+        (0..).zip(&code.blocks).filter(|(_, block)| block.loop_depth > 0 && !block.instructions.is_empty());
+    let whole: FxHashMap<Range<u32>, usize> =
+        loops.map(|(index, block)| (gaps.points(block), index)).collect();
+    for bank in 0..analysis.banks.all.len() {
+        let evicted = gaps.evict(analysis, bank, 0, &prices).evicted;
+        for (gap, _) in gaps.all.iter().zip(evicted).filter(|(_, evicted)| *evicted) {
+            gap.spans
+                .iter()
+                .filter_map(|span| whole.get(span))
+                .for_each(|&block| absent[block].push(gap.register));
+        }
+    }
+    absent
 }
 
 /// The regions of a function.
@@ -65,19 +109,19 @@ pub fn find(session: &mut Session, analysis: &Analysis, recipes: &Recipes) -> Ve
     let code = &analysis.code;
 
     let mut regions = Vec::new();
-    for (block, live_out) in code.blocks.iter().zip(&analysis.live_out) {
+    for ((block, live_out), absent) in code.blocks.iter().zip(&analysis.live_out).zip(absentees(analysis)) {
         let (mut live, mut end) = (live_out.clone(), block.instructions.end);
+        absent.into_iter().for_each(|register| live.remove(register as usize));
         for groups in runs(code, block).into_iter().rev() {
-            let stop = groups[groups.len() - 1].end;
+            let stop = groups[groups.len() - 1].instructions.end;
             code.numbered(stop..end).rev().for_each(|(_, each)| step_back(&mut live, each));
             end = stop;
             let mut banks: Vec<_> = analysis.banks.all.iter().map(|bank| bank.size()).collect();
             banks.resize(banks.len().max(1), insitu_algebra::order::Bank::of(1));
-            // Saving a register in the prologue is cheap next to a stall in a loop.
-            if block.frequency >= insitu_algebra::order::knob("HOT", 3.0) {
+            if block.frequency >= HOT {
                 banks.iter_mut().for_each(|bank| bank.free = bank.limit);
             }
-            let span = groups[0].start..stop;
+            let span = groups[0].instructions.start..stop;
             let builder = Builder {
                 analysis,
                 recipes,
@@ -88,7 +132,7 @@ pub fn find(session: &mut Session, analysis: &Analysis, recipes: &Recipes) -> Ve
             };
             regions.push(Region {
                 graph: builder.build(session, &groups, &live),
-                groups,
+                groups: groups.into_iter().map(|group| group.instructions).collect(),
                 frequency: block.frequency,
             });
         }
@@ -108,16 +152,20 @@ struct Builder<'a> {
 }
 
 impl Builder<'_> {
-    fn build(mut self, session: &mut Session, groups: &[Range<u32>], live_out: &FixedBitSet) -> Graph {
+    fn build(mut self, session: &mut Session, groups: &[Group], live_out: &FixedBitSet) -> Graph {
         let code = &self.analysis.code;
-        groups.iter().for_each(|group| self.add_node(session, group.clone()));
+        groups.iter().for_each(|group| self.add_node(session, group.instructions.clone()));
         for register in live_out.ones() {
             let value = self.value(session, register as u32);
             self.graph.values[value as usize].live_out = true;
         }
-        let mut accesses = Vec::new();
+        let (mut accesses, mut physical) = (Vec::new(), Vec::new());
         for (node, group) in (0..).zip(groups) {
-            let touching = code.numbered(group.clone()).filter(|(_, each)| each.touches_memory());
+            let instructions = || code.numbered(group.instructions.clone());
+            if instructions().any(|(_, each)| each.units(Access::empty(), false).next().is_some()) {
+                physical.push(memory::Access { node, writes: group.loose, item: () });
+            }
+            let touching = instructions().filter(|(_, each)| each.touches_memory());
             accesses.extend(touching.map(|(at, each)| memory::Access {
                 node,
                 writes: each.is(Kind::STORE),
@@ -125,6 +173,7 @@ impl Builder<'_> {
             }));
         }
         memory::order(&mut self.graph, &accesses, |first, second| session.may_alias(first, second));
+        memory::order(&mut self.graph, &physical, |(), ()| true);
         self.graph
     }
 

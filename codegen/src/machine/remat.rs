@@ -8,12 +8,12 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
-use super::Plan;
 use super::gaps::{Gap, Gaps, Price, weighted};
 use super::liveness::Analysis;
 use super::recipes::Recipes;
 use super::session::Session;
 use super::snapshot::Kind;
+use super::{Plan, Steps};
 
 /// The recipe to run in front of each reader at the end of a gap.
 pub type Repeats = Vec<(u32, Vec<u32>)>;
@@ -55,20 +55,13 @@ pub fn run(session: &mut Session, plan: Plan) -> bool {
     let gaps = Gaps::new(&analysis, true);
     let mut prices: Vec<_> = gaps.spill_prices(&analysis).into_iter().map(Some).collect();
     let offers = offer(session, &analysis, &Recipes::new(&analysis), &gaps, &mut prices, plan.repeat_cost());
+    // A core that issues several instructions in order needs spare registers to start repeated ones early.
+    let model = &analysis.code.model;
+    let overlaps = plan.steps.contains(Steps::FILL) && model.in_order() && model.issue_width > 1;
+    let spare = |bank: usize| if overlaps { (analysis.banks.all[bank].limit() + 1) / 8 } else { 0 };
     let mut chosen = vec![false; gaps.all.len()];
     for bank in 0..analysis.banks.all.len() {
-        let evicted = gaps
-            .evict(
-                &analysis,
-                bank,
-                if plan.steps.contains(super::Steps::FILL) && analysis.banks.all[bank].limit() > 16 {
-                    insitu_algebra::order::knob("SPARE", 0.0) as u16
-                } else {
-                    0
-                },
-                &prices,
-            )
-            .evicted;
+        let evicted = gaps.evict(&analysis, bank, spare(bank), &prices).evicted;
         (0..chosen.len()).for_each(|gap| chosen[gap] |= evicted[gap] && offers[gap].is_some());
     }
 

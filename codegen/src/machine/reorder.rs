@@ -42,7 +42,11 @@ fn rearrange(session: &mut Session, plan: Plan, searches: bool) -> Result<(), Fa
             (0..region.groups.len() as u32).collect()
         };
         if plan.steps.contains(Steps::FILL) && region.graph.admits(&order) {
-            order = search::filled(&region.graph, &pipeline(&analysis.code, &region.groups), &order, effort);
+            let mut pipeline = pipeline(&analysis.code, &region.groups);
+            if searches && plan.steps.contains(Steps::LOOSE) && region.frequency > 1.0 {
+                pipeline.overdraft = region.graph.banks.iter().map(|bank| bank.limit.div_ceil(4)).collect();
+            }
+            order = search::filled(&region.graph, &pipeline, &order, effort);
         }
         if !region.graph.admits(&order) {
             return Err(Fault::Order);
@@ -90,7 +94,7 @@ fn pipeline(code: &Code, groups: &[Range<u32>]) -> Pipeline {
 /// For each register class, a number of values that are live at once in every order.
 pub fn lower_bounds(session: &mut Session) -> BTreeMap<String, u32> {
     let analysis = Analysis::new(session);
-    let regions = regions::find(session, &analysis, &Recipes::new(&analysis));
+    let regions = regions::find(session, &analysis, &Recipes::none(&analysis));
     let bound =
         |bank: u8| regions.iter().map(|region| order::lower_bound(&region.graph, bank)).max().unwrap_or(0);
     (0..).zip(&analysis.banks.all).map(|(index, bank)| (bank.name(), bound(index))).collect()

@@ -50,7 +50,7 @@ pub fn run(session: &mut Session, context: &Context) -> Result<(), Fault> {
         return Ok(());
     }
     let mut gaps = Gaps::new(&analysis, false);
-    if context.family.has_memory_operands() && insitu_algebra::order::knob("FOLD", 1.0) > 0.0 {
+    if context.family.has_memory_operands() {
         extend_over_memory_operands(&analysis, &mut gaps);
     }
     let mut writers_end_blocks = vec![false; gaps.all.len()];
@@ -87,13 +87,6 @@ pub fn run(session: &mut Session, context: &Context) -> Result<(), Fault> {
         } else if spilled[index] {
             edits.extend(gap.readers.iter().map(|&at| edit(at, Step::Restore(homes[&gap.web]))));
         }
-    }
-    if insitu_algebra::order::knob("SHOW", 0.0) > 0.0 {
-        eprintln!(
-            "planned {} over {:?}",
-            edits.iter().filter(|e| matches!(e.step.home(), Some(Home::Slot { .. }))).count(),
-            pressure.iter().map(|p| p.iter().max().unwrap()).collect::<Vec<_>>()
-        );
     }
     if !replay::preserves_values(code, &edits) {
         return Err(Fault::Spills);

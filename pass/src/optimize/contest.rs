@@ -78,15 +78,19 @@ impl<'a> Contest<'a> {
         self.aim.admits(&self.stock().measurement, &entry.trial.measurement)
     }
 
+    fn best<'e>(&self, among: impl Iterator<Item = &'e Entry>) -> Option<&'e Entry> {
+        let score = |entry: &Entry| self.aim.score(&self.stock().measurement, &entry.trial.measurement);
+        among.min_by(|a, b| score(a).total_cmp(&score(b)))
+    }
+
     /// The best candidate, whether or not it may replace the original.
     pub fn leader(&self) -> Option<&Entry> {
-        let score = |entry: &Entry| self.aim.score(&self.stock().measurement, &entry.trial.measurement);
-        self.rivals().min_by(|a, b| self.admits(b).cmp(&self.admits(a)).then(score(a).total_cmp(&score(b))))
+        self.best(self.rivals())
     }
 
     /// The candidate that replaces the original.
     pub fn winner(&self) -> Option<&Entry> {
-        self.leader().filter(|entry| self.admits(entry))
+        self.best(self.rivals().filter(|entry| self.admits(entry)))
     }
 
     /// Whether the effort allows another trial. The no-spill demand is worth any number.
@@ -94,7 +98,7 @@ impl<'a> Contest<'a> {
         let compilations = match self.setting.options.effort {
             _ if self.aim == Aim::NoSpill => return true,
             0 | 1 => 3.0,
-            2 => 8.0,
+            2 => 9.0,
             _ => 100.0,
         };
         self.work < compilations * (f64::from(self.stock().measurement.instructions) + STARTING_WORK)

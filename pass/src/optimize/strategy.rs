@@ -20,22 +20,28 @@ struct Needs {
     /// It may not replace the original, or is slower.
     lags: bool,
     has_loop: bool,
+    in_order: bool,
 }
 
 /// When to try a change, the steps that it adds, and those that it drops.
 type Change = (fn(Needs) -> bool, Steps, Steps);
 
 const NONE: Steps = Steps::empty();
-const OWN_ORDER: Steps = Steps::ORDER.union(Steps::FILL).union(Steps::NO_MISCHED);
+const OWN_ORDER: Steps = Steps::ORDER.union(Steps::FILL).union(Steps::LOOSE).union(Steps::NO_MISCHED);
 const OWN_SPILLS: Steps = Steps::EVICT.union(Steps::PARK).union(Steps::COLOUR);
 
-const CHANGES: [Change; 9] = [
+/// LLVM's own order with insitu's spills: a small gain, but seldom a loss.
+const CAUTIOUS: Steps = Steps::REMAT.union(Steps::EAGER).union(Steps::EVICT).union(Steps::COLOUR);
+
+const CHANGES: [Change; 11] = [
     (|needs| needs.lags, Steps::FILL, NONE),
+    (|needs| needs.lags && needs.in_order, Steps::LOOSE, NONE),
+    (|needs| needs.lags, NONE, Steps::NO_MISCHED),
     (|needs| needs.spills, Steps::EAGER, NONE),
-    (|needs| needs.spills && needs.has_loop, Steps::NO_LICM, NONE),
-    (|needs| needs.lags || !needs.spills, NONE, Steps::NO_MISCHED),
+    (|needs| (needs.spills || needs.lags) && needs.has_loop, Steps::NO_LICM, NONE),
+    (|needs| !needs.spills, NONE, Steps::NO_MISCHED),
     (|needs| needs.lags, NONE, Steps::PARK),
-    (|needs| needs.spills || needs.lags, NONE, OWN_ORDER),
+    (|needs| needs.spills, NONE, OWN_ORDER),
     (|_| true, Steps::FILL, NONE),
     (|needs| needs.spills, NONE, Steps::NO_MISCHED),
     (|needs| needs.spills, NONE, OWN_SPILLS),
@@ -80,7 +86,7 @@ fn try_plans(contest: &mut Contest, forms: &[usize], family: Family) {
             .for_each(|plan| contest.enter(0, insitu_codegen::machine::Plan::parse(plan).steps));
     }
     let traits = contest.stock().traits;
-    let mut first = OWN_ORDER | OWN_SPILLS | Steps::REMAT;
+    let mut first = (OWN_ORDER | OWN_SPILLS | Steps::REMAT) - Steps::LOOSE;
     first.set(Steps::FILL, traits.in_order);
     first.set(Steps::PARK, family.can_park());
     for (rank, &form) in forms.iter().enumerate() {
@@ -94,18 +100,25 @@ fn try_plans(contest: &mut Contest, forms: &[usize], family: Family) {
     if spills && leader.trial.traits.blocks > 2 * contest.body(form).blocks().len() + 2 {
         order_ir(contest, form, first);
     }
-    if contest.winner().is_none() && contest.stock().measurement.traffic() > 0 {
-        contest.enter(0, Steps::REMAT | Steps::EAGER | Steps::EVICT | Steps::COLOUR);
-    }
     for (applies, added, dropped) in CHANGES {
-        let Some(leader) = contest.leader().filter(|_| contest.has_budget()) else { return };
+        let Some(leader) = contest.leader().filter(|_| contest.has_budget()) else { break };
         let figures = &leader.trial.measurement;
         let lags = !contest.admits(leader) || figures.cycles > contest.stock().measurement.cycles;
         let steps = (leader.plan.steps | added) - dropped;
         let is_whole = steps.contains(Steps::ORDER) || !steps.contains(Steps::FILL);
-        if is_whole && applies(Needs { spills: figures.traffic() > 0, lags, has_loop: traits.has_loop }) {
+        if is_whole
+            && applies(Needs {
+                spills: figures.traffic() > 0,
+                lags,
+                has_loop: traits.has_loop,
+                in_order: traits.in_order,
+            })
+        {
             contest.enter(leader.form, steps);
         }
+    }
+    if contest.winner().is_none() && contest.stock().measurement.traffic() > 0 {
+        contest.enter(0, CAUTIOUS);
     }
 }
 

@@ -1,9 +1,11 @@
-//! The time of each construction on random dense input, at doubling sizes so that its growth shows.
+//! The CPU time of each construction on random dense input, at doubling sizes so that its growth shows.
 
 use std::hint::black_box;
 use std::time::Duration;
 
-use criterion::{BenchmarkId, Criterion, SamplingMode};
+use cpu_time::ThreadTime;
+use criterion::measurement::{Measurement, ValueFormatter, WallTime};
+use criterion::{BenchmarkId, SamplingMode};
 use insitu_algebra::boolean::{self, Method, Table};
 use insitu_algebra::ring::{Float, Gf2, Integers, Modular, Pivoting, Rationals, Word};
 use insitu_algebra::{Matrix, Ring, Search, check, integer, synthesize, xor};
@@ -13,6 +15,40 @@ use rand::{RngExt, SeedableRng};
 
 /// A search that makes only its first attempt.
 const ONCE: Search = Search { work: 0, seed: 0, permute: true };
+
+type Criterion = criterion::Criterion<CpuTime>;
+
+/// The thread's CPU time, which other work on the machine hardly disturbs.
+struct CpuTime;
+
+impl Measurement for CpuTime {
+    type Intermediate = ThreadTime;
+    type Value = Duration;
+
+    fn start(&self) -> ThreadTime {
+        ThreadTime::now()
+    }
+
+    fn end(&self, start: ThreadTime) -> Duration {
+        start.elapsed()
+    }
+
+    fn add(&self, a: &Duration, b: &Duration) -> Duration {
+        *a + *b
+    }
+
+    fn zero(&self) -> Duration {
+        Duration::ZERO
+    }
+
+    fn to_f64(&self, value: &Duration) -> f64 {
+        WallTime.to_f64(value)
+    }
+
+    fn formatter(&self) -> &dyn ValueFormatter {
+        WallTime.formatter()
+    }
+}
 
 /// A square matrix of integers of magnitude below `bound`.
 fn dense<R: Ring>(ring: &R, size: usize, bound: i64) -> Matrix<R::Element> {
@@ -49,7 +85,8 @@ fn sbox(bits: usize) -> Table {
 }
 
 fn main() {
-    let mut owned = Criterion::default()
+    let mut owned = criterion::Criterion::default()
+        .with_measurement(CpuTime)
         .sample_size(10)
         .warm_up_time(Duration::from_millis(200))
         .measurement_time(Duration::from_secs(1))

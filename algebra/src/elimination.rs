@@ -139,7 +139,7 @@ impl<'a, R: Pivoting> Elimination<'a, R> {
 }
 
 /// `row += factor * other`.
-pub(crate) fn add_multiple<R: Ring>(
+pub(crate) fn add_multiple<R: Pivoting>(
     ring: &R,
     row: &mut [R::Element],
     factor: &R::Element,
@@ -147,13 +147,13 @@ pub(crate) fn add_multiple<R: Ring>(
 ) {
     for (entry, addend) in row.iter_mut().zip(other) {
         if !ring.is_zero(addend) {
-            *entry = ring.add(entry, &ring.mul(factor, addend));
+            *entry = ring.cancel(entry, &ring.mul(factor, addend));
         }
     }
 }
 
 /// Rewrites `row` for the time after `target := assigned`, whose own coefficient divides the row's.
-fn substitute<R: Ring>(ring: &R, row: &mut [R::Element], assigned: &[R::Element], target: usize) {
+fn substitute<R: Pivoting>(ring: &R, row: &mut [R::Element], assigned: &[R::Element], target: usize) {
     if ring.is_zero(&row[target]) {
         return;
     }

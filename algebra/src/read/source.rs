@@ -99,6 +99,16 @@ fn is_blank(character: char) -> bool {
     character.is_whitespace() || matches!(character, '"' | '\'' | '|' | '\u{200b}' | '\u{feff}')
 }
 
+/// A Markdown fence counts as a comment. A spreadsheet's error value, such as `#DIV/0!`, does not.
+fn starts_comment(text: &str) -> bool {
+    let is_cell_error = || {
+        ["#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"]
+            .iter()
+            .any(|error| text.starts_with(error))
+    };
+    ["#", "%", "//", "```"].iter().any(|marker| text.starts_with(marker)) && !is_cell_error()
+}
+
 fn tokens<'a>(mut rest: &'a str, line: usize, in_comment: &mut bool) -> Vec<Token<'a>> {
     let (mut tokens, mut column) = (Vec::new(), 1);
     while let Some(first) = rest.chars().next() {
@@ -109,7 +119,7 @@ fn tokens<'a>(mut rest: &'a str, line: usize, in_comment: &mut bool) -> Vec<Toke
         } else if rest.starts_with("/*") {
             *in_comment = true;
             2
-        } else if rest.starts_with(['#', '%']) || rest.starts_with("//") {
+        } else if starts_comment(rest) {
             break;
         } else if is_blank(first) {
             first.len_utf8()

@@ -106,6 +106,11 @@ fn first_beyond(found: &[f64], expected: &[f64], tolerance: f64) -> Option<usize
 }
 
 impl Pivoting for Float {
+    fn cancel(&self, a: &f64, b: &f64) -> f64 {
+        let sum = self.add(a, b);
+        if sum.abs() < self.tolerance(1) / 8.0 * a.abs() { 0.0 } else { sum }
+    }
+
     fn scale(&self, row: &[f64]) -> f64 {
         Some(largest(row)).filter(|&size| size > 0.0).map_or(1.0, binade)
     }

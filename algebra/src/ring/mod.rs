@@ -100,6 +100,11 @@ pub trait Pivoting: Ring {
     /// `scales` are those of the outputs that the entries belong to.
     fn pivot(&self, column: &[Self::Element], scales: &[Self::Element]) -> Vec<Term<Self::Element>>;
 
+    /// `a + b` during elimination. Floats return zero where all that is left is rounding error.
+    fn cancel(&self, a: &Self::Element, b: &Self::Element) -> Self::Element {
+        self.add(a, b)
+    }
+
     /// The size of the output that has this row. Only floats have sizes.
     fn scale(&self, _row: &[Self::Element]) -> Self::Element {
         self.one()

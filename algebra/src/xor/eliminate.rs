@@ -67,8 +67,10 @@ fn merge(rows: &mut [BigUint], group: &[usize], additions: &mut Vec<Gate>) -> us
         return first;
     }
     let digits = rows[first].iter_u64_digits().zip(rows[last].iter_u64_digits()).enumerate();
-    let differences = digits.filter_map(|(index, (a, b))| Some(64 * index as u32 + (a ^ b).checked_ilog2()?));
-    let split = differences.last().map_or(1, |bit| group.partition_point(|&row| !rows[row].bit(bit.into())));
+    let mut differences =
+        digits.filter_map(|(index, (a, b))| Some(64 * index as u32 + (a ^ b).checked_ilog2()?));
+    let split =
+        differences.next_back().map_or(1, |bit| group.partition_point(|&row| !rows[row].bit(bit.into())));
     let halves = [&group[..split], &group[split..]].map(|half| merge(rows, half, additions));
     let (target, source) = (halves[0].min(halves[1]), halves[0].max(halves[1]));
     add_row(rows, target, source);

@@ -194,8 +194,11 @@ impl<const N: usize> Overlaps<N> {
         Self { crossing: [[0; N]; N], weight: [0; N], cost: [0; N], rise: [0; N] }
     }
 
+    /// Fills the tables for one side. `open` are the crossing lines that are not finished.
     #[inline(always)]
-    fn prepare<W: Line>(&mut self, lines: &[W; N], crossing: &[W; N], open: W, own: Shape, shape: Shape) {
+    fn prepare<W: Line>(&mut self, sides: &[[W; N]; 2], side: usize, open: W, shapes: &[Shape; 2]) {
+        let (lines, crossing) = (&sides[side], &sides[1 - side]);
+        let (own, shape) = (shapes[side], shapes[1 - side]);
         let (mut up, mut down) = ([0; N], [0; N]);
         for j in 0..N {
             let weight = crossing[j].count_ones() as i32;
@@ -235,8 +238,8 @@ impl<const N: usize> Overlaps<N> {
     }
 }
 
-/// Appends to `found` every addition that changes the cost by less than `limit`, with that change, except that
-/// those more than `spread` above the best one may be left out.
+/// Appends to `found` every addition that changes the cost by less than the first of `limits`, with that
+/// change. Those that exceed the best one by more than the second may be left out.
 #[multiversion(targets(
     "x86_64+avx512f+avx512bw+avx512vl+avx512dq+avx512vpopcntdq+avx2+bmi1+bmi2+popcnt",
     "x86_64+avx2+bmi1+bmi2+popcnt"
@@ -252,20 +255,8 @@ pub(super) fn score<W: Line, const N: usize>(
     let (mut limit, spread) = (limits.0.min(BARRED / 2), limits.1);
     let open = [tableau.open_lines(0), tableau.open_lines(1)];
     for side in 0..2 {
-        matrix.prepare(
-            &tableau.matrix[side],
-            &tableau.matrix[1 - side],
-            open[1 - side],
-            shapes[side],
-            shapes[1 - side],
-        );
-        dual.prepare(
-            &tableau.dual[side],
-            &tableau.dual[1 - side],
-            open[1 - side],
-            dual_shapes[side],
-            dual_shapes[1 - side],
-        );
+        matrix.prepare(&tableau.matrix, side, open[1 - side], shapes);
+        dual.prepare(&tableau.dual, side, open[1 - side], dual_shapes);
         for j in 0..N {
             matrix.rise[j] += if matrix.weight[j] + dual.weight[j] == 2 { BARRED } else { 0 } - dual.cost[j];
         }

@@ -22,6 +22,41 @@ pub(super) struct Walk {
     pub permute: bool,
 }
 
+/// The last this many places where a carried gate fits are remembered.
+const STOPS: usize = 32;
+/// A gate is carried no further once it has more targets and sources than this.
+const WIDEST: u32 = 6;
+
+/// All random decisions of one step, each from its own bits.
+#[derive(Clone, Copy)]
+struct Choice(u64);
+
+impl Choice {
+    fn is_hot(self, heat: u32) -> bool {
+        self.0 & 1023 < u64::from(heat)
+    }
+
+    fn goes_forward(self) -> bool {
+        self.0 >> 11 & 1 == 0
+    }
+
+    fn takes_even(self) -> bool {
+        self.0 >> 12 & 1 == 0
+    }
+
+    fn twists(self) -> bool {
+        self.0 >> 13 & 7 == 0
+    }
+
+    fn stop(self, count: usize) -> usize {
+        (usize::from((self.0 >> 16) as u16) * count) >> 16
+    }
+
+    fn start(self, length: usize) -> usize {
+        (((self.0 >> 40) * length as u64) >> 24) as usize
+    }
+}
+
 /// The map that adds the sum of `sources` to each of `targets`.
 #[derive(Clone, Copy)]
 struct Carried<W> {
@@ -47,6 +82,40 @@ impl<W: Line> Carried<W> {
         Self { targets: W::one() << target, sources: W::one() << source }
     }
 
+    fn is_one_gate(self) -> bool {
+        at_most_one(self.targets) && at_most_one(self.sources)
+    }
+
+    fn is_two_gates(self) -> bool {
+        at_most_one(self.targets) != at_most_one(self.sources)
+            && at_most_two(self.targets)
+            && at_most_two(self.sources)
+    }
+
+    /// Moves to the other side of the gate `met`, in either direction.
+    fn pass(&mut self, met: Self) {
+        if !(self.targets & met.sources).is_zero() {
+            self.targets = self.targets ^ met.targets;
+        }
+        if !(self.sources & met.targets).is_zero() {
+            self.sources = self.sources ^ met.sources;
+        }
+    }
+
+    /// Takes out the gate at `from`, and puts this one or two beyond the gate at `to`.
+    fn put_down(self, gates: &mut Vec<Gate>, from: usize, to: usize) {
+        if from < to {
+            gates.copy_within(from + 1..=to, from);
+        } else {
+            gates.copy_within(to..from, to + 1);
+        }
+        let mut own = self.gates();
+        gates[to] = own.next().expect("a carried gate never vanishes");
+        if let Some(second) = own.next() {
+            gates.insert(to, second);
+        }
+    }
+
     fn gates(self) -> impl Iterator<Item = Gate> {
         ones(self.targets)
             .flat_map(move |target| ones(self.sources).map(move |source| Gate::new(target, source)))
@@ -68,7 +137,7 @@ impl Walk {
             if circuit.len() < 2 {
                 break;
             }
-            let choice = random.next_u64();
+            let choice = Choice(random.next_u64());
             visited += match circuit.wires() {
                 ..=64 => self.step::<u64>(circuit, choice),
                 _ => self.step::<u128>(circuit, choice),
@@ -80,60 +149,46 @@ impl Walk {
         meter.spend(4 * visited as u64 + 60 * steps as u64);
     }
 
-    /// One step, decided by the bits of `choice`. Returns the number of gates passed.
+    /// One step. Returns the number of gates passed.
     #[inline(always)]
-    fn step<W: Line>(self, circuit: &mut Circuit, choice: u64) -> usize {
-        let start = ((choice >> 40) as usize * circuit.len()) >> 24;
-        let hot = (choice as u32 & 1023) < self.heat;
-        if hot && self.permute && choice >> 13 & 7 == 0 {
+    fn step<W: Line>(self, circuit: &mut Circuit, choice: Choice) -> usize {
+        let start = choice.start(circuit.len());
+        let hot = choice.is_hot(self.heat);
+        if hot && self.permute && choice.twists() {
             circuit.twist(start);
             return circuit.len() / 8;
         }
-        let stride = if choice >> 11 & 1 == 0 { 1 } else { usize::MAX };
+        let stride = if choice.goes_forward() { 1 } else { usize::MAX };
         let mut carried = Carried::<W>::of(circuit.gates[start]);
-        let mut stops = [(start, carried); 32];
+        let mut stops = [(start, carried); STOPS];
         let mut count = 0;
         let mut place = start.wrapping_add(stride);
         while let Some(&gate) = circuit.gates.get(place) {
             let met = Carried::<W>::of(gate);
             if !((carried.targets | carried.sources) & (met.targets | met.sources)).is_zero() {
-                if self.fuse(circuit, start, place, carried, met, choice >> 12 & 1 == 0) {
+                if self.fuse(circuit, start, place, carried, met, choice.takes_even()) {
                     return start.abs_diff(place);
                 }
-                if !(carried.targets & met.sources).is_zero() {
-                    carried.targets = carried.targets ^ met.targets;
-                }
-                if !(carried.sources & met.targets).is_zero() {
-                    carried.sources = carried.sources ^ met.sources;
-                }
-                let (one_target, one_source) = (at_most_one(carried.targets), at_most_one(carried.sources));
-                let fits = if hot {
-                    one_target != one_source && at_most_two(carried.targets) && at_most_two(carried.sources)
-                } else {
-                    one_target && one_source
-                };
+                carried.pass(met);
+                let fits = if hot { carried.is_two_gates() } else { carried.is_one_gate() };
                 if fits {
-                    stops[count % 32] = (place, carried);
+                    stops[count % STOPS] = (place, carried);
                     count += 1;
-                } else if carried.targets.count_ones() + carried.sources.count_ones() > 6 {
+                } else if carried.targets.count_ones() + carried.sources.count_ones() > WIDEST {
                     break;
                 }
             }
             place = place.wrapping_add(stride);
         }
         if count > 0 {
-            let (stop, carried) = stops[((choice >> 16) as usize & 0xffff) * count.min(32) >> 16];
-            slide(&mut circuit.gates, start, stop);
-            let mut gates = carried.gates();
-            circuit.gates[stop] = gates.next().expect("a carried gate never vanishes");
-            if let Some(second) = gates.next() {
-                circuit.gates.insert(stop, second);
-            }
+            let (stop, carried) = stops[choice.stop(count.min(STOPS))];
+            carried.put_down(&mut circuit.gates, start, stop);
         }
         start.abs_diff(place.wrapping_sub(stride))
     }
 
-    /// Fuses the gate from `start`, now `carried`, with the gate `met` at `place`, if that adds no gate.
+    /// Fuses the gate from `start`, now `carried`, with the gate `met` at `place`, if that saves a gate or,
+    /// with `takes_even`, if it leaves two.
     #[inline(always)]
     fn fuse<W: Line>(
         self,
@@ -142,7 +197,7 @@ impl Walk {
         place: usize,
         carried: Carried<W>,
         met: Carried<W>,
-        level: bool,
+        takes_even: bool,
     ) -> bool {
         let (fused, varied) = if carried.targets == met.targets {
             (Carried { sources: carried.sources ^ met.sources, ..met }, carried.sources ^ met.sources)
@@ -158,25 +213,13 @@ impl Walk {
         } else {
             return false;
         };
-        let shorter = varied.is_zero() || at_most_one(varied);
-        if !(shorter
-            || level && !at_most_one(carried.targets) | !at_most_one(carried.sources) && at_most_two(varied))
-        {
+        let is_shorter = varied.is_zero() || at_most_one(varied);
+        if !(is_shorter || takes_even && !carried.is_one_gate() && at_most_two(varied)) {
             return false;
         }
         circuit.gates.remove(start);
         let place = place - usize::from(start < place);
         circuit.gates.splice(place..=place, fused.gates());
         true
-    }
-}
-
-/// Shifts the gates between `from` and `to` by one place, overwriting `from` and freeing `to`.
-#[inline(always)]
-fn slide(gates: &mut [Gate], from: usize, to: usize) {
-    if from < to {
-        gates.copy_within(from + 1..=to, from);
-    } else {
-        gates.copy_within(to..from, to + 1);
     }
 }

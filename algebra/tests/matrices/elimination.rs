@@ -2,6 +2,8 @@
 
 use insitu_algebra::ring::{BinaryField, Float, Gf2, Modular, Pivoting, Rationals, RingError, Word};
 use insitu_algebra::{Matrix, Ring, check, emit, synthesize, synthesize_reordered};
+use num_bigint::BigInt;
+use num_rational::BigRational;
 use proptest::prelude::*;
 
 use crate::support::{assert_in_situ, assert_inverse, cases, matrices, over};
@@ -30,6 +32,18 @@ proptest! {
     #[test]
     fn over_q(matrix in matrices(5, 9)) {
         assert!(assert_bound(&Rationals, &over(&Rationals, &matrix), true) <= matrix.rows());
+    }
+
+    #[test]
+    fn long_fractions_stay_in_lowest_terms(factors in any::<[[i64; 6]; 4]>(), lengths in any::<[u8; 4]>()) {
+        let product = |k: usize| factors[k][..usize::from(lengths[k] % 7)].iter().map(|&factor| BigInt::from(factor)).product::<BigInt>();
+        let a = BigRational::new(product(0) * product(1), product(2) * product(3) + 1);
+        let b = BigRational::new(product(2) * product(3) + 1, product(0) * product(2));
+        for (a, b) in [(&a, &b), (&b, &b), (&b, &-&b)] {
+            assert_eq!(Rationals.add(a, b).into_raw(), (a + b).into_raw());
+            assert_eq!(Rationals.mul(a, b).into_raw(), (a * b).into_raw());
+            assert_eq!(Rationals.divide(a, b).unwrap().into_raw(), (a / b).into_raw());
+        }
     }
 
     #[test]
@@ -83,6 +97,12 @@ fn a_tiny_float_is_no_pivot() {
     let program = synthesize(&Float::Double, &matrix);
     assert_eq!(check(&Float::Double, &program, &matrix), Ok(()));
     assert_eq!(program.run(&Float::Double, &[1.0, 2.0]), [2.0, 3.0]);
+}
+
+#[test]
+fn rounding_error_makes_no_term() {
+    let matrix = Matrix::from_rows(vec![vec![0.1, 0.3], vec![0.3, 0.9]]).unwrap();
+    assert_eq!(synthesize(&Float::Double, &matrix).assignments[1].terms.len(), 1);
 }
 
 #[test]

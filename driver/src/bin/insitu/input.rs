@@ -12,6 +12,20 @@ use insitu_driver::output::STANDARD_STREAM;
 
 use crate::rings::Supported;
 
+/// How a matrix file is meant.
+#[derive(clap::Args)]
+pub struct Reading {
+    /// Read entries without a prefix as hexadecimal
+    #[arg(long)]
+    pub hex: bool,
+    /// Take the transposed matrix
+    #[arg(long)]
+    pub transpose: bool,
+    /// Take the inverse
+    #[arg(long)]
+    pub inverse: bool,
+}
+
 /// The file's name, for messages.
 pub fn name(path: &Path) -> String {
     if path == STANDARD_STREAM { "standard input".into() } else { path.display().to_string() }

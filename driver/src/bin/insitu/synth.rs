@@ -23,15 +23,8 @@ pub struct Args {
     matrix: PathBuf,
     #[arg(long, help = rings::HELP)]
     ring: AnyRing,
-    /// Read entries without a prefix as hexadecimal
-    #[arg(long)]
-    hex: bool,
-    /// Compute the transposed matrix
-    #[arg(long)]
-    transpose: bool,
-    /// Compute the inverse matrix
-    #[arg(long)]
-    inverse: bool,
+    #[command(flatten)]
+    reading: input::Reading,
     /// What to have few of
     #[arg(long, value_name = "WHAT", default_value = "assignments")]
     minimize: Goal,
@@ -69,22 +62,23 @@ pub fn run(args: &Args) -> Result<()> {
 }
 
 fn run_in<R: Supported>(ring: &R, args: &Args) -> Result<()> {
-    let mut matrix = input::matrix(ring, &args.matrix, args.hex)?;
-    if args.inverse && matrix.rows() != matrix.columns() {
+    let mut matrix = input::matrix(ring, &args.matrix, args.reading.hex)?;
+    if args.reading.inverse && matrix.rows() != matrix.columns() {
         return Err(NoInverse::NotSquare { outputs: matrix.rows(), inputs: matrix.columns() }.into());
     }
     if args.minimize == Goal::Xors
         && let Some(bits) = ring.bit_matrix(&matrix)
     {
-        return fewest_xors(if args.transpose { bits.transpose() } else { bits }, args);
+        return fewest_xors(if args.reading.transpose { bits.transpose() } else { bits }, args);
     }
-    if args.transpose {
+    if args.reading.transpose {
         matrix = matrix.transpose();
     }
     let search =
         Search { work: INTEGER_WORK[usize::from(args.effort) - 1], seed: args.seed, permute: args.permute };
     let program = fewest_assignments(ring, &matrix, &search)?;
-    args.printing.linear(ring, &if args.inverse { inverse(ring, &program, &matrix)? } else { program })
+    args.printing
+        .linear(ring, &if args.reading.inverse { inverse(ring, &program, &matrix)? } else { program })
 }
 
 /// The shortest candidate that passes the checker. Only rounding can make one fail.
@@ -112,7 +106,7 @@ fn fewest_xors(matrix: Matrix<bool>, args: &Args) -> Result<()> {
         "as bits the matrix has {size} rows or columns, and the limit is {}",
         Gf2::LIMIT
     );
-    if args.inverse {
+    if args.reading.inverse {
         insitu_algebra::synthesize(&Gf2, &matrix).inverse(&Gf2)?;
     }
     let search =
@@ -120,7 +114,8 @@ fn fewest_xors(matrix: Matrix<bool>, args: &Args) -> Result<()> {
     let threads = args.threads.or(std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get);
     let program = progress::minimize_xors(&matrix, &search, threads)?;
     check(&Gf2, &program, &matrix).context("the search went wrong")?;
-    args.printing.linear(&Gf2, &if args.inverse { inverse(&Gf2, &program, &matrix)? } else { program })
+    args.printing
+        .linear(&Gf2, &if args.reading.inverse { inverse(&Gf2, &program, &matrix)? } else { program })
 }
 
 /// The inverse program, which is checked to turn the matrix into the identity. Only rounding can prevent that.

@@ -19,15 +19,8 @@ pub struct Args {
     matrix: PathBuf,
     #[arg(long, help = format!("{}; or boolean", rings::HELP), value_parser = domain)]
     ring: Domain,
-    /// Read the matrix's entries without a prefix as hexadecimal
-    #[arg(long)]
-    hex: bool,
-    /// Check against the transposed matrix
-    #[arg(long)]
-    transpose: bool,
-    /// Check against the inverse
-    #[arg(long)]
-    inverse: bool,
+    #[command(flatten)]
+    reading: input::Reading,
     /// Check a program on bits against a matrix over GF(2^k), as `synth --minimize xors` writes
     #[arg(long)]
     bits: bool,
@@ -49,7 +42,7 @@ pub fn run(args: &Args) -> Result<()> {
         return Err(usage_error("only one of PROGRAM and MATRIX can be standard input"));
     }
     let counts = match &args.ring {
-        Domain::Boolean if args.transpose || args.bits => {
+        Domain::Boolean if args.reading.transpose || args.bits => {
             return Err(usage_error("--transpose and --bits need a matrix"));
         }
         Domain::Boolean => boolean(args)?,
@@ -59,7 +52,7 @@ pub fn run(args: &Args) -> Result<()> {
 }
 
 fn linear<R: Supported>(ring: &R, args: &Args) -> Result<String> {
-    let matrix = input::matrix(ring, &args.matrix, args.hex)?;
+    let matrix = input::matrix(ring, &args.matrix, args.reading.hex)?;
     if args.bits {
         let bits =
             ring.bit_matrix(&matrix).ok_or_else(|| usage_error("--bits needs --ring gf2/POLYNOMIAL"))?;
@@ -69,11 +62,11 @@ fn linear<R: Supported>(ring: &R, args: &Args) -> Result<String> {
 }
 
 fn replay<R: Supported>(ring: &R, matrix: Matrix<R::Element>, args: &Args) -> Result<String> {
-    let matrix = if args.transpose { matrix.transpose() } else { matrix };
+    let matrix = if args.reading.transpose { matrix.transpose() } else { matrix };
     let shape = Some((matrix.rows(), matrix.columns()));
     let program =
         input::parse(&args.program, read::MOST_PROGRAM_BYTES, |bytes| read::program(ring, bytes, shape))?;
-    if args.inverse {
+    if args.reading.inverse {
         program.check_inverts(ring, &matrix).context("mismatch")?;
     } else {
         check(ring, &program, &matrix).context("mismatch")?;
@@ -82,8 +75,8 @@ fn replay<R: Supported>(ring: &R, matrix: Matrix<R::Element>, args: &Args) -> Re
 }
 
 fn boolean(args: &Args) -> Result<String> {
-    let table = input::table(&args.matrix, args.hex)?;
-    let table = if args.inverse { table.inverse()? } else { table };
+    let table = input::table(&args.matrix, args.reading.hex)?;
+    let table = if args.reading.inverse { table.inverse()? } else { table };
     let program = input::parse(&args.program, read::MOST_PROGRAM_BYTES, |bytes| {
         read::boolean_program(bytes, table.bits())
     })?;

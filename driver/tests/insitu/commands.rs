@@ -50,7 +50,7 @@ fn text_and_json_start_with_the_counts() {
 
 #[test]
 fn xors_depend_on_the_seed_but_not_on_the_threads() {
-    let folder = Folder::with(&[("aes", AES)]);
+    let folder = Folder::with(&[("aes", AES), ("transposed", "2 1 1 3\n3 2 1 1\n1 3 2 1\n1 1 3 2")]);
     let synth = |options| {
         folder.insitu(&format!("synth aes --ring gf2/0x13 --minimize xors --effort 1 {options}"), "")
     };
@@ -58,9 +58,9 @@ fn xors_depend_on_the_seed_but_not_on_the_threads() {
     assert_eq!(program, synth("--permute --threads 3"));
     assert_ne!(program, synth("--permute --seed 1"));
     folder.insitu("verify - aes --ring gf2/0x13 --bits", &program);
-    let inverse = synth("--inverse");
+    let inverse = synth("--inverse --transpose");
     assert!(!inverse.contains("out "));
-    folder.insitu("verify - aes --ring gf2/0x13 --bits --inverse", &inverse);
+    folder.insitu("verify - transposed --ring gf2/0x13 --bits --inverse", &inverse);
 }
 
 #[test]

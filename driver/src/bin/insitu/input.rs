@@ -55,10 +55,11 @@ fn noted<T>(path: &Path, found: Found<T>) -> T {
     found.value
 }
 
-/// The matrix in a file.
-pub fn matrix<R: Supported>(ring: &R, path: &Path, hex: bool) -> Result<Matrix<R::Element>> {
-    let options = read::Options { limit: R::LIMIT, hex };
-    Ok(noted(path, parse(path, read::MOST_BYTES, |bytes| read::matrix(ring, bytes, &options))?))
+/// The matrix in a file, transposed if `reading` says so.
+pub fn matrix<R: Supported>(ring: &R, path: &Path, reading: &Reading) -> Result<Matrix<R::Element>> {
+    let options = read::Options { limit: R::LIMIT, hex: reading.hex };
+    let matrix = noted(path, parse(path, read::MOST_BYTES, |bytes| read::matrix(ring, bytes, &options))?);
+    Ok(if reading.transpose { matrix.transpose() } else { matrix })
 }
 
 /// The table in a file.

@@ -62,17 +62,14 @@ pub fn run(args: &Args) -> Result<()> {
 }
 
 fn run_in<R: Supported>(ring: &R, args: &Args) -> Result<()> {
-    let mut matrix = input::matrix(ring, &args.matrix, args.reading.hex)?;
+    let matrix = input::matrix(ring, &args.matrix, &args.reading)?;
     if args.reading.inverse && matrix.rows() != matrix.columns() {
         return Err(NoInverse::NotSquare { outputs: matrix.rows(), inputs: matrix.columns() }.into());
     }
     if args.minimize == Goal::Xors
         && let Some(bits) = ring.bit_matrix(&matrix)
     {
-        return fewest_xors(if args.reading.transpose { bits.transpose() } else { bits }, args);
-    }
-    if args.reading.transpose {
-        matrix = matrix.transpose();
+        return fewest_xors(bits, args);
     }
     let search =
         Search { work: INTEGER_WORK[usize::from(args.effort) - 1], seed: args.seed, permute: args.permute };

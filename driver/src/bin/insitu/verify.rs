@@ -52,7 +52,7 @@ pub fn run(args: &Args) -> Result<()> {
 }
 
 fn linear<R: Supported>(ring: &R, args: &Args) -> Result<String> {
-    let matrix = input::matrix(ring, &args.matrix, args.reading.hex)?;
+    let matrix = input::matrix(ring, &args.matrix, &args.reading)?;
     if args.bits {
         let bits =
             ring.bit_matrix(&matrix).ok_or_else(|| usage_error("--bits needs --ring gf2/POLYNOMIAL"))?;
@@ -62,7 +62,6 @@ fn linear<R: Supported>(ring: &R, args: &Args) -> Result<String> {
 }
 
 fn replay<R: Supported>(ring: &R, matrix: Matrix<R::Element>, args: &Args) -> Result<String> {
-    let matrix = if args.reading.transpose { matrix.transpose() } else { matrix };
     let shape = Some((matrix.rows(), matrix.columns()));
     let program =
         input::parse(&args.program, read::MOST_PROGRAM_BYTES, |bytes| read::program(ring, bytes, shape))?;

@@ -20,6 +20,7 @@ pub(super) fn begin_in(line: &[Token<'_>]) -> bool {
         let is_value = index == 0 || line[index - 1].text == "=";
         match &line[index + 1..] {
             [] => true,
+            _ if is_value && line[index].text == "[" => true,
             [next, ..] if opens(next) => true,
             [next, rest @ ..] => {
                 let is_list = line[index].text != "("

@@ -59,9 +59,7 @@ pub(super) fn looks_numeric(token: &Token<'_>) -> bool {
     let text = token.text.trim_start_matches(['+', '-', '.']).to_ascii_lowercase();
     let is_shape = !text.starts_with('0') && text.contains(['x', '×']) || text.ends_with("bit");
     let is_named = ["true", "false", "nan", "inf"].contains(&&*text);
-    text.starts_with(|first: char| first.is_ascii_digit()) && !is_shape
-        || is_named
-        || text.len() <= 2 && is_bare_hex(token)
+    text.starts_with(|first: char| first.is_ascii_digit()) && !is_shape || is_named || is_bare_hex(token)
 }
 
 fn signed(text: &str, hex: bool) -> Option<BigRational> {

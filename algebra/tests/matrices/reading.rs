@@ -94,6 +94,8 @@ fn wrong_and_ambiguous_files_are_located() {
         ("0e 0b\n01 02", "line 1, column 1: `0e` is not a decimal number"),
         ("1 50%\n3 4", "line 1, column 3: `50%` is not"),
         ("1,#N/A", "line 1, column 3: `#N/A` is not"),
+        ("[a^2 a^3]\n[1 0]", "line 1, column 2: `a^2` is not"),
+        ("abcd beef\n1 2", "line 1, column 1: `abcd` is not a decimal"),
         ("1,,2\n3,4,5", "line 1, column 3: an entry is missing"),
         ("1,5;2,5\n3,5;4,5", "line 1, column 2: this comma may"),
         ("1 2,000\n3 4,000", "line 1, column 4: this comma may"),

@@ -19,7 +19,7 @@ macro_rules! in_some_ring {
             2 => $function(&Rationals, text),
             3 => $function(&Word::new(32).unwrap(), text),
             4 => $function(&Word::new(128).unwrap(), text),
-            5 => $function(&Modular::new(3329.into()).unwrap(), text),
+            5 => $function(&Modular::new(3329).unwrap(), text),
             6 => $function(&BinaryField::new(0x11b).unwrap(), text),
             _ => $function(&Float::Double, text),
         }

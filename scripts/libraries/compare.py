@@ -13,8 +13,8 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
-from benches.suite import corpus
-from benches.suite.tools import ROOT, ToolError, llvm, run
+from suite import corpus
+from suite.tools import ROOT, ToolError, llvm, run
 
 HERE = Path(__file__).resolve().parent
 WORK = ROOT / "target/libraries"

@@ -1,6 +1,6 @@
 """Demands that a JSON report can be read by whoever reads a stored one: `compatible.py STORED NEW MANUAL`.
 
-Within a version, every field keeps its name, place and type. The manual must name every field of the new report.
+Within a version, every field keeps its name, place and type. The manual must name every field.
 """
 
 import json

@@ -84,8 +84,17 @@ fn read(llc: Llc, arguments: &Arguments) -> Result<Job, Failure> {
     } else {
         (path.as_os_str(), std::fs::read(path))
     };
-    let bytes = bytes.map_err(|cause| Failure::Read(name.into(), cause))?;
+    let bytes = bytes.and_then(without_byte_order_mark).map_err(|cause| Failure::Read(name.into(), cause))?;
     Ok(llc.read(name, bytes, arguments.pass_remarks_output.is_some())?)
+}
+
+/// Editors on Windows put a mark before the text, which LLVM's parser does not expect.
+fn without_byte_order_mark(bytes: Vec<u8>) -> io::Result<Vec<u8>> {
+    match bytes.as_slice() {
+        [0xef, 0xbb, 0xbf, text @ ..] => Ok(text.to_vec()),
+        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => Err(io::Error::other("it is in UTF-16; save it as UTF-8")),
+        _ => Ok(bytes),
+    }
 }
 
 /// Fails early if an output is unwritable or would replace another, or the input. IR may replace IR.

@@ -9,15 +9,8 @@ use super::graph::{Edges, MAX_BANKS};
 /// A number of registers for each bank.
 pub(super) type Counts = [i16; MAX_BANKS];
 
-#[inline]
-fn add(counts: &mut Counts, change: Counts) {
-    (0..MAX_BANKS).for_each(|bank| counts[bank] += change[bank]);
-}
-
-#[inline]
-fn subtract(counts: &mut Counts, change: Counts) {
-    (0..MAX_BANKS).for_each(|bank| counts[bank] -= change[bank]);
-}
+/// The same in one word, 16 bits a bank, so that one addition serves all banks. No count is ever negative.
+type Packed = u64;
 
 /// What a point costs: `crowding` for each register over the limit, growing with the excess, and one for
 /// each register in use.
@@ -28,15 +21,20 @@ pub(super) struct Tariff {
 }
 
 impl Tariff {
+    /// The price of a node that needs `reading` registers and then `writing`.
     #[inline]
-    fn price(&self, pressure: Counts) -> i64 {
-        let (mut in_use, mut crowded) = (0, 0);
-        for (needed, limit) in pressure.into_iter().zip(self.limits) {
-            let excess = i32::from((needed - limit).clamp(0, 1000));
-            in_use += i32::from(needed);
-            crowded += excess * (excess + 1);
+    fn price(&self, mut reading: Packed, mut writing: Packed) -> i64 {
+        let mut price = 0;
+        for limit in self.limits {
+            let needed = i64::from((reading as u16).max(writing as u16));
+            let excess = (needed - i64::from(limit)).max(0);
+            price += needed + i64::from(self.crowding) * excess * (excess + 1);
+            (reading, writing) = (reading >> 16, writing >> 16);
+            if reading | writing == 0 {
+                break;
+            }
         }
-        i64::from(in_use + self.crowding * crowded)
+        price
     }
 }
 
@@ -45,15 +43,17 @@ pub(super) struct Layout<'a> {
     pub order: Vec<u32>,
     tariff: Tariff,
     /// The registers that each value takes.
-    weights: Vec<Counts>,
+    weights: Vec<Packed>,
     /// Each value's first gap. It has one before each use and one after the last.
     first_gap: Vec<u32>,
     /// The registers that each gap gives up: none if the value stays in its register.
-    released: Vec<Counts>,
+    released: Vec<Packed>,
+    /// The registers that each node's results take, and those of them that are given up at once.
+    results: Vec<(Packed, Packed)>,
     /// The gap that ends at each use.
     gap_of_use: Vec<u32>,
     /// The registers in use on the way into each position.
-    entering: Vec<Counts>,
+    entering: Vec<Packed>,
     /// What each position costs.
     prices: Vec<i64>,
     /// Scratch: each value's next gap while a window is replayed.
@@ -63,18 +63,17 @@ pub(super) struct Layout<'a> {
 impl<'a> Layout<'a> {
     pub fn new(edges: &'a Edges<'a>, order: Vec<u32>) -> Self {
         let values = &edges.graph.values;
-        let weights = values.iter().map(|value| {
-            std::array::from_fn(|bank| if bank == value.bank.into() { value.weight.into() } else { 0 })
-        });
+        let weights = values.iter().map(|value| Packed::from(value.weight) << (16 * value.bank));
         let first_gap = (0..values.len() as u32).map(|value| edges.readers.range(value).start as u32 + value);
         Layout {
             edges,
             tariff: Tariff { limits: [0; MAX_BANKS], crowding: 0 },
             weights: weights.collect(),
             first_gap: first_gap.collect(),
-            released: vec![[0; MAX_BANKS]; edges.uses.total() + values.len()],
+            released: vec![0; edges.uses.total() + values.len()],
+            results: vec![(0, 0); order.len()],
             gap_of_use: vec![0; edges.uses.total()],
-            entering: vec![[0; MAX_BANKS]; order.len()],
+            entering: vec![0; order.len()],
             prices: vec![0; order.len()],
             cursor: vec![0; values.len()],
             order,
@@ -132,7 +131,7 @@ impl<'a> Layout<'a> {
     pub fn settle(&mut self, slack: u16, tariff: Tariff) -> (u64, Counts) {
         let graph = self.edges.graph;
         let (mut cost, mut peaks) = (0, [0; MAX_BANKS]);
-        self.released.fill([0; MAX_BANKS]);
+        self.released.fill(0);
         for (bank, registers) in graph.banks.iter().enumerate() {
             let (demand, numbers) = self.demand(bank);
             let choice = evict(&demand, registers.limit.saturating_add(slack), 2);
@@ -142,19 +141,21 @@ impl<'a> Layout<'a> {
             cost += choice.cost;
             peaks[bank] = choice.pressure.iter().copied().max().unwrap_or(0);
         }
-        let mut entering = [0; MAX_BANKS];
+        let mut entering = 0;
+        self.results.fill((0, 0));
         for (value, facts) in graph.values.iter().enumerate() {
             let first = self.first_gap[value] as usize;
             if !facts.live_out {
                 self.released[first + self.edges.readers.of(value as u32).len()] = self.weights[value];
             }
-            if self.edges.definer[value].is_none() {
-                add(&mut entering, self.weights[value]);
-                subtract(&mut entering, self.released[first]);
+            if let Some(node) = self.edges.definer[value] {
+                let (defined, unused) = &mut self.results[node as usize];
+                (*defined, *unused) = (*defined + self.weights[value], *unused + self.released[first]);
+            } else {
+                entering += self.weights[value] - self.released[first];
             }
         }
         self.entering[0] = entering;
-        self.cursor.clone_from(&self.first_gap);
         self.reprice(tariff);
         (cost, peaks)
     }
@@ -195,28 +196,25 @@ impl<'a> Layout<'a> {
     }
 
     fn replay<const KEEP: bool>(&mut self, start: usize, window: &[u32]) -> i64 {
+        let (edges, tariff) = (self.edges, self.tariff);
+        let (cursor, released) = (&mut self.cursor[..], &self.released[..]);
         let mut pressure = self.entering[start];
         let mut total = 0;
         for (position, &node) in (start..).zip(window) {
-            let entering = pressure;
-            let mut reading = pressure;
-            for (index, &value) in self.edges.uses.range(node).zip(self.edges.uses.of(node)) {
-                let gap = self.cursor[value as usize];
-                self.cursor[value as usize] = gap + 1;
-                add(&mut reading, self.released[gap as usize]);
-                add(&mut pressure, self.released[gap as usize]);
-                subtract(&mut pressure, self.released[gap as usize + 1]);
+            let (entering, mut reading, mut freed) = (pressure, pressure, 0);
+            for (index, &value) in edges.uses.of(node).iter().enumerate() {
+                let gap = cursor[value as usize];
+                cursor[value as usize] = gap + 1;
+                reading += released[gap as usize];
+                freed += released[gap as usize + 1];
                 if KEEP {
-                    self.gap_of_use[index] = gap;
+                    self.gap_of_use[edges.uses.range(node).start + index] = gap;
                 }
             }
-            let mut writing = pressure;
-            for &value in self.edges.defs.of(node) {
-                add(&mut writing, self.weights[value as usize]);
-                add(&mut pressure, self.weights[value as usize]);
-                subtract(&mut pressure, self.released[self.first_gap[value as usize] as usize]);
-            }
-            let price = self.tariff.price(std::array::from_fn(|bank| reading[bank].max(writing[bank])));
+            let (defined, unused) = self.results[node as usize];
+            let writing = reading - freed + defined;
+            pressure = writing - unused;
+            let price = tariff.price(reading, writing);
             total += price;
             if KEEP {
                 (self.order[position], self.entering[position], self.prices[position]) =

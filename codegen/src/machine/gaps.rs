@@ -274,7 +274,8 @@ impl Gaps {
 }
 
 /// A cost at an instruction, weighted by how hot it is. Code size and time both matter, and frequencies are
-/// mostly guesses, so the weight grows with the square root.
+/// mostly guesses, so the weight is the frequency to the power of 3/4.
 pub fn weighted(analysis: &Analysis, instruction: u32, cost: u16) -> u32 {
-    (f64::from(cost) * analysis.code.block_of(instruction).frequency.clamp(0.25, 1e6).sqrt()) as u32
+    let root = analysis.code.block_of(instruction).frequency.clamp(0.25, 1e6).sqrt();
+    (f64::from(cost) * root * root.sqrt()) as u32
 }

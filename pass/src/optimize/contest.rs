@@ -79,7 +79,9 @@ impl<'a> Contest<'a> {
     }
 
     fn best<'e>(&self, among: impl Iterator<Item = &'e Entry>) -> Option<&'e Entry> {
-        let score = |entry: &Entry| self.aim.score(&self.stock().measurement, &entry.trial.measurement);
+        let score = |entry: &Entry| {
+            self.aim.score(&self.stock().measurement, &entry.trial.measurement, self.stock().traits.in_order)
+        };
         among.min_by(|a, b| score(a).total_cmp(&score(b)))
     }
 

@@ -6,8 +6,10 @@ use insitu_codegen::measure::Measurement;
 /// must be so by as much.
 const CYCLE_SLACK: f64 = 0.02;
 
-/// What losing all spills is worth, as a share of the cycles.
-const TRAFFIC_WORTH: f64 = 0.5;
+/// What losing all spills is worth, as a share of the time. A core that issues out of order hides most of
+/// their cost.
+const TRAFFIC_WORTH_IN_ORDER: f64 = 1.0;
+const TRAFFIC_WORTH_OUT_OF_ORDER: f64 = 0.4;
 
 /// What a function is optimised for.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -34,11 +36,12 @@ impl Aim {
     }
 
     /// A candidate's score; lower is better.
-    pub fn score(self, stock: &Measurement, candidate: &Measurement) -> f64 {
+    pub fn score(self, stock: &Measurement, candidate: &Measurement, in_order: bool) -> f64 {
         let traffic = f64::from(candidate.traffic());
         let time = candidate.cycles / stock.cycles.max(1.0);
         let length = candidate.weighted_instructions / stock.weighted_instructions.max(1.0);
-        let balance = 0.7 * time + 0.3 * length + TRAFFIC_WORTH * traffic / f64::from(stock.traffic() + 16);
+        let worth = if in_order { TRAFFIC_WORTH_IN_ORDER } else { TRAFFIC_WORTH_OUT_OF_ORDER };
+        let balance = (0.7 * time + 0.3 * length) * (1.0 + worth * traffic / f64::from(stock.traffic() + 16));
         match self {
             Aim::Balanced => balance,
             Aim::Forced => balance + 1000.0 * f64::from(candidate.in_loops),
@@ -69,6 +72,6 @@ mod tests {
     fn the_no_spill_demand_pays_with_cycles() {
         let (stock, slow, fast) = (figures(10, 100.0), figures(0, 300.0), figures(1, 50.0));
         assert!(Aim::NoSpill.admits(&stock, &slow));
-        assert!(Aim::NoSpill.score(&stock, &slow) < Aim::NoSpill.score(&stock, &fast));
+        assert!(Aim::NoSpill.score(&stock, &slow, true) < Aim::NoSpill.score(&stock, &fast, true));
     }
 }

@@ -35,7 +35,7 @@ const CAUTIOUS: Steps = Steps::REMAT.union(Steps::EAGER).union(Steps::EVICT).uni
 
 const CHANGES: [Change; 11] = [
     (|needs| needs.lags, Steps::FILL, NONE),
-    (|needs| needs.lags && needs.in_order, Steps::LOOSE, NONE),
+    (|needs| needs.lags && (needs.in_order || needs.has_loop), Steps::LOOSE, NONE),
     (|needs| needs.lags, NONE, Steps::NO_MISCHED),
     (|needs| needs.spills, Steps::EAGER, NONE),
     (|needs| (needs.spills || needs.lags) && needs.has_loop, Steps::NO_LICM, NONE),

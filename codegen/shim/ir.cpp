@@ -3,12 +3,19 @@
 #include "llvm/Analysis/ValueTracking.h"
 #include "llvm/IR/DebugInfo.h"
 #include "llvm/IR/DiagnosticInfo.h"
+#include "llvm/IR/InstIterator.h"
 #include "llvm/IR/LLVMRemarkStreamer.h"
 #include "llvm/IR/Module.h"
 #include "llvm/IR/Verifier.h"
 #include "llvm/Transforms/Utils/Cloning.h"
 
 using namespace llvm;
+
+static bool namesBlock(const Value *V) {
+  if (isa<ConstantExpr, ConstantAggregate>(V))
+    return any_of(cast<User>(V)->operands(), namesBlock);
+  return isa<BlockAddress>(V);
+}
 
 extern "C" {
 
@@ -49,6 +56,9 @@ void insitu_adopt(Function *F, Function *From) {
 }
 
 bool insitu_takes_block_address(Function *F) {
+  for (Instruction &I : instructions(F))
+    if (any_of(I.operands(), namesBlock))
+      return true;
   return any_of(*F, [](BasicBlock &Block) { return Block.hasAddressTaken(); });
 }
 

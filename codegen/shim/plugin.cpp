@@ -8,7 +8,7 @@ using namespace llvm;
 // The `Point` of src/plugin.rs.
 enum Point { Named, Printer, Start, Last, Linked };
 
-extern "C" bool insitu_plugin_point(Point, Module *);
+extern "C" bool insitu_plugin_point(Point, Module *, Function *Only);
 
 namespace {
 
@@ -35,12 +35,24 @@ struct InsituPass : PassInfoMixin<InsituPass> {
   static bool isRequired() { return true; }
 
   PreservedAnalyses run(Module &M, ModuleAnalysisManager &Analyses) {
-    if (!insitu_plugin_point(At, &M))
+    if (!insitu_plugin_point(At, &M, nullptr))
       return PreservedAnalyses::all();
     Analyses.getResult<FunctionAnalysisManagerModuleProxy>(M).getManager().clear();
     return PreservedAnalyses::none();
   }
+
+  PreservedAnalyses run(Function &F, FunctionAnalysisManager &) {
+    return insitu_plugin_point(At, F.getParent(), &F) ? PreservedAnalyses::none() : PreservedAnalyses::all();
+  }
 };
+
+template <typename Manager> bool parse(StringRef Name, Manager &Passes, ArrayRef<PassBuilder::PipelineElement>) {
+  if (Name != "insitu" && Name != "print<insitu-blocks>")
+    return false;
+  InsituPass Pass(Name == "insitu" ? Named : Printer);
+  Passes.addPass(std::move(Pass));
+  return true;
+}
 
 } // namespace
 
@@ -53,13 +65,8 @@ extern "C" const char *insitu_option(const char *Name, size_t Index) {
 }
 
 extern "C" void insitu_register_passes(PassBuilder &Builder) {
-  Builder.registerPipelineParsingCallback(
-      [](StringRef Name, ModulePassManager &Passes, ArrayRef<PassBuilder::PipelineElement>) {
-        if (Name != "insitu" && Name != "print<insitu-blocks>")
-          return false;
-        Passes.addPass(InsituPass(Name == "insitu" ? Named : Printer));
-        return true;
-      });
+  Builder.registerPipelineParsingCallback(parse<ModulePassManager>);
+  Builder.registerPipelineParsingCallback(parse<FunctionPassManager>);
   Builder.registerPipelineStartEPCallback(
       [](ModulePassManager &Passes, OptimizationLevel) { Passes.addPass(InsituPass(Start)); });
   // ThinLTO's link step has no start; modules that were compiled without the plugin are derived here.

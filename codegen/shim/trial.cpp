@@ -68,6 +68,21 @@ struct StandIns final : ValueMaterializer {
   }
 };
 
+// Whether metadata is made of strings and numbers. Any other might name a global of its module.
+bool isPlain(const Metadata *Data) {
+  if (auto *Tuple = dyn_cast_or_null<MDTuple>(Data))
+    return !Tuple->isDistinct() && all_of(Tuple->operands(), isPlain);
+  return isa_and_nonnull<MDString>(Data) || mdconst::dyn_extract_or_null<ConstantData>(Data);
+}
+
+// The metadata of instructions that the back end reads.
+constexpr unsigned KeptMetadata[] = {
+    LLVMContext::MD_tbaa,        LLVMContext::MD_tbaa_struct,     LLVMContext::MD_alias_scope,
+    LLVMContext::MD_noalias,     LLVMContext::MD_prof,            LLVMContext::MD_unpredictable,
+    LLVMContext::MD_range,       LLVMContext::MD_nonnull,         LLVMContext::MD_noundef,
+    LLVMContext::MD_align,       LLVMContext::MD_dereferenceable, LLVMContext::MD_invariant_load,
+    LLVMContext::MD_nontemporal, LLVMContext::MD_fpmath,          LLVMContext::MD_loop};
+
 // Debug information is left behind, so that -g changes no decision.
 std::unique_ptr<Module> extract(Function &F) {
   Module &From = *F.getParent();
@@ -77,7 +92,7 @@ std::unique_ptr<Module> extract(Function &F) {
   SmallVector<Module::ModuleFlagEntry> Flags;
   From.getModuleFlagsMetadata(Flags);
   for (auto &Flag : Flags)
-    if (Flag.Key->getString() != "CG Profile" && Flag.Key->getString() != "Debug Info Version")
+    if (isPlain(Flag.Val) && Flag.Key->getString() != "Debug Info Version")
       Alone->addModuleFlag(Flag.Behavior, Flag.Key->getString(), Flag.Val);
 
   Function *Copy = Function::Create(F.getFunctionType(), GlobalValue::ExternalLinkage, F.getAddressSpace(),
@@ -100,8 +115,7 @@ std::unique_ptr<Module> extract(Function &F) {
     Copy->setPersonalityFn(Mapper.mapConstant(*F.getPersonalityFn()));
   for (BasicBlock &Block : *Copy)
     for (Instruction &I : Block) {
-      for (unsigned Kind : {LLVMContext::MD_callees, LLVMContext::MD_pcsections})
-        I.setMetadata(Kind, nullptr);
+      I.dropUnknownNonDebugMetadata(KeptMetadata);
       Mapper.remapInstruction(I);
     }
 

@@ -3,10 +3,11 @@
 use std::ffi::{CStr, c_char, c_int, c_void};
 use std::sync::OnceLock;
 
+use inkwell::llvm_sys::prelude::LLVMValueRef;
 use inkwell::llvm_sys::target_machine::LLVMTargetMachineRef;
 
 use crate::guard;
-use crate::ir::{Module, c_string};
+use crate::ir::{Function, Module, c_string};
 use crate::target::Target;
 
 /// Where in a host's pipeline the plugin is called.
@@ -27,8 +28,9 @@ pub enum Point {
     BackEnd,
 }
 
-/// What the plugin does at a point. It says whether the module may have changed.
-pub type Handler = fn(Point, Module, Option<&Target>) -> bool;
+/// What the plugin does at a point, for one function of a module or for all. It says whether anything
+/// may have changed.
+pub type Handler = fn(Point, Module, Option<Function>, Option<&Target>) -> bool;
 
 static HANDLER: OnceLock<Handler> = OnceLock::new();
 
@@ -81,17 +83,17 @@ pub fn option_values(name: &str) -> Vec<String> {
     (0..).map_while(value).collect()
 }
 
-fn dispatch(point: Point, module: Module, target: Option<&Target>) -> bool {
+fn dispatch(point: Point, module: Module, only: Option<Function>, target: Option<&Target>) -> bool {
     let Some(handler) = HANDLER.get() else { return false };
-    guard::catch(|| handler(point, module, target)).unwrap_or_else(|panic| {
+    guard::catch(|| handler(point, module, only, target)).unwrap_or_else(|panic| {
         module.error(&format!("insitu: internal fault: {panic}"));
         true
     })
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn insitu_plugin_point(point: Point, module: Module) -> bool {
-    dispatch(point, module, None)
+extern "C" fn insitu_plugin_point(point: Point, module: Module, only: LLVMValueRef) -> bool {
+    dispatch(point, module, (!only.is_null()).then_some(Function(only)), None)
 }
 
 /// Returns false: the host generates the code itself.
@@ -102,6 +104,6 @@ extern "C" fn before_back_end(
     _: *mut c_void,
 ) -> bool {
     // SAFETY: the host's machine outlives this call.
-    dispatch(Point::BackEnd, module, Some(&unsafe { Target::borrowed(machine) }));
+    dispatch(Point::BackEnd, module, None, Some(&unsafe { Target::borrowed(machine) }));
     false
 }

@@ -9,5 +9,9 @@
 // RUN: %{clang} -c %s '-DNAME(x)=stock_##x' -DMARK= -o %t.stock.o
 // RUN: %{clang} -c %S/Inputs/compare.c -o %t.main.o
 // RUN: ld.lld %t.main.o %t.stock.o %t.o -o %t && %t
+//
+// Both passes also run within a pipeline of function passes.
+// RUN: opt -load-pass-plugin=%plugin -passes='mem2reg,print<insitu-blocks>,insitu' -insitu-stages=order \
+// RUN:   -insitu-effort=1 -pass-remarks=insitu -disable-output %t.ll 2>&1 | FileCheck %s
 // CHECK: rewrote floats by order-ir
 #include "Inputs/kernels.h"

@@ -7,7 +7,7 @@
 // RUN: grep Spill %t.expected
 #define NO_FLOATS
 #include "Inputs/kernels.h"
-// CHECK: rewrote rounds
+// CHECK: rewrote words
 
 // CHECK: products is unchanged: no linear block
 void products(u64 *state) {

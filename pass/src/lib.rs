@@ -36,7 +36,7 @@ pub struct Host {
 /// Errors, warnings and remarks go to the diagnostic handler of the module's context.
 pub fn run(module: Module, target: &Target, options: &Options, host: Host) -> Report {
     derive_requested(module, Some(target), options);
-    optimize::run(module, target, options, host)
+    optimize::run(module, None, target, options, host)
 }
 
 /// Says whether any function was derived.

@@ -7,7 +7,7 @@ use std::cell::Cell;
 use std::io::Write;
 use std::path::Path;
 
-use insitu_codegen::ir::Module;
+use insitu_codegen::ir::{Function, Module};
 use insitu_codegen::plugin::{PluginInfo, Point};
 use insitu_codegen::target::Target;
 
@@ -25,7 +25,7 @@ thread_local! {
     static DERIVED: Cell<Option<Module>> = const { Cell::new(None) };
 }
 
-fn handle(point: Point, module: Module, target: Option<&Target>) -> bool {
+fn handle(point: Point, module: Module, only: Option<Function>, target: Option<&Target>) -> bool {
     let options = match Options::from_command_line() {
         Ok(options) => options,
         Err(error) => {
@@ -34,7 +34,10 @@ fn handle(point: Point, module: Module, target: Option<&Target>) -> bool {
         }
     };
     if point == Point::Printer {
-        let defined = module.functions().into_iter().filter(|function| !function.is_declaration());
+        let defined = only
+            .map_or_else(|| module.functions(), |one| vec![one])
+            .into_iter()
+            .filter(|function| !function.is_declaration());
         let text: String = defined.map(blocks::describe).collect();
         // As with LLVM's own printers, a closed standard error is not the pass's concern.
         std::io::stderr().write_all(text.as_bytes()).ok();
@@ -52,7 +55,7 @@ fn handle(point: Point, module: Module, target: Option<&Target>) -> bool {
     let derived = !done && derive_requested(module, target, &options);
     match (reach, target, &own) {
         (Some(reach), Some(target), _) => {
-            optimize::run(module, target, &options, Host { reach, report: false });
+            optimize::run(module, only, target, &options, Host { reach, report: false });
             true
         }
         (Some(_), None, Some(Err(reason))) if options.mode != Mode::Off => {

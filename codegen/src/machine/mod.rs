@@ -64,8 +64,8 @@ impl Family {
         self == Family::X86
     }
 
-    /// Whether values can be parked in another bank's registers.
-    pub fn can_park(self) -> bool {
+    /// Whether parking a value in another bank's register is usually no slower than spilling it.
+    pub fn parks_cheaply(self) -> bool {
         matches!(self, Family::Arm | Family::AArch64)
     }
 }
@@ -107,6 +107,18 @@ enum Stage {
     Final,
 }
 
+/// Whether integers may be moved to floating-point registers. On x86 that takes SSE2, and an interrupt
+/// handler may not have saved them.
+fn may_use_floats(function: Function, family: Family) -> bool {
+    let features = function.string_attribute("target-features").unwrap_or_default();
+    let has = |feature: &str| features.split(',').any(|listed| listed == feature);
+    let implied = function.module().address_bits() == 64;
+    let has_moves = family != Family::X86 || (implied || has("+sse2")) && !has("-sse") && !has("-sse2");
+    has_moves
+        && !function.has_attribute("noimplicitfloat")
+        && function.string_attribute("interrupt").is_none()
+}
+
 fn carry_out(
     stage: Stage,
     session: &mut Session,
@@ -133,10 +145,7 @@ fn carry_out(
         colour::run(session);
     }
     if stage == Stage::Coalesced && wants(Steps::EVICT) {
-        spill::run(
-            session,
-            &Context { plan, family, may_use_floats: !function.has_attribute("noimplicitfloat") },
-        )?;
+        spill::run(session, &Context { plan, family, may_use_floats: may_use_floats(function, family) })?;
     }
     Ok(())
 }

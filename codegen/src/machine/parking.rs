@@ -38,6 +38,8 @@ impl Lot<'_> {
             (Family::Arm, 4) if is_low => (!guest.crosses).then_some(HIGH),
             (Family::Arm, 4) if to_floats => Some("SPR"),
             (Family::Arm, 4) if to_integers => Some("rGPR"),
+            (Family::X86, 4) if to_floats => Some("FR32"),
+            (Family::X86, 8) if to_floats => Some("FR64"),
             (Family::AArch64, 4) if to_floats => Some("FPR32"),
             (Family::AArch64, 8) if to_floats => Some("FPR64"),
             (Family::AArch64, 4) if to_integers => Some("GPR32"),

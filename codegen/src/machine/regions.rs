@@ -174,7 +174,34 @@ impl Builder<'_> {
         }
         memory::order(&mut self.graph, &accesses, |first, second| session.may_alias(first, second));
         memory::order(&mut self.graph, &physical, |(), ()| true);
+        self.keep_updates_in_place();
         self.graph
+    }
+
+    /// Where a loop computes a variable's next value after the last use of its present one, keeps it so.
+    /// The two can then share a register or a slot, and no copy is needed between iterations.
+    fn keep_updates_in_place(&mut self) {
+        let code = &self.analysis.code;
+        let block = code.at(self.span.start).block;
+        let phis = code
+            .numbered(code.block_of(self.span.start).instructions.clone())
+            .take_while(|(_, each)| each.is(Kind::PHI));
+        for (_, phi) in phis {
+            let present = phi.writes().find_map(|register| self.values.get(&register));
+            let next = phi.operands.iter().find(|operand| operand.from == Some(block));
+            let next = next.and_then(|operand| self.values.get(&operand.register));
+            let nodes = &mut self.graph.nodes;
+            let update = next.and_then(|next| nodes.iter().position(|node| node.defs.contains(next)));
+            let Some((present, update)) = present.zip(update) else { continue };
+            let readers: Vec<u32> = (0..)
+                .zip(nodes.iter())
+                .filter(|(_, node)| node.uses.contains(present))
+                .map(|(index, _)| index)
+                .collect();
+            if readers.iter().all(|&reader| reader as usize <= update) {
+                nodes[update].after.extend(readers.into_iter().filter(|&reader| reader as usize != update));
+            }
+        }
     }
 
     fn value(&mut self, session: &mut Session, register: u32) -> u32 {

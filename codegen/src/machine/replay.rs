@@ -96,3 +96,52 @@ pub fn preserves_values(code: &Code, edits: &[Edit]) -> bool {
     }
     true
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::machine::snapshot::Access;
+
+    const SLOT: Home = Home::Slot { number: 0, class: 0 };
+
+    /// Blocks with their successors, whose instructions each write one of two registers.
+    fn code(blocks: &[(&[u32], &[u32])]) -> Code {
+        let write = (Access::VIRTUAL | Access::WRITE).bits();
+        let mut words = vec![0, 0, 0, 0, 1, 0, 0, 0, 2, 0, 0, blocks.len() as u32];
+        for (successors, written) in blocks {
+            words.extend([0, 0, successors.len() as u32]);
+            words.extend(*successors);
+            words.extend([0, written.len() as u32]);
+            words.extend(
+                written
+                    .iter()
+                    .flat_map(|&register| [0, 1, 1, 0, u32::MAX, 1, register, write, u32::MAX, u32::MAX, 0]),
+            );
+        }
+        Code::read(&words)
+    }
+
+    fn save(at: u32, register: u32) -> Edit {
+        Edit { at, register, step: Step::Save(SLOT) }
+    }
+
+    fn restore(at: u32, register: u32) -> Edit {
+        Edit { at, register, step: Step::Restore(SLOT) }
+    }
+
+    #[test]
+    fn a_restore_must_find_the_latest_value_of_its_own_register() {
+        let straight = code(&[(&[], &[0, 1, 0, 1])]);
+        assert!(preserves_values(&straight, &[save(0, 0), restore(2, 0)]));
+        assert!(!preserves_values(&straight, &[restore(2, 0)]));
+        assert!(!preserves_values(&straight, &[save(0, 0), restore(3, 0)]));
+        assert!(!preserves_values(&straight, &[save(0, 0), save(1, 1), restore(2, 0)]));
+    }
+
+    #[test]
+    fn a_value_written_in_a_loop_must_be_saved_in_it() {
+        let looping = code(&[(&[1], &[0]), (&[1], &[1, 0])]);
+        assert!(preserves_values(&looping, &[save(0, 0), restore(1, 0), save(2, 0)]));
+        assert!(!preserves_values(&looping, &[save(0, 0), restore(1, 0)]));
+    }
+}

@@ -6,7 +6,9 @@
 
 use std::collections::BTreeMap;
 
-use super::gaps::{Gap, Gaps};
+use insitu_algebra::order::evict::ACCESS;
+
+use super::gaps::{Gap, Gaps, Price, weighted};
 use super::homes::{self, Home};
 use super::liveness::Analysis;
 use super::recipes::Recipes;
@@ -26,9 +28,10 @@ fn can_spill(analysis: &Analysis, gap: &Gap, writers_end_blocks: &[bool]) -> boo
         && !gap.readers.iter().any(|&at| analysis.code.at(at).is(Kind::TERMINATOR))
 }
 
-/// Lets each gap that ends in a last use from memory cover that use too: it needs no register.
-fn extend_over_memory_operands(analysis: &Analysis, gaps: &mut Gaps) {
-    for index in 0..gaps.all.len() {
+/// Lets each gap that ends in a last use from memory cover that use too, since it needs no register, and
+/// lowers its price, since it needs no instruction.
+fn extend_over_memory_operands(analysis: &Analysis, gaps: &mut Gaps, prices: &mut [Price]) {
+    for (index, price) in prices.iter_mut().enumerate() {
         let register = gaps.all[index].register;
         for reader in gaps.all[index].readers.clone() {
             let instruction = analysis.code.at(reader);
@@ -38,6 +41,7 @@ fn extend_over_memory_operands(analysis: &Analysis, gaps: &mut Gaps) {
             if folds && gaps.after(reader, register).is_none() {
                 let reading = gaps.point[reader as usize];
                 gaps.all[index].spans.push(reading..reading + 1);
+                price.restore -= weighted(analysis, reader, ACCESS * 3 / 8);
             }
         }
     }
@@ -50,8 +54,9 @@ pub fn run(session: &mut Session, context: &Context) -> Result<(), Fault> {
         return Ok(());
     }
     let mut gaps = Gaps::new(&analysis, false);
+    let mut prices = gaps.spill_prices(&analysis);
     if context.family.has_memory_operands() {
-        extend_over_memory_operands(&analysis, &mut gaps);
+        extend_over_memory_operands(&analysis, &mut gaps, &mut prices);
     }
     let mut writers_end_blocks = vec![false; gaps.all.len()];
     for gap in &gaps.all {
@@ -59,8 +64,7 @@ pub fn run(session: &mut Session, context: &Context) -> Result<(), Fault> {
             gap.writers.iter().any(|&at| code.at(at).is(Kind::TERMINATOR));
     }
     let spillable = gaps.all.iter().map(|gap| can_spill(&analysis, gap, &writers_end_blocks));
-    let mut prices: Vec<_> =
-        spillable.zip(gaps.spill_prices(&analysis)).map(|(can, price)| can.then_some(price)).collect();
+    let mut prices: Vec<_> = spillable.zip(prices).map(|(can, price)| can.then_some(price)).collect();
     let constants = Recipes::constants(&analysis);
     let offers = remat::offer(session, &analysis, &constants, &gaps, &mut prices, context.plan.repeat_cost());
 

@@ -74,8 +74,11 @@ impl<'a> Contest<'a> {
         self.entries[1..].iter().filter(|entry| self.aim != Aim::Forced || entry.form != 0)
     }
 
+    /// Whether an entry may replace the original. Under `-Os` and `-Oz` it may not be longer either.
     pub fn admits(&self, entry: &Entry) -> bool {
-        self.aim.admits(&self.stock().measurement, &entry.trial.measurement)
+        let (stock, figures) = (&self.stock().measurement, &entry.trial.measurement);
+        let keeps_size = self.aim == Aim::Balanced && self.function.has_attribute("optsize");
+        self.aim.admits(stock, figures) && !(keeps_size && figures.instructions > stock.instructions)
     }
 
     fn best<'e>(&self, among: impl Iterator<Item = &'e Entry>) -> Option<&'e Entry> {
@@ -100,7 +103,7 @@ impl<'a> Contest<'a> {
         let compilations = match self.setting.options.effort {
             _ if self.aim == Aim::NoSpill => return true,
             0 | 1 => 3.0,
-            2 => 9.0,
+            2 => 8.0,
             _ => 100.0,
         };
         self.work < compilations * (f64::from(self.stock().measurement.instructions) + STARTING_WORK)
@@ -121,25 +124,8 @@ impl<'a> Contest<'a> {
                 self.work += f64::from(trial.measurement.instructions)
                     * (1.0 + if searches { SEARCH_WORK } else { 0.0 });
                 self.entries.push(Entry { form, plan, trial });
-                if std::env::var("SHOW").is_ok() {
-                    let e = self.entries.last().unwrap();
-                    let m = &e.trial.measurement;
-                    eprintln!(
-                        "TRIAL {} {} {} {:.0} {:.0} {:?}",
-                        self.function.name(),
-                        self.name(e),
-                        m.traffic(),
-                        m.cycles,
-                        m.weighted_instructions,
-                        m.pressure.iter().map(|p| (&p.class, p.peak, p.limit)).collect::<Vec<_>>()
-                    );
-                }
             }
-            Err(TrialError::Rejected) => {
-                if std::env::var("SHOW").is_ok() {
-                    eprintln!("REJECTED {plan}");
-                }
-            }
+            Err(TrialError::Rejected) => {}
             Err(TrialError::Fault(fault)) => outcome::warn(self.function, &fault),
         }
     }

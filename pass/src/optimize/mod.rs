@@ -35,12 +35,16 @@ struct Setting<'a> {
     host: Host,
 }
 
-pub fn run(module: Module, target: &Target, options: &Options, host: Host) -> Report {
+/// Optimises one function of a module, or all.
+pub fn run(module: Module, only: Option<Function>, target: &Target, options: &Options, host: Host) -> Report {
     let functions = module.functions();
     let annotated = directives::read(module);
     let setting = Setting { target, options, host };
     let mut reports = Vec::new();
-    for &function in functions.iter().filter(|function| function.is_emitted()) {
+    for &function in functions
+        .iter()
+        .filter(|&&function| only.is_none_or(|only| only == function) && function.is_emitted())
+    {
         let directives = annotated.get(&function).copied().unwrap_or_default();
         match guard::catch(|| optimize(function, setting, directives)) {
             Ok(report) => reports.extend(report),

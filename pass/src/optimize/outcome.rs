@@ -4,6 +4,7 @@ use insitu_codegen::ir::{Function, Severity, Value};
 use insitu_codegen::machine::Plan;
 use insitu_codegen::measure::Measurement;
 use insitu_codegen::trial;
+use rustc_hash::FxHashSet;
 
 use super::Setting;
 use super::contest::Contest;
@@ -94,7 +95,17 @@ impl<'a> Outcome<'a> {
     }
 
     pub fn refused(&mut self, refusals: &[Refusal]) {
-        refusals.iter().for_each(|refusal| self.missed(Some(refusal.at), refusal.kind(), refusal));
+        if !self.setting.host.report && !self.function.remarks_wanted() {
+            return;
+        }
+        // A macro or an unrolled loop puts many instructions on one line, and one remark says it for all.
+        let mut said = FxHashSet::default();
+        for refusal in refusals {
+            if said.insert((refusal.to_string(), refusal.at.location().map(|place| (place.file, place.line))))
+            {
+                self.missed(Some(refusal.at), refusal.kind(), refusal);
+            }
+        }
     }
 
     fn missed(&mut self, at: Option<Value>, kind: &str, reason: &impl ToString) {

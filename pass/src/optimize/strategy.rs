@@ -19,6 +19,8 @@ struct Needs {
     spills: bool,
     /// It may not replace the original, or is slower.
     lags: bool,
+    /// It has more spills than the original.
+    exceeds: bool,
     has_loop: bool,
     in_order: bool,
 }
@@ -33,14 +35,15 @@ const OWN_SPILLS: Steps = Steps::EVICT.union(Steps::PARK).union(Steps::COLOUR);
 /// LLVM's own order with insitu's spills: a small gain, but seldom a loss.
 const CAUTIOUS: Steps = Steps::REMAT.union(Steps::EAGER).union(Steps::EVICT).union(Steps::COLOUR);
 
-const CHANGES: [Change; 11] = [
+const CHANGES: [Change; 12] = [
+    (|needs| needs.exceeds, Steps::PARK.union(Steps::EAGER), NONE),
     (|needs| needs.lags, Steps::FILL, NONE),
     (|needs| needs.lags && (needs.in_order || needs.has_loop), Steps::LOOSE, NONE),
     (|needs| needs.lags, NONE, Steps::NO_MISCHED),
     (|needs| needs.spills, Steps::EAGER, NONE),
     (|needs| (needs.spills || needs.lags) && needs.has_loop, Steps::NO_LICM, NONE),
     (|needs| !needs.spills, NONE, Steps::NO_MISCHED),
-    (|needs| needs.lags, NONE, Steps::PARK),
+    (|needs| needs.lags && !needs.exceeds, NONE, Steps::PARK),
     (|needs| needs.spills, NONE, OWN_ORDER),
     (|_| true, Steps::FILL, NONE),
     (|needs| needs.spills, NONE, Steps::NO_MISCHED),
@@ -80,15 +83,10 @@ pub fn run(contest: &mut Contest, mut variants: Vec<Variant>, force: bool) {
 
 /// For a back end with insitu's machine passes.
 fn try_plans(contest: &mut Contest, forms: &[usize], family: Family) {
-    if let Ok(plans) = std::env::var("PLANS") {
-        return plans
-            .split(' ')
-            .for_each(|plan| contest.enter(0, insitu_codegen::machine::Plan::parse(plan).steps));
-    }
     let traits = contest.stock().traits;
     let mut first = (OWN_ORDER | OWN_SPILLS | Steps::REMAT) - Steps::LOOSE;
     first.set(Steps::FILL, traits.in_order);
-    first.set(Steps::PARK, family.can_park());
+    first.set(Steps::PARK, family.parks_cheaply());
     for (rank, &form) in forms.iter().enumerate() {
         if rank < 2 || contest.has_budget() {
             contest.enter(form, first);
@@ -105,11 +103,13 @@ fn try_plans(contest: &mut Contest, forms: &[usize], family: Family) {
         let figures = &leader.trial.measurement;
         let lags = !contest.admits(leader) || figures.cycles > contest.stock().measurement.cycles;
         let steps = (leader.plan.steps | added) - dropped;
-        let is_whole = steps.contains(Steps::ORDER) || !steps.contains(Steps::FILL);
+        let is_whole = (steps.contains(Steps::ORDER) || !steps.contains(Steps::FILL))
+            && (steps.contains(Steps::FILL) || !steps.contains(Steps::LOOSE));
         if is_whole
             && applies(Needs {
                 spills: figures.traffic() > 0,
                 lags,
+                exceeds: figures.traffic() > contest.stock().measurement.traffic(),
                 has_loop: traits.has_loop,
                 in_order: traits.in_order,
             })

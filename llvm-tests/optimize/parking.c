@@ -1,0 +1,23 @@
+// Integers are parked in floating-point registers only where the function may use those.
+// DEFINE: %{clang} = clang --target=thumbv7em-none-eabihf -mcpu=cortex-m4 -O2 -S -o - %s -fpass-plugin=%plugin \
+// DEFINE:   -mllvm -insitu-effort=1 -mllvm -insitu-stages=order
+// RUN: %{clang} | FileCheck %s --check-prefix=PARKS
+// RUN: %{clang} -mno-implicit-float | FileCheck %s --implicit-check-not=vmov
+// RUN: %{clang} -DMARK='__attribute__((interrupt))' -w | FileCheck %s --implicit-check-not=vmov
+// PARKS: vmov s{{[0-9]+}}, {{r|lr}}
+// CHECK: Spill
+#ifndef MARK
+#define MARK
+#endif
+
+unsigned x[24];
+
+MARK void layer(void) {
+  unsigned y[24];
+#pragma unroll
+  for (int i = 0; i < 24; i++)
+    y[i] = x[i] + x[(i + 5) % 24] + x[(i + 11) % 24] + x[(i + 15) % 24];
+#pragma unroll
+  for (int i = 0; i < 24; i++)
+    x[i] = y[i] * y[(i + 13) % 24] + y[(i + 7) % 24];
+}

@@ -24,6 +24,7 @@ VARIANTS = {
     "rv32": [(), ("-march=rv32imafdc_zbb",)],
     "cortex-m4": [(), (), ("-mcpu=cortex-m7", "-mfpu=fpv5-d16")],
 }
+MODES = ("auto", "force", "plan")
 LARGEST = (4, 5, 6, 6, 8, 8, 10, 18)
 
 
@@ -35,8 +36,8 @@ def arguments() -> argparse.Namespace:
     option("--cases", type=int, default=1000)
     option("--batch", type=int, default=50, help="cases in a module")
     option("--targets", nargs="+", choices=BY_NAME, default=[*BY_NAME, "x86-64", "x86-64"])
-    option("--hosts", nargs="+", choices=HOSTS, default=[*HOSTS, *["insitu-llc"] * 5])
-    option("--modes", nargs="+", choices=("auto", "force", "off"), default=["auto", "force"])
+    option("--hosts", nargs="+", choices=HOSTS, default=[*HOSTS, *["insitu-llc"] * 4])
+    option("--modes", nargs="+", choices=MODES, default=MODES, help="`plan` imposes random back-end steps")
     option("--efforts", nargs="+", choices="123", default=["1"])
     option(
         "--largest", nargs="+", type=int, default=LARGEST, help="most values in a block; a batch takes one"
@@ -85,13 +86,15 @@ def main() -> int:
     def run_batch(first: int) -> Counter[str]:
         choose = random.Random(f"batch {first}").choice
         target = BY_NAME[choose(given.targets)]
-        options = (f"-insitu-mode={choose(given.modes)}", f"-insitu-effort={choose(given.efforts)}")
-        setup = Setup(target, choose(VARIANTS.get(target.name, [()])), choose(given.hosts), options)
-        largest, atomics = choose(given.largest), target.name != "cortex-m0"
+        mode, host, largest = choose(given.modes), choose(given.hosts), choose(given.largest)
+        if planned := mode == "plan":
+            # Plans run in the back end alone, and do little unless the function spills.
+            mode, host, largest = "off", "insitu-llc", 2 * largest
+        options = (f"-insitu-mode={mode}", f"-insitu-effort={choose(given.efforts)}")
+        setup = Setup(target, choose(VARIANTS.get(target.name, [()])), host, options)
+        seeds = range(first, min(first + given.batch, end))
         return examine(
-            [generate(seed, largest, atomics) for seed in range(first, min(first + given.batch, end))],
-            setup,
-            given,
+            [generate(seed, largest, target.name != "cortex-m0", planned) for seed in seeds], setup, given
         )
 
     counts = sum(in_parallel(run_batch, range(given.first, end, given.batch), given.jobs), Counter[str]())

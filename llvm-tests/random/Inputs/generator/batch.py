@@ -16,7 +16,7 @@ from suite.tools import Command, ToolError, llvm, run, write_text
 from . import memory
 from .function import Case
 
-HOSTS = ("insitu-llc", "opt", "clang")
+HOSTS = ("insitu-llc", "llc", "opt", "clang")
 CORNERS = (0, 0.03, 0.3, 0.9)
 """The share of extreme values in each run of a case."""
 TOLERANCE = 1e-3
@@ -123,6 +123,8 @@ def _commands(insitu: Insitu, setup: Setup, module: Path, product: Path) -> list
                 product,
             ]
         ]
+    if setup.host == "llc":
+        return [[llvm("llc"), f"-load-pass-plugin={insitu.plugin}", *setup.options, module, *back_end]]
     return [[insitu.llc, *setup.options, module, *back_end]]
 
 
@@ -151,7 +153,7 @@ class Verdict:
 
 
 def check(insitu: Insitu, setup: Setup, cases: Sequence[Case], folder: Path) -> Verdict:
-    """Compare the two builds. A crash, a hang or a warning of insitu's raises `ToolError`."""
+    """Compare the two builds. A warning is a fault too; a crash or a hang raises `ToolError`."""
     module = write_text(folder / "cases.ll", module_text(cases, setup))
     stock, optimised, inputs = folder / "stock.o", folder / "insitu.o", _inputs(cases)
     try:
@@ -159,13 +161,16 @@ def check(insitu: Insitu, setup: Setup, cases: Sequence[Case], folder: Path) -> 
         expected = _outputs(stock, setup.target, inputs)
     except ToolError as error:
         raise StockFailure(str(error)) from error
+    faults: dict[int, str] = {}
     for command in _commands(insitu, setup, module, optimised):
-        if message := run(command, timeout=COMPILE_SECONDS).stderr.decode():
-            raise ToolError(message)
+        messages = run(command, timeout=COMPILE_SECONDS).stderr.decode()
+        warnings = re.findall(r"in function case_(\d+) .*?\): (.*)", messages)
+        if messages and not warnings:
+            raise ToolError(messages)
+        faults |= {int(seed): warning for seed, warning in warnings}
     actual = _outputs(optimised, setup.target, inputs)
     if not len(inputs) == len(expected) == len(actual):
         raise ToolError("a program stopped early")
-    faults = {}
     for index, start in enumerate(range(0, len(inputs), IMAGE_BYTES)):
         case, end = cases[index // len(CORNERS)], start + IMAGE_BYTES
         if found := memory.difference(expected[start:end], actual[start:end], 0 if case.exact else TOLERANCE):

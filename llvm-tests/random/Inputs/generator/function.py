@@ -18,6 +18,7 @@ STRICT_FLAGS = ("", "", "", "afn")
 RELAXED_FLAGS = ("fast", "reassoc nsz", "reassoc nsz nnan ninf contract")
 PARAMETERS = "ptr %a, ptr %b, ptr noalias %c, ptr noalias readonly %small, i32 noundef %n, i32 noundef %flags"
 ATTRIBUTES = ("",) * 12 + ("optsize", '"frame-pointer"="all"', "uwtable")
+PLAN_STEPS = ("order", "fill", "loose", "remat", "eager", "evict", "park", "colour", "no-misched", "no-licm")
 
 Group = list[Value]
 
@@ -224,16 +225,24 @@ class _Generator:
         builder.statement("ret void")
 
 
-def generate(seed: int, largest: int, atomics: bool) -> Case:
-    """The case of a seed. `atomics` is off for processors that need a library for them."""
+def generate(seed: int, largest: int, atomics: bool, planned: bool) -> Case:
+    """The case of a seed. `atomics` is off for processors that need a library for them.
+
+    A `planned` case names steps that insitu's back end takes without a trial. That runs the code
+    of plans that would lose, which `auto` never emits.
+    """
     generator = random.Random(seed)
     scope = 10 + 2 * seed if generator.random() < 0.25 else 0
     builder = Builder(generator, scope)
     function = _Generator(builder, atomics)
     function.body(largest)
+    attributes = generator.choice(ATTRIBUTES)
+    if planned:
+        steps = [step for step in PLAN_STEPS if generator.random() < 0.6]
+        attributes += f' "insitu-plan"="{",".join([*steps, "effort=1"])}"'
     debug = f" !dbg !{scope}" if scope else ""
     lines = [
-        f"define void @case_{seed}({PARAMETERS}) nounwind {generator.choice(ATTRIBUTES)} #0{debug} {{",
+        f"define void @case_{seed}({PARAMETERS}) nounwind {attributes} #0{debug} {{",
         *builder.lines,
         "}",
     ]

@@ -8,6 +8,8 @@ mod pairs;
 mod sequences;
 mod structure;
 pub mod symmetry;
+#[cfg(test)]
+mod tests;
 mod tiles;
 
 pub use digits::in_digits;
@@ -37,20 +39,31 @@ pub struct Strategy {
     pub run: fn(&Matrix<u128>, &Attempt) -> Option<Slp<u128>>,
     /// Whether the steps are meant to run in their order.
     pub ordered: bool,
-    /// Whether another seed may give a better program.
-    pub randomised: bool,
+    /// What may make it find a better program.
+    pub retry: Retry,
 }
 
-/// Every strategy.
+/// How to run a strategy again.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Retry {
+    /// Not at all.
+    Never,
+    /// With other seeds.
+    Seeds,
+    /// With more work.
+    Longer,
+}
+
+/// Every strategy. The first applies to any matrix, and its result tells whether the others are worth running.
 pub const STRATEGIES: &[Strategy] = &[
-    Strategy { name: "shared", run: pairs::pairs, ordered: false, randomised: true },
-    Strategy { name: "transposed", run: pairs::transposed, ordered: false, randomised: true },
-    Strategy { name: "structured", run: structure::structured, ordered: false, randomised: false },
-    Strategy { name: "shift-add", run: digits::shift_add, ordered: false, randomised: true },
-    Strategy { name: "row-tiles", run: tiles::rows, ordered: true, randomised: true },
-    Strategy { name: "column-tiles", run: tiles::columns, ordered: true, randomised: true },
-    Strategy { name: "in-situ", run: sequences::searched, ordered: true, randomised: false },
-    Strategy { name: "elimination", run: sequences::eliminated, ordered: true, randomised: false },
+    Strategy { name: "shared", run: pairs::pairs, ordered: false, retry: Retry::Seeds },
+    Strategy { name: "transposed", run: pairs::transposed, ordered: false, retry: Retry::Seeds },
+    Strategy { name: "structured", run: structure::structured, ordered: false, retry: Retry::Never },
+    Strategy { name: "shift-add", run: digits::shift_add, ordered: false, retry: Retry::Seeds },
+    Strategy { name: "row-tiles", run: tiles::rows, ordered: true, retry: Retry::Seeds },
+    Strategy { name: "column-tiles", run: tiles::columns, ordered: true, retry: Retry::Seeds },
+    Strategy { name: "in-situ", run: sequences::searched, ordered: true, retry: Retry::Longer },
+    Strategy { name: "elimination", run: sequences::eliminated, ordered: true, retry: Retry::Never },
 ];
 
 /// The program with one step for each row.

@@ -40,6 +40,8 @@ pub fn both_ways(ring: &impl Coefficients, matrix: &Matrix<u128>, seed: u64) -> 
 pub(super) fn share(ring: &impl Coefficients, rows: &Slp<u128>, seed: u64, least: u32) -> Slp<u128> {
     let mut state = Sharing::new(ring, rows.inputs, seed, least);
     let mut pieces = Vec::new();
+    let pairs: usize = rows.steps.iter().map(|terms| terms.len() * terms.len().min(WIDEST) / 2).sum();
+    state.counts.reserve(pairs.min(rows.inputs * rows.inputs * 4));
     for terms in &rows.steps {
         let first = state.rows.len();
         let windows = if terms.len() > WIDEST { rows.inputs.div_ceil(WIDEST) } else { 1 };

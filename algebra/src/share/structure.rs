@@ -147,8 +147,9 @@ impl Planner {
     /// The splits into 2 × 2, 3 × 3 or 5 × 5 blocks, of neighbouring lines or of interleaved ones.
     fn block_splits(&self, matrix: &Matrix<u128>, layout: &Layout) -> Vec<Split> {
         let mut splits = Vec::new();
-        for parts in
-            [2, 3, 5].into_iter().filter(|parts| matrix.rows() % parts == 0 && matrix.columns() % parts == 0)
+        for parts in [2, 3, 5]
+            .into_iter()
+            .filter(|&parts| matrix.rows().is_multiple_of(parts) && matrix.columns().is_multiple_of(parts))
         {
             for interleaved in [false, true].into_iter().take(if matrix.rows() > parts { 2 } else { 1 }) {
                 let [rows, columns] =

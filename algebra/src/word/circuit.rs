@@ -129,8 +129,8 @@ impl fmt::Display for Domain {
     }
 }
 
-/// A linear map on one value. Those from `ShiftRight` on are linear over GF(2) only. Shift and rotation
-/// amounts are below the width.
+/// A linear map on one value. Right shifts, rotations and reversals are linear over GF(2) only. Shift and
+/// rotation amounts are below the width.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Operator {
     /// Negation.
@@ -149,6 +149,10 @@ pub enum Operator {
     Rotate(u32),
     /// Reverses the order of groups of this many bits: 8 for bytes.
     Reverse(u32),
+    /// In a packed circuit, gives each lane the one that its four bits here name.
+    Shuffle(u64),
+    /// In a packed circuit, negates the lanes whose bits are set.
+    Signs(u16),
 }
 
 /// One operation.
@@ -269,6 +273,26 @@ impl Circuit {
         !matches!(self.domain, Domain::Binary(_)) && self.gates.iter().any(multiplies)
     }
 
+    /// The same circuit on floats with each product by a small integer done by doubling and adding.
+    pub fn by_doubling(&self) -> Self {
+        let mut doubled = Self::new(self.domain, self.inputs);
+        let mut wires: Vec<usize> = (0..self.inputs).collect();
+        let is_small = |real: f64| real.fract() == 0.0 && (1.0..65536.0).contains(&real);
+        for gate in &self.gates {
+            wires.push(match gate.rewire(|wire| wires[wire]) {
+                Gate::Apply(Operator::Scale(number), wire) if is_small(to_real(number)) => {
+                    let times = to_real(number) as u32;
+                    (0..times.ilog2()).rev().fold(wire, |sum, bit| {
+                        let twice = doubled.push(Gate::Add(sum, sum));
+                        if times >> bit & 1 == 1 { doubled.push(Gate::Add(twice, wire)) } else { twice }
+                    })
+                }
+                other => doubled.push(other),
+            });
+        }
+        Self { outputs: self.outputs.iter().map(|&wire| wires[wire]).collect(), ..doubled }
+    }
+
     /// The circuit as text, one assignment a line. Inputs are `x0…`, run-time coefficients `c0…`, and outputs
     /// `y0…`.
     pub fn listing(&self) -> Vec<String> {
@@ -302,6 +326,8 @@ impl Circuit {
             (Operator::ShiftSigned(amount), _) => format!("ashr({value}, {amount})"),
             (Operator::Rotate(amount), _) => format!("rotl({value}, {amount})"),
             (Operator::Reverse(group), _) => format!("reverse({value}, {group})"),
+            (Operator::Shuffle(sources), _) => format!("shuffle({value}, {sources:#x})"),
+            (Operator::Signs(lanes), _) => format!("signs({value}, {lanes:#b})"),
         }
     }
 }

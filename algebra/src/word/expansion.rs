@@ -188,7 +188,7 @@ fn diagonals(domain: Domain, operator: Operator) -> Option<Vec<(u32, u128)>> {
     Some(match operator {
         Operator::Negate => vec![(0, ones)],
         Operator::Scale(mask) => vec![(0, mask)],
-        Operator::Factor(_) => return None,
+        Operator::Factor(_) | Operator::Shuffle(_) | Operator::Signs(_) => return None,
         Operator::ShiftLeft(amount) => vec![(amount, ones << amount & ones)],
         Operator::ShiftRight(amount) => vec![(right(amount), ones >> amount)],
         Operator::ShiftSigned(amount) => {

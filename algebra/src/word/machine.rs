@@ -197,7 +197,8 @@ impl<'a> Run<'a> {
         if !self.absorbed[wire] {
             let copies =
                 self.machine.two_address && !overwrites && !self.has_three_addresses(gate, in_memory);
-            self.instructions += 1.0 + f32::from(copies);
+            self.instructions +=
+                1.0 + f32::from(copies) + f32::from(matches!(gate, Gate::Apply(Operator::Signs(_), _)));
         }
         self.admit(wire);
     }
@@ -209,6 +210,7 @@ impl<'a> Run<'a> {
         match gate {
             Gate::Add(..) | Gate::Apply(Operator::ShiftLeft(..=3), _) => addresses && in_memory.is_none(),
             Gate::Apply(Operator::Scale(_), _) => addresses,
+            Gate::Apply(Operator::Shuffle(_), _) => true,
             _ => false,
         }
     }

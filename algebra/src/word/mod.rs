@@ -9,15 +9,19 @@ mod expansion;
 pub mod in_situ;
 mod machine;
 mod network;
+mod packed;
 mod resynthesis;
 mod rings;
 mod sequence;
+#[cfg(test)]
+mod tests;
 mod verify;
 mod views;
 
 pub use circuit::{Circuit, Domain, Gate, Operator};
 pub use expansion::{Entry, Expansion};
 pub use machine::{Absorbs, Cost, Machine};
-pub use resynthesis::{Candidate, baseline, resynthesize};
+pub use packed::{Packed, pack};
+pub use resynthesis::{Budget, Candidate, baseline, resynthesize};
 pub use rings::{Coefficients, Rotations};
 pub use verify::{ERROR_GROWTH, Reference, Rejection};

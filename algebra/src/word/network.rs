@@ -140,6 +140,16 @@ impl Network {
         result
     }
 
+    /// Replaces every operator.
+    pub fn rename(&mut self, new: impl Fn(Operator) -> Operator) {
+        self.applied.clear();
+        for node in &mut self.nodes {
+            if let Node::Apply(operator, _) = node {
+                *operator = new(*operator);
+            }
+        }
+    }
+
     /// Merges each sum that only one other sum reads into that one, which frees the order of its terms.
     pub fn flatten(&mut self) {
         let uses = self.uses();

@@ -1,13 +1,13 @@
 //! Running every strategy on every view of a circuit, and costing the results.
 //!
-//! The strategies of [`crate::share`] work on plain matrices. Each is run once; then the randomised ones are
-//! restarted, the one with the best result so far most often, until the budget is spent.
+//! The strategies of [`crate::share`] work on plain matrices. Each is run once; then those that came close
+//! to the best are run again, the best most often, until the budget is spent.
 
 use super::network::{Network, Signed};
 use super::sequence::{Demand, sequence};
 use super::views::{self, Solver};
-use super::{Circuit, Coefficients, Cost, Domain, Expansion, Machine, Rotations};
-use crate::share::{self, Attempt, STRATEGIES, Strategy};
+use super::{Circuit, Coefficients, Cost, Domain, Expansion, Machine, Packed, Rotations};
+use crate::share::{self, Attempt, Retry, STRATEGIES, Strategy};
 use crate::{Matrix, Slp};
 
 /// A circuit that should compute the same map as another. It has not been checked.
@@ -19,10 +19,36 @@ pub struct Candidate {
     pub circuit: Circuit,
     /// Its estimated cost.
     pub cost: Cost,
+    /// The same operations in vectors, if they are meant to run so.
+    pub packed: Option<Packed>,
+}
+
+impl Candidate {
+    /// A scalar candidate, with its cost on `machine`.
+    pub fn new(strategy: &'static str, circuit: Circuit, machine: &Machine) -> Self {
+        Self { strategy, cost: machine.cost(&circuit), circuit, packed: None }
+    }
+}
+
+/// How long resynthesis may take.
+#[derive(Clone, Copy, Debug)]
+pub struct Budget {
+    /// The most restarts of randomised strategies.
+    pub restarts: u32,
+    /// The budget of one search, in steps of roughly a nanosecond.
+    pub work: u64,
+    /// The cost to beat. Strategies that end far above it are not restarted.
+    pub goal: Cost,
 }
 
 /// The weight of a spill or reload, against an issue slot, when one order or restart is preferred to another.
 const TRAFFIC_WEIGHT: f32 = 0.4;
+
+/// A strategy is tried again if its score is within this factor of the best.
+const CLOSE: f32 = 1.15;
+
+/// A view is given up if the first strategy's score is this many times the original's.
+const HOPELESS: f32 = 2.0;
 
 /// What a circuit costs with its own operations, in its own order or a better one.
 pub fn baseline(circuit: &Circuit, machine: &Machine) -> Cost {
@@ -32,11 +58,15 @@ pub fn baseline(circuit: &Circuit, machine: &Machine) -> Cost {
 }
 
 /// The cheapest of several orders of a network.
-fn order(strategy: &'static str, network: &Network, machine: &Machine, demands: &[Demand]) -> Candidate {
-    let candidates = demands.iter().map(|&demand| {
-        let circuit = sequence(network, demand, machine.registers);
-        Candidate { strategy, cost: machine.cost(&circuit), circuit }
-    });
+pub(super) fn order(
+    strategy: &'static str,
+    network: &Network,
+    machine: &Machine,
+    demands: &[Demand],
+) -> Candidate {
+    let candidates = demands
+        .iter()
+        .map(|&demand| Candidate::new(strategy, sequence(network, demand, machine.registers), machine));
     let score = |candidate: &Candidate| candidate.cost.weighed(TRAFFIC_WEIGHT);
     candidates.min_by(|a, b| score(a).total_cmp(&score(b))).expect("there is a demand")
 }
@@ -55,40 +85,70 @@ struct Workshop<'a> {
     machine: &'a Machine,
     /// The budget of one search.
     work: u64,
+    /// The least score so far.
+    best: f32,
     candidates: Vec<Candidate>,
 }
 
-/// Other circuits for the map of `circuit`, whose matrix is `matrix`. `restarts` bounds the randomised runs, and
-/// `work` each search, in steps of roughly a nanosecond.
+/// Other circuits for the map of `circuit`, whose matrix is `matrix`.
 pub fn resynthesize(
     circuit: &Circuit,
     matrix: &Expansion,
     machine: &Machine,
-    restarts: u32,
-    work: u64,
+    budget: Budget,
 ) -> Vec<Candidate> {
-    let mut workshop = Workshop { circuit, matrix, machine, work, candidates: Vec::new() };
+    let best = budget.goal.weighed(TRAFFIC_WEIGHT);
+    let mut workshop = Workshop { circuit, matrix, machine, work: budget.work, best, candidates: Vec::new() };
     let mut regrouped = Network::of(circuit);
     regrouped.flatten();
     workshop.offer("regrouped", &regrouped, false);
-    let mut repeatable = Vec::new();
+    let mut runs = Vec::new();
     for view in workshop.views() {
         for strategy in STRATEGIES {
             let score = workshop.attempt(view, strategy, 0);
-            repeatable.extend(score.filter(|_| strategy.randomised).map(|score| (score, view, strategy)));
+            runs.extend(score.map(|score| (score, view, strategy)));
+            // If plain sharing ends this far off, multiplying out has lost what made the circuit short.
+            if runs.last().is_some_and(|run| run.0 > HOPELESS * best)
+                && std::ptr::eq(strategy, &STRATEGIES[0])
+            {
+                break;
+            }
         }
     }
-    for seed in 1..=u64::from(restarts) {
-        repeatable.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let turn = usize::from(seed % 3 == 0).min(repeatable.len().saturating_sub(1));
-        let Some((best, view, strategy)) = repeatable.get_mut(turn) else { break };
-        *best = best.min(workshop.attempt(*view, strategy, seed).unwrap_or(*best));
+    for seed in 0..=u64::from(budget.restarts / 2) {
+        if workshop.share_rotations(seed).is_none_or(|score| !workshop.is_close(score)) {
+            break;
+        }
     }
-    (0..=u64::from(restarts / 2)).for_each(|seed| workshop.share_rotations(seed));
+    workshop.retry(runs, budget.restarts);
     workshop.candidates
 }
 
 impl Workshop<'_> {
+    fn is_close(&self, score: f32) -> bool {
+        score <= CLOSE * self.best
+    }
+
+    /// Gives the strategies that came close more seeds, or once more work.
+    fn retry(&mut self, mut runs: Vec<(f32, View, &Strategy)>, restarts: u32) {
+        for seed in 1..=u64::from(restarts) {
+            runs.sort_by(|a, b| a.0.total_cmp(&b.0));
+            let mut hopeful =
+                runs.iter_mut().filter(|run| run.2.retry == Retry::Seeds && self.is_close(run.0));
+            let (first, second) = (hopeful.next(), hopeful.next());
+            let Some((score, view, strategy)) = second.filter(|_| seed % 3 == 0).or(first) else { break };
+            *score = score.min(self.attempt(*view, strategy, seed).unwrap_or(*score));
+        }
+        let searches =
+            runs.iter().find(|run| run.2.retry == Retry::Longer && run.0 <= CLOSE * CLOSE * self.best);
+        if let Some(&(_, view, strategy)) =
+            searches.filter(|run| restarts > 0 && run.1 == View::OperatorsFirst)
+        {
+            self.work *= 3;
+            self.attempt(view, strategy, 1);
+        }
+    }
+
     /// Multiplying out the operators is not tried where that gives many more terms than there are gates.
     fn views(&self) -> Vec<View> {
         let entries: usize = self.matrix.rows.iter().map(Vec::len).sum();
@@ -104,8 +164,12 @@ impl Workshop<'_> {
     /// Adds a network as a candidate, and returns its score.
     fn offer(&mut self, strategy: &'static str, network: &Network, ordered: bool) -> f32 {
         let demands: &[_] = if ordered { &[Demand::Listed] } else { &[Demand::Outputs, Demand::Nearest] };
-        let candidate = order(strategy, network, self.machine, demands);
+        let mut candidate = order(strategy, network, self.machine, demands);
+if self.circuit.domain.is_real() && !self.circuit.multiplies() {
+candidate = Candidate::new(strategy, candidate.circuit.by_doubling(), self.machine);
+}
         let score = candidate.cost.weighed(TRAFFIC_WEIGHT);
+        self.best = self.best.min(score);
         if self.candidates.iter().all(|known| known.cost != candidate.cost) {
             self.candidates.push(candidate);
         }
@@ -139,18 +203,17 @@ impl Workshop<'_> {
         applied.then(|| self.offer(name, &network, strategy.ordered))
     }
 
-    /// Shares sums that recur rotated, in the matrix and in its transpose.
-    fn share_rotations(&mut self, seed: u64) {
+    /// Shares sums that recur rotated, in the matrix and in its transpose, and returns the better score.
+    fn share_rotations(&mut self, seed: u64) -> Option<f32> {
         let entries: usize = self.matrix.rows.iter().map(Vec::len).sum();
         let is_worthwhile = !self.matrix.is_plain() && entries <= 8 * self.circuit.gates.len();
-        let Some(matrix) = self.matrix.rotations().filter(|_| is_worthwhile) else { return };
-        let ring = Rotations(self.circuit.domain.bits());
-        for (name, program) in
-            ["shared", "transposed"].into_iter().zip(share::both_ways(&ring, &matrix, seed))
-        {
-            let network = affine(self.circuit.domain, &ring, &program, &self.matrix.offsets());
-            self.offer(name, &network, false);
-        }
+        let matrix = self.matrix.rotations().filter(|_| is_worthwhile)?;
+        let (ring, offsets) = (Rotations(self.circuit.domain.bits()), self.matrix.offsets());
+        let programs = ["shared", "transposed"].into_iter().zip(share::both_ways(&ring, &matrix, seed));
+        let offer = |(name, program)| {
+            self.offer(name, &affine(self.circuit.domain, &ring, &program, &offsets), false)
+        };
+        programs.map(offer).reduce(f32::min)
     }
 }
 

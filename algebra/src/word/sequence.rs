@@ -137,9 +137,8 @@ impl<'a> Sequencer<'a> {
     /// Which term a sum takes in on demand. It starts on one that it may overwrite, if there is one.
     fn first_term(&self, reader: usize) -> usize {
         let Slot { missing, held, .. } = &self.slots[reader];
-        let is_spent =
-            |term: &Signed| held.is_none() && self.is_complete(term.value) && self.is_last_use(term.value);
-        missing.iter().rposition(is_spent).unwrap_or(missing.len() - 1)
+        let is_spent = |term: &Signed| self.is_complete(term.value) && self.is_last_use(term.value);
+        held.is_none().then(|| missing.iter().rposition(is_spent)).flatten().unwrap_or(missing.len() - 1)
     }
 
     fn is_last_use(&self, value: usize) -> bool {
@@ -201,7 +200,7 @@ impl<'a> Sequencer<'a> {
         }
         let slot = &self.slots[value];
         let place = |reader: usize, term: usize| {
-            self.slots[reader].missing.iter().position(|other| other.value == term).map(|at| (reader, at))
+            self.slots[reader].missing.iter().rposition(|other| other.value == term).map(|at| (reader, at))
         };
         if !self.is_complete(value) {
             let is_at_hand =

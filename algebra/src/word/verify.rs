@@ -213,6 +213,9 @@ fn run(circuit: &Circuit, seed: u128) -> Vec<u128> {
                 (Operator::Scale(mask), word) if binary => word & mask,
                 (Operator::Scale(number), word) => word.wrapping_mul(number),
                 (Operator::Factor(factor), word) => word.wrapping_mul(draw(circuit.inputs + factor)),
+                (Operator::Shuffle(_) | Operator::Signs(_), _) => {
+                    unreachable!("a circuit with lanes has no matrix")
+                }
                 (Operator::ShiftLeft(amount), word) => word << amount,
                 (Operator::ShiftRight(amount), word) => word >> amount,
                 (Operator::ShiftSigned(amount), word) => {

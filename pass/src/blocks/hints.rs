@@ -16,50 +16,66 @@ const LONGEST_DIMENSION: u128 = 256;
 pub struct Hints {
     /// The counters of the loops in which data meets a coefficient that depends on such counters alone.
     pub counters: Vec<Value>,
-    /// Whether there are enough vector sums, together with operations across lanes.
+    /// Whether a basic block has many vector sums, together with operations across lanes.
     pub crosses_lanes: bool,
     /// Whether sums go on beyond a change of width or a remainder.
     pub changes_width: bool,
 }
 
+/// What one basic block has of sums and of operations across lanes.
+#[derive(Default)]
+struct Tally {
+    sums: u32,
+    lane_sums: u32,
+    crossings: u32,
+}
+
+impl Tally {
+    fn add_sum(&mut self, of: Value) {
+        self.sums += 1;
+        self.lane_sums += of.ty().lanes().unwrap_or(0);
+    }
+
+    fn add(&mut self, instruction: Value, opcode: Opcode) {
+        match opcode {
+            _ if is_additive(opcode) => self.add_sum(instruction),
+            Opcode::ShuffleVector | Opcode::InsertElement | Opcode::ExtractElement => self.crossings += 1,
+            Opcode::Call => match instruction.intrinsic().as_deref() {
+                Some("llvm.vector.reduce.add" | "llvm.vector.reduce.xor" | "llvm.vector.reduce.fadd") => {
+                    self.add_sum(instruction.operand(instruction.operand_count() - 2));
+                    self.crossings += 2;
+                }
+                Some("llvm.fmuladd" | "llvm.fma") => self.add_sum(instruction),
+                _ => {}
+            },
+            _ => {}
+        }
+    }
+}
+
 impl Hints {
     /// The hints of a function's instructions, in their order.
     pub(super) fn of(instructions: &[Value]) -> Self {
-        let (mut lane_sums, mut crossings, mut conversions, mut sums) = (0, 0, 0, 0);
+        let (mut hints, mut sums, mut conversions) = (Self::default(), 0, 0);
         let mut counters = FxHashSet::default();
-        for &instruction in instructions {
-            let Some(opcode) = instruction.opcode() else { continue };
-            match opcode {
-                _ if is_additive(opcode) => {
-                    sums += 1;
-                    lane_sums += instruction.ty().lanes().unwrap_or(0);
-                }
-                Opcode::ShuffleVector | Opcode::InsertElement | Opcode::ExtractElement => crossings += 1,
-                Opcode::Call => match instruction.intrinsic().as_deref() {
-                    Some("llvm.vector.reduce.add" | "llvm.vector.reduce.xor" | "llvm.vector.reduce.fadd") => {
-                        let vector = instruction.operand(instruction.operand_count() - 2);
-                        lane_sums += vector.ty().lanes().unwrap_or(0);
-                        sums += 1;
-                        crossings += 2;
+        for block in instructions.split_inclusive(|instruction| instruction.next().is_none()) {
+            let mut tally = Tally::default();
+            for (&instruction, opcode) in block.iter().filter_map(|value| Some((value, value.opcode()?))) {
+                match opcode {
+                    Opcode::SExt | Opcode::ZExt | Opcode::Trunc | Opcode::URem => {
+                        conversions += u32::from(lies_between_sums(instruction));
                     }
-                    Some("llvm.fmuladd" | "llvm.fma") => {
-                        sums += 1;
-                        lane_sums += instruction.ty().lanes().unwrap_or(0);
-                    }
-                    _ => {}
-                },
-                Opcode::SExt | Opcode::ZExt | Opcode::Trunc | Opcode::URem => {
-                    conversions += u32::from(lies_between_sums(instruction));
+                    Opcode::Phi => counters.extend(is_short_counter(instruction).then_some(instruction)),
+                    _ => tally.add(instruction, opcode),
                 }
-                Opcode::Phi if is_short_counter(instruction) => {
-                    counters.insert(instruction);
-                }
-                _ => {}
             }
+            hints.crosses_lanes |= tally.lane_sums >= 32 && tally.crossings >= 8;
+            sums += tally.sums;
         }
-        let counters =
-            if counters.is_empty() || sums < 2 { Vec::new() } else { tabulated(instructions, counters) };
-        Self { counters, crosses_lanes: lane_sums >= 16 && crossings >= 6, changes_width: conversions >= 2 }
+        if !counters.is_empty() && sums >= 2 {
+            hints.counters = tabulated(instructions, counters);
+        }
+        Self { changes_width: conversions >= 2, ..hints }
     }
 }
 
@@ -90,7 +106,7 @@ fn is_short_counter(phi: Value) -> bool {
 
 /// Of `fixed`, which holds counters, those from which a table entry is computed that is applied to data.
 fn tabulated(instructions: &[Value], mut fixed: FxHashSet<Value>) -> Vec<Value> {
-    let mut pending = Vec::new();
+    let (mut pending, mut terms) = (Vec::new(), 0);
     let mut irregular = FxHashSet::default();
     for &instruction in instructions.iter().filter(|value| value.opcode() != Some(Opcode::Phi)) {
         if !instruction.operands().any(|operand| fixed.contains(&operand)) {
@@ -108,6 +124,7 @@ fn tabulated(instructions: &[Value], mut fixed: FxHashSet<Value>) -> Vec<Value> 
             }
         } else if tainted && applies(instruction, &irregular) {
             pending.extend(instruction.operands().filter(|operand| irregular.contains(operand)));
+terms += instruction.ty().lanes().unwrap_or(1);
         }
     }
     let mut counters = Vec::new();
@@ -115,10 +132,9 @@ fn tabulated(instructions: &[Value], mut fixed: FxHashSet<Value>) -> Vec<Value> 
         match (fixed.remove(&value), value.opcode()) {
             (true, Some(Opcode::Phi)) => counters.push(value),
             (true, _) => pending.extend(value.operands()),
-            (false, _) => {}
-        }
-    }
-    counters
+            (false, _) => {} } }
+    // One product in one loop is a table look-up, not a matrix.
+    if counters.len() >= 2 || terms >= 2 { counters } else { Vec::new() }
 }
 
 /// Whether an instruction reads a table: in memory, in the bits of a constant, or behind a call.

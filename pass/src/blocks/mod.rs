@@ -1,8 +1,8 @@
 //! Finding the maximal convex linear blocks of a function.
 //!
 //! Each basic block is cut at its barriers into regions. In a region, the linear instructions of each ring and
-//! type are partitioned into blocks. The work is linear in the function's size, and a region with fewer than two
-//! sums costs one look at each opcode. Matrices are computed only on demand.
+//! type are partitioned into blocks. The work is linear in the function's size, and a region without
+//! sums costs one look at each instruction. Matrices are computed only on demand.
 
 mod block;
 mod borders;
@@ -15,7 +15,7 @@ mod region;
 use std::cell::OnceCell;
 use std::fmt::Write;
 
-use insitu_codegen::ir::{Effect, Function, Opcode, Overlaps, Value};
+use insitu_codegen::ir::{Effect, Function, Overlaps, Value};
 
 pub use block::Block;
 pub(crate) use block::Lifter;
@@ -62,37 +62,29 @@ impl Survey {
         self.refusals.push(Refusal { reason, at });
     }
 
+    /// Finds the blocks of one region.
     fn scan(&mut self, instructions: &[Value], overlaps: &OnceCell<Overlaps>) {
-        let may_add = |value: &&Value| {
-            value
-                .opcode()
-                .is_some_and(|op| decode::is_additive(op) || matches!(op, Opcode::Or | Opcode::Call))
-        };
-        let Some(&first) = instructions.iter().find(may_add) else { return };
-        if instructions.iter().filter(|&&value| decode(value).is_some()).nth(1).is_none() {
-            let mut unsupported =
-                instructions.iter().filter(may_add).filter(|sum| !decode::is_supported(sum.ty()));
-            if let Some(sum) = unsupported.nth(1).filter(|sum| sum.opcode() != Some(Opcode::Call)) {
-                self.refuse(Reason::Type(sum.ty().to_string()), first);
-            }
+        let adds = |value: &&Value| value.opcode().is_some_and(decode::is_additive);
+        let mut unsupported = instructions.iter().filter(adds).filter(|sum| !decode::is_supported(sum.ty()));
+        if let (Some(&first), Some(_)) = (unsupported.next(), unsupported.next()) {
+            self.refuse(Reason::Type(first.ty().to_string()), first);
+        }
+        let mut operations = instructions.iter().filter_map(|&value| Some(decode(value)?.operation));
+        if operations.clone().nth(1).is_none() || !operations.any(Operation::combines) {
             return;
         }
         let region = Region::new(instructions);
-        let (mut classes, mut sums, skipped) = (Vec::new(), 0, self.skipped());
+        let (mut classes, mut sums, mut skipped) = (Vec::new(), 0, false);
         for node in region.nodes.iter().filter(|node| node.linear.is_some_and(|it| it.operation.combines())) {
             sums += 1;
             classes.extend(node.class().filter(|class| !classes.contains(class)));
         }
         for class in classes {
             for nodes in self.partition(&region, class, overlaps) {
-                self.admit(&region, class, &nodes);
+                skipped |= !self.admit(&region, class, &nodes);
             }
         }
-        self.notable |= sums >= NOTABLE_REGION && self.skipped() == skipped;
-    }
-
-    fn skipped(&self) -> usize {
-        self.refusals.iter().rev().take(64).filter(|it| matches!(it.reason, Reason::TooLarge { .. })).count()
+        self.notable |= sums >= NOTABLE_REGION && !skipped;
     }
 
     /// The blocks of a class. Alias analysis is set up only if memory could cut one.
@@ -121,20 +113,22 @@ impl Survey {
         blocks
     }
 
-    fn admit(&mut self, region: &Region, class: Class, nodes: &[usize]) {
+    /// Lists a block, and tells whether it is within the size limits.
+fn admit(&mut self, region: &Region, class: Class, nodes: &[usize]) -> bool {
         let steps =
             nodes.iter().filter_map(|&at| Some((region.nodes[at].value, region.nodes[at].linear?.operation)));
         let block = Block::new(class.0, steps.collect());
         let (operations, inputs, outputs) = (nodes.len(), block.inputs.len(), block.outputs.len());
         if operations > MOST_OPERATIONS || inputs.max(outputs) > MOST_VALUES {
-            return self.refuse(Reason::TooLarge { operations, inputs, outputs }, block.first_instruction());
+            self.refuse(Reason::TooLarge { operations, inputs, outputs }, block.first_instruction());
+            return false;
         }
-        if inputs == 0 || outputs == 0 {
-            return;
+        if inputs > 0 && outputs > 0 {
+            self.notable |= block.additions() >= if outputs > 1 { NOTABLE_SUMS } else { NOTABLE_CHAIN };
+            self.explain_borders(region, &block, nodes);
+            self.blocks.push(block);
         }
-        self.notable |= block.additions() >= if outputs > 1 { NOTABLE_SUMS } else { NOTABLE_CHAIN };
-        self.explain_borders(region, &block, nodes);
-        self.blocks.push(block);
+        true
     }
 
     /// Adds one refusal of each kind, at the first reader of the block that it applies to.

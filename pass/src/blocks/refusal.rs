@@ -70,6 +70,9 @@ pub enum Reason {
          -insitu-fp=relaxed"
     )]
     NonFinite,
+    /// The in-situ form of a block of sums has fractions in it.
+    #[error("the in-situ form would multiply, and the block does not")]
+    Multiplication,
     /// The rounding errors would grow.
     #[error(
         "the in-situ form is ill-conditioned: its bound on rounding errors is {0:.1e} times the original's"
@@ -115,7 +118,8 @@ impl Refusal {
             Reason::StrictFloats => "strict-floats",
             Reason::NonFinite => "non-finite",
             Reason::IllConditioned(_) => "ill-conditioned",
-            Reason::NoGain => "no-gain",
+            Reason::Multiplication => "multiplication",
+Reason::NoGain => "no-gain",
             Reason::Growth(_) => "unroll-growth",
             Reason::BlockAddress => "block-address",
         }

@@ -73,11 +73,11 @@ impl Region {
         }
     }
 
-    /// An ambiguous instruction joins the ring of a sum that it reads, or else that of its first reader.
+    /// An ambiguous instruction joins the ring of a sum or product that it reads, or else of its first reader.
     fn settle_rings(&mut self) {
         for at in 0..self.nodes.len() {
             let decided = |&operand: &usize| {
-                self.nodes[operand].linear.filter(|linear| !linear.ambiguous && linear.operation.combines())
+                self.nodes[operand].linear.filter(|it| !it.ambiguous && (it.operation.combines() || matches!(it.domain, Domain::Modular(_))))
             };
             if let Some(Linear { domain, .. }) = self.nodes[at].operands.iter().find_map(decided)
                 && let Some(linear) = self.nodes[at].linear.as_mut().filter(|linear| linear.ambiguous)

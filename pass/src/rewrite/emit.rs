@@ -3,59 +3,70 @@
 //! Inputs that may be undef or poison are frozen, since a new program may read one more often, or on the way to
 //! an output that did not depend on it. New instructions have no flag that could make poison.
 
-use insitu_algebra::word::{Circuit, Domain, Gate, Operator};
+use insitu_algebra::word::{Candidate, Circuit, Domain, Gate, Operator};
 use insitu_codegen::ir::{Builder, FastMath, Opcode, Type, Value};
 use rustc_hash::FxHashMap;
 
+use super::lanes;
 use crate::blocks::{Block, Lifter, Operation, decode};
 
 /// New instructions that stand in front of a block's last one, and that nothing uses yet.
 pub(super) struct Emitted {
-    /// The instructions in order, without the freezes.
+    /// The instructions in order, without the freezes of inputs.
     pub instructions: Vec<Value>,
-    inputs: Vec<Value>,
-    coefficients: Vec<Value>,
     /// What stands for each output of the block.
     pub outputs: Vec<Value>,
+    /// What the instructions compute, read as the finder reads any others.
+    pub circuit: Option<Circuit>,
 }
 
-struct Emitter {
-    builder: Builder,
-    domain: Domain,
+/// Makes instructions, and keeps a list of them.
+pub(super) struct Emitter {
+    pub builder: Builder,
+    pub domain: Domain,
+    /// The value of each `Factor`.
+    pub coefficients: Vec<Value>,
     flags: FastMath,
-    emitted: Emitted,
+    instructions: Vec<Value>,
 }
 
-/// Emits `circuit` for `block`. `translate` takes the block's values to those of the function being changed, and
-/// `is_defined` tells which of those need no freeze. Products may fuse with sums if `contracts` is set.
+/// Emits `candidate` for `block`. `translate` takes the block's values to those of the function being changed,
+/// and `is_defined` tells which of those need no freeze. Products may fuse with sums if `contracts` is set.
 pub(super) fn emit(
     block: &Block,
-    circuit: &Circuit,
+    candidate: &Candidate,
     contracts: bool,
     translate: impl Fn(Value) -> Value,
     is_defined: impl Fn(Value) -> bool,
 ) -> Emitted {
     let builder = Builder::before(translate(block.instructions().next_back().expect("a block is not empty")));
+    let (circuit, domain) = (&candidate.circuit, block.domain);
     let mut frozen = FxHashMap::default();
     // A constant input is frozen too, or the builder would fold it into constants that the check cannot read.
+    // Packed inputs are frozen as vectors.
     let mut settle = |value: Value, hides_constants: bool| {
         let value = translate(value);
-        let is_ready = is_defined(value) && !(hides_constants && value.is_constant());
+        let is_ready =
+            candidate.packed.is_some() || is_defined(value) && !(hides_constants && value.is_constant());
         if is_ready { value } else { *frozen.entry(value).or_insert_with(|| builder.freeze(value)) }
     };
     let is_affine = circuit.gates.iter().any(|gate| matches!(gate, Gate::Constant(_)));
     let inputs: Vec<_> = block.inputs.iter().map(|&input| settle(input, true)).collect();
     let coefficients = block.coefficients.iter().map(|&factor| settle(factor, is_affine)).collect();
     let flags = if contracts { FastMath::CONTRACT } else { FastMath::default() };
-    let emitted =
-        Emitted { instructions: Vec::new(), inputs: inputs.clone(), coefficients, outputs: Vec::new() };
-    let mut emitter = Emitter { builder, domain: block.domain, flags, emitted };
-    let mut values = inputs;
-    for ((_, gate), owner) in circuit.numbered().zip(owners(circuit).into_iter().skip(circuit.inputs)) {
+    let mut emitter = Emitter { builder, domain, coefficients, flags, instructions: Vec::new() };
+    if let Some(packed) = &candidate.packed {
+        let outputs = emitter.packed(packed, &inputs);
+        let circuit = lanes::read_back(domain, &inputs, &emitter.instructions, &outputs);
+        return Emitted { instructions: emitter.instructions, outputs, circuit };
+    }
+    let mut values = inputs.clone();
+    for (&gate, owner) in circuit.gates.iter().zip(owners(circuit).into_iter().skip(circuit.inputs)) {
         emitter.builder.locate_as(translate(block.outputs[owner]));
         values.push(emitter.gate(gate, &values, block.value_type()));
     }
-    Emitted { outputs: circuit.outputs.iter().map(|&wire| values[wire]).collect(), ..emitter.emitted }
+    let outputs: Vec<_> = circuit.outputs.iter().map(|&wire| values[wire]).collect();
+    Emitted { circuit: emitter.read_back(&inputs, &outputs), instructions: emitter.instructions, outputs }
 }
 
 /// For each wire, an output that it leads to. A new instruction takes that output's source location.
@@ -69,7 +80,7 @@ fn owners(circuit: &Circuit) -> Vec<usize> {
 }
 
 impl Emitter {
-    fn constant(&self, ty: Type, number: u128) -> Value {
+    pub(super) fn constant(&self, ty: Type, number: u128) -> Value {
         if self.domain.is_real() { ty.const_float(Domain::to_real(number)) } else { ty.const_int(number) }
     }
 
@@ -83,7 +94,7 @@ impl Emitter {
         self.builder.binary(opcode, left, right)
     }
 
-    fn gate(&mut self, gate: Gate, values: &[Value], ty: Type) -> Value {
+    pub(super) fn gate(&mut self, gate: Gate, values: &[Value], ty: Type) -> Value {
         let value = match gate {
             Gate::Constant(number) => self.constant(ty, number),
             Gate::Add(a, b) => {
@@ -94,14 +105,19 @@ impl Emitter {
             }
             Gate::Apply(operator, a) => self.apply(operator, values[a]),
         };
+        self.note(value)
+    }
+
+    /// Lists a new instruction and gives it its flags. The builder may have folded it to a constant.
+    pub(super) fn note(&mut self, value: Value) -> Value {
         if value.opcode().is_some() {
             value.add_fast_math(self.flags);
-            self.emitted.instructions.push(value);
+            self.instructions.push(value);
         }
         value
     }
 
-    fn apply(&self, operator: Operator, value: Value) -> Value {
+    fn apply(&mut self, operator: Operator, value: Value) -> Value {
         const PRODUCT: [Opcode; 3] = [Opcode::And, Opcode::Mul, Opcode::FMul];
         let (builder, ty) = (&self.builder, value.ty());
         let shift = |opcode, amount: u32| builder.binary(opcode, value, ty.const_int(amount.into()));
@@ -109,7 +125,7 @@ impl Emitter {
             Operator::Negate if self.domain.is_real() => builder.fneg(value),
             Operator::Negate => self.arithmetic([Opcode::Xor, Opcode::Sub, Opcode::FSub], ty.zero(), value),
             Operator::Scale(number) => self.arithmetic(PRODUCT, value, self.constant(ty, number)),
-            Operator::Factor(factor) => self.arithmetic(PRODUCT, value, self.emitted.coefficients[factor]),
+            Operator::Factor(factor) => self.arithmetic(PRODUCT, value, self.coefficients[factor]),
             Operator::ShiftLeft(amount) => shift(Opcode::Shl, amount),
             Operator::ShiftRight(amount) => shift(Opcode::LShr, amount),
             Operator::ShiftSigned(amount) => shift(Opcode::AShr, amount),
@@ -118,14 +134,13 @@ impl Emitter {
             }
             Operator::Reverse(8) => builder.intrinsic("llvm.bswap", &[ty], &[value]),
             Operator::Reverse(_) => builder.intrinsic("llvm.bitreverse", &[ty], &[value]),
+            Operator::Shuffle(_) | Operator::Signs(_) => self.across_lanes(operator, value),
         }
     }
-}
 
-impl Emitted {
-    /// The circuit that the instructions compute, read as the finder reads any others.
-    pub(super) fn read_back(&self, domain: Domain) -> Option<Circuit> {
-        let mut lifter = Lifter::new(domain, &self.inputs, &self.coefficients);
+    fn read_back(&self, inputs: &[Value], outputs: &[Value]) -> Option<Circuit> {
+        let domain = self.domain;
+        let mut lifter = Lifter::new(domain, inputs, &self.coefficients);
         for &instruction in &self.instructions {
             let linear = decode(instruction).filter(|linear| linear.domain == domain || linear.ambiguous)?;
             let operation = match linear.operation {
@@ -138,6 +153,6 @@ impl Emitted {
             };
             lifter.define(instruction, operation)?;
         }
-        lifter.finish(&self.outputs)
+        lifter.finish(outputs)
     }
 }

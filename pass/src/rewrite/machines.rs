@@ -67,8 +67,19 @@ impl Processor {
         self.machine_with_lanes(block, block.value_type().lanes().unwrap_or(1))
     }
 
+    /// The lanes and the machine to pack a scalar block into, if it runs from memory to memory.
+    pub(super) fn packing(&self, block: &Block) -> Option<(usize, Machine)> {
+        let bits = Some(block.domain.bits()).filter(|bits| matches!(bits, 8 | 16 | 32 | 64))?;
+        let is_stored = |output: &Value| output.users().all(|user| user.opcode() == Some(Opcode::Store));
+        let is_loaded = |input: &Value| input.opcode() == Some(Opcode::Load);
+        let fits = self.vector > 0 && block.value_type().lanes().is_none();
+        let lanes = (128 / bits).min(4);
+        (fits && block.inputs.iter().all(is_loaded) && block.outputs.iter().all(is_stored))
+            .then(|| (lanes as usize, self.machine_with_lanes(block, lanes)))
+    }
+
     /// The machine for vectors of a block's elements, or for the elements if there is one lane.
-    pub(super) fn machine_with_lanes(&self, block: &Block, lanes: u32) -> Machine {
+    fn machine_with_lanes(&self, block: &Block, lanes: u32) -> Machine {
         let (domain, x86) = (block.domain, self.family == Family::X86);
         let in_vectors = lanes > 1 && self.vector > 0;
         let general = !in_vectors && (!domain.is_real() || self.float_registers == 0);

@@ -7,6 +7,7 @@
 mod arrange;
 mod emit;
 mod forms;
+mod lanes;
 mod machines;
 mod plan;
 mod splice;
@@ -119,13 +120,13 @@ impl<'a> Subject<'a> {
 
     fn variant(&self, rank: usize, request: &Request, faults: &mut Vec<String>) -> Option<Variant> {
         let mut changes = self.changes(rank);
-        let mut outcome = splice(self.function, &changes, request.floats);
+        let mut outcome = splice(self.function, &changes, request);
         if let Err(Failure::Circular) = outcome {
             let (largest, _) = *changes.iter().max_by_key(|(block, _)| block.additions())?;
             changes.retain(|(block, _)| {
                 (block.domain, block.value_type()) == (largest.domain, largest.value_type())
             });
-            outcome = splice(self.function, &changes, request.floats);
+            outcome = splice(self.function, &changes, request);
         }
         let draft = outcome.map_err(|failure| faults.extend(failure.fault())).ok()?;
         let mut changed = changes.iter().peekable();

@@ -2,7 +2,7 @@
 
 use insitu_algebra::Search;
 use insitu_algebra::word::{
-    Candidate, Circuit, Cost, Machine, Reference, Rejection, baseline, in_situ, resynthesize,
+    Budget, Candidate, Circuit, Cost, Machine, Reference, Rejection, baseline, in_situ, pack, resynthesize,
 };
 use insitu_codegen::ir::FastMath;
 
@@ -16,6 +16,9 @@ const AIMS: [f32; 5] = [0.4, 2.0, 0.0, 0.8, 0.4];
 
 /// A candidate must be estimated to cost at most this share of the original.
 const WORTHWHILE: f32 = 0.97;
+
+/// A further candidate must be estimated to cost at most this many times the first.
+const RIVAL: f32 = 1.5;
 
 /// A block with fewer sums is not worth a search.
 const FEWEST_SUMS: usize = 3;
@@ -80,7 +83,7 @@ impl<'a> Planner<'a> {
         let plan = match Reference::new(&circuit) {
             None => Plan::refused(Reason::Intricate),
             Some(reference) if self.request.force => self.force(&reference, &machine),
-            Some(reference) => self.improve(&reference, &machine),
+            Some(reference) => self.improve(&reference, &machine, self.processor.packing(block)),
         };
         self.known.insert(circuit, (machine, plan.clone()));
         plan
@@ -99,8 +102,8 @@ impl<'a> Planner<'a> {
     fn force(&self, reference: &Reference, machine: &Machine) -> Plan {
         let search = Search { work: self.work(reference.circuit), seed: 0, permute: false };
         let circuits = in_situ::circuits(reference.circuit, &reference.matrix, &search).into_iter();
-        let costed = |circuit| Candidate { strategy: "in-situ", cost: machine.cost(&circuit), circuit };
-        let mut candidates: Vec<_> = circuits.map(costed).collect();
+        let mut candidates: Vec<_> =
+            circuits.map(|circuit| Candidate::new("in-situ", circuit, machine)).collect();
         candidates.sort_by(|a, b| a.cost.instructions.total_cmp(&b.cost.instructions));
         let mut plan = Plan::refused(Reason::Intricate);
         if let Some(candidate) =
@@ -111,7 +114,8 @@ impl<'a> Planner<'a> {
         plan
     }
 
-    fn improve(&self, reference: &Reference, machine: &Machine) -> Plan {
+    /// `packing` is the number of lanes that the block could be packed into, and the machine for such vectors.
+    fn improve(&self, reference: &Reference, machine: &Machine, packing: Option<(usize, Machine)>) -> Plan {
         let circuit = reference.circuit;
         let restarts = match self.request.effort {
             ..=1 => 0,
@@ -119,16 +123,26 @@ impl<'a> Planner<'a> {
             _ => 48,
         };
         let restarts = restarts.min(circuit.gates.len() as u32 / 4);
-        let mut candidates = resynthesize(circuit, &reference.matrix, machine, restarts, self.work(circuit));
-        let mut plan = Plan { original: baseline(circuit, machine), ..Plan::default() };
-        let original = plan.original;
+        let original = baseline(circuit, machine);
+        let budget = Budget { restarts, work: self.work(circuit), goal: original };
+        let mut candidates = resynthesize(circuit, &reference.matrix, machine, budget);
+        candidates.extend(
+            packing.iter().flat_map(|(lanes, vectors)| pack(circuit, &reference.matrix, *lanes, vectors)),
+        );
+        let mut plan = Plan { original, ..Plan::default() };
         for aim in AIMS.into_iter().take(self.variants()) {
             // More spills than the original has would be turned down, whatever time they buy.
             let score = |cost: Cost| cost.weighed(aim) + 2.0 * (cost.traffic - original.traffic).max(0.0);
             candidates.sort_by(|a, b| score(b.cost).total_cmp(&score(a.cost)));
-            while let Some(candidate) = candidates.pop_if(|it| score(it.cost) <= WORTHWHILE * score(original))
+            let rival = plan.choices.first().map_or(f32::INFINITY, |first| RIVAL * score(first.cost));
+let limit = rival.min(WORTHWHILE * score(original));
+while let Some(candidate) = candidates.pop_if(|it| score(it.cost) <= limit)
             {
                 if self.passes(reference, &candidate, &mut plan) {
+                    // The estimate errs alike on programs of one kind, so the next should be of another.
+                    candidates.retain(|it| {
+                        it.strategy != candidate.strategy || it.cost.traffic < 0.7 * candidate.cost.traffic
+                    });
                     plan.choices.push(candidate);
                     break;
                 }
@@ -147,7 +161,8 @@ impl<'a> Planner<'a> {
             }
             Ok(()) => return true,
             Err(Rejection::IllConditioned(growth)) => plan.reason = Some(Reason::IllConditioned(growth)),
-            Err(Rejection::Undecided) => plan.reason = Some(Reason::Intricate),
+            Err(Rejection::Multiplies) if candidate.circuit.domain.is_real() => plan.reason = Some(Reason::Multiplication),
+Err(Rejection::Undecided) => plan.reason = Some(Reason::Intricate),
             Err(rejection) => plan.faults.push(format!("strategy {}: {rejection}", candidate.strategy)),
         }
         false

@@ -3,12 +3,13 @@
 //! Each program is emitted beside its block, read back and checked against the block. Only then does it take over
 //! the block's uses. The old instructions are swept away and each region is put back in order.
 
-use insitu_algebra::word::{Candidate, Reference, Rejection};
+use insitu_algebra::word::{Candidate, Circuit, Packed, Reference, Rejection};
 use insitu_codegen::ir::{Draft, FastMath, Function, Overlaps, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::Request;
 use super::arrange::{Circular, Programs, arrange};
-use super::emit::{Emitted, emit};
+use super::emit::emit;
 use crate::blocks::{Block, regions};
 use crate::options::FloatPolicy;
 
@@ -33,7 +34,7 @@ impl Failure {
 pub(super) fn splice(
     function: Function,
     changes: &[(&Block, &Candidate)],
-    floats: FloatPolicy,
+    request: &Request,
 ) -> Result<Draft, Failure> {
     let draft = function.fork();
     let values = |function: Function| function.arguments().into_iter().chain(function.instructions());
@@ -44,10 +45,10 @@ pub(super) fn splice(
     let touched: FxHashSet<_> = replaced.iter().map(|output| output.block()).collect();
     let (mut programs, mut substitutes) = (Programs::default(), Vec::new());
     for &(block, candidate) in changes {
-        let contracts = floats == FloatPolicy::Relaxed || block.fast_math().contains(FastMath::CONTRACT);
+        let contracts = request.floats == FloatPolicy::Relaxed || block.fast_math().contains(FastMath::CONTRACT);
         let is_defined = |value: Value| replaced.contains(&value) || value.is_well_defined();
-        let emitted = emit(block, &candidate.circuit, contracts, translate, is_defined);
-        check(block, &emitted, candidate.strategy)?;
+        let emitted = emit(block, candidate, contracts, translate, is_defined);
+        check(block, emitted.circuit.as_ref(), candidate.strategy)?;
         substitutes.extend(block.outputs.iter().map(|&output| translate(output)).zip(emitted.outputs));
         let previous = [None].into_iter().chain(emitted.instructions.iter().copied().map(Some));
         programs.extend(emitted.instructions.iter().copied().zip(previous));
@@ -69,13 +70,16 @@ pub(super) fn splice(
     draft
         .verify()
         .map_err(|message| Failure::Fault(format!("the rewritten function is malformed: {message}")))?;
-    Ok(draft)
+    if changes.iter().any(|(_, candidate)| candidate.packed.as_ref().is_some_and(Packed::has_neighbours)) {
+    // This merges the loads and stores of neighbouring lanes.
+    draft.run_passes("slp-vectorizer", Some(request.target)).map_err(Failure::Fault)?;
+}
+Ok(draft)
 }
 
-fn check(block: &Block, emitted: &Emitted, strategy: &str) -> Result<(), Failure> {
+fn check(block: &Block, emitted: Option<&Circuit>, strategy: &str) -> Result<(), Failure> {
     let original = block.circuit();
-    let verdict =
-        Reference::new(&original).zip(emitted.read_back(block.domain)).map(|(it, found)| it.verify(&found));
+    let verdict = Reference::new(&original).zip(emitted).map(|(it, found)| it.verify(found));
     match verdict.unwrap_or(Err(Rejection::Undecided)) {
         Ok(()) => Ok(()),
         Err(Rejection::IllConditioned(_)) => Err(Failure::Inaccurate),

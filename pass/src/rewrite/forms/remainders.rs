@@ -2,10 +2,11 @@
 //!
 //! A remainder that only sums and constant multiples separate from another by the same modulus can be left out,
 //! if neither the old nor the new arithmetic can wrap. That is proved with an upper bound on each unsigned value.
-//! Where a bound would overflow, an operand keeps its remainder.
+//! Where a bound would overflow, an operand keeps its remainder. A conditional subtraction that completes a
+//! reduction counts as a remainder.
 
-use insitu_codegen::ir::{Builder, Function, Opcode, Value};
-use rustc_hash::FxHashMap;
+use insitu_codegen::ir::{BasicBlock, Builder, Function, IntPredicate, Opcode, Value};
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::blocks::number;
 
@@ -15,22 +16,71 @@ const DEEPEST: u32 = 128;
 /// Leaves out inner remainders, and tells whether there were any.
 pub(super) fn delay(function: Function) -> bool {
     let mut changed = false;
-    for block in function.blocks() {
+    let divides = |block: &BasicBlock| block.instructions().into_iter().filter_map(remainder).nth(1).is_some();
+    for block in function.blocks().into_iter().filter(divides) {
+        freeze_early(block);
         let mut delayer = Delayer::default();
         for outer in block.instructions() {
-            if let Some(modulus) = modulus(outer) {
-                let relaxed = delayer.relax(outer.operand(0), outer, modulus, DEEPEST).value;
-                changed |= relaxed != outer.operand(0);
-                outer.set_operand(0, relaxed);
+            let Some((operand, modulus)) = delayer.reduction(outer, DEEPEST) else { continue };
+            let relaxed = delayer.relax(operand, outer, modulus, DEEPEST);
+            // Code that only subtracts conditionally gets no division.
+            if relaxed.value != operand && (relaxed.saves_division || remainder(outer).is_some()) {
+                let divisor = outer.ty().const_int(modulus);
+                outer.replace_with(Builder::before(outer).binary(Opcode::URem, relaxed.value, divisor));
+                changed = true;
             }
         }
     }
     changed
 }
 
-fn modulus(value: Value) -> Option<u128> {
-    let is_narrow = value.opcode() == Some(Opcode::URem) && value.ty().scalar().int_width()? <= 128;
-    is_narrow.then(|| number(value.operand(1)))?.filter(|&modulus| modulus > 1)
+/// The operand and the constant modulus of a `urem`.
+fn remainder(value: Value) -> Option<(Value, u128)> {
+    let modulus = (value.opcode() == Some(Opcode::URem)).then(|| number(value.operand(1)))??;
+    (modulus > 1).then(|| (value.operand(0), modulus))
+}
+
+/// The `x` and `m` of `x < m ? x : x - m`, which LLVM makes of a remainder if `x` is below `2m`.
+fn conditional_subtraction(value: Value) -> Option<(Value, u128)> {
+    let (kept, lowered) = (value.opcode()? == Opcode::Select).then(|| (value.operand(1), value.operand(2)))?;
+    let test = Some(value.operand(0)).filter(|test| test.int_predicate() == Some(IntPredicate::ULT))?;
+    let modulus = number(test.operand(1)).filter(|&modulus| modulus > 1 && test.operand(0) == kept)?;
+    let subtracts = lowered.opcode() == Some(Opcode::Add)
+        && lowered.operand(0) == kept
+        && number(lowered.operand(1)) == Some(modulus.wrapping_neg() & largest(value));
+    subtracts.then_some((kept, modulus))
+}
+
+/// Moves each `freeze` up to the values that the arithmetic before it starts from. No bound passes a `freeze`,
+/// which may turn poison into any number.
+fn freeze_early(block: BasicBlock) {
+    let instructions = block.instructions();
+    let (mut cone, mut frozen) = (FxHashSet::default(), FxHashMap::default());
+    let is_total = |value: Value| match value.opcode() {
+        Some(Opcode::Add | Opcode::Mul | Opcode::And | Opcode::ZExt | Opcode::Trunc | Opcode::ICmp | Opcode::Select) => true,
+        Some(Opcode::Shl | Opcode::LShr) => {
+            number(value.operand(1)).is_some_and(|amount| amount < largest(value).count_ones().into())
+        }
+        _ => remainder(value).is_some(),
+    };
+    let is_passed = |value: Value| value.block() == Some(block) && value.ty().scalar().int_width().is_some() && is_total(value);
+    for &instruction in instructions.iter().rev() {
+        if instruction.opcode() == Some(Opcode::Freeze) && is_passed(instruction.operand(0)) {
+            cone.insert(instruction.operand(0));
+            instruction.replace_with(instruction.operand(0));
+        } else if cone.contains(&instruction) {
+            cone.extend(instruction.operands().filter(|&operand| is_passed(operand)));
+        }
+    }
+    for instruction in instructions.into_iter().filter(|instruction| cone.contains(instruction)) {
+        instruction.drop_poison_flags();
+        for (at, operand) in instruction.operands().enumerate() {
+            if !cone.contains(&operand) && !operand.is_well_defined() {
+                let source = frozen.entry(operand).or_insert_with(|| Builder::before(instruction).freeze(operand));
+                instruction.set_operand(at, *source);
+            }
+        }
+    }
 }
 
 fn largest(value: Value) -> u128 {
@@ -42,6 +92,8 @@ fn largest(value: Value) -> u128 {
 struct Bounded {
     value: Value,
     bound: u128,
+    /// Whether a `urem` has been left out on the way to it.
+    saves_division: bool,
 }
 
 /// The bound on the result of a sum, product or left shift, unless it may wrap.
@@ -62,6 +114,16 @@ struct Delayer {
 }
 
 impl Delayer {
+    /// The operand and the modulus of a remainder in either form.
+    fn reduction(&mut self, value: Value, depth: u32) -> Option<(Value, u128)> {
+        let is_full = |&(operand, modulus): &(Value, u128)| self.bound(operand, depth) / 2 < modulus;
+        remainder(value).or_else(|| conditional_subtraction(value).filter(is_full))
+    }
+
+    fn kept(&mut self, value: Value) -> Bounded {
+        Bounded { value, bound: self.bound(value, DEEPEST), saves_division: false }
+    }
+
     fn bound(&mut self, value: Value, depth: u32) -> u128 {
         if let Some(known) = self.bounds.get(&value).copied().or_else(|| number(value)) {
             return known;
@@ -72,7 +134,7 @@ impl Delayer {
                 Some(operand(0))
             }
             Some(Opcode::And) => Some(operand(0).min(operand(1))),
-            Some(Opcode::URem) => modulus(value).map(|modulus| modulus - 1),
+            Some(Opcode::URem | Opcode::Select) => self.reduction(value, depth - 1).map(|(_, modulus)| modulus - 1),
             Some(Opcode::LShr) => {
                 number(value.operand(1)).and_then(|amount| operand(0).checked_shr(amount.try_into().ok()?))
             }
@@ -87,10 +149,12 @@ impl Delayer {
         if let Some(&known) = self.relaxed.get(&(value, by)) {
             return known;
         }
-        let kept = Bounded { value, bound: self.bound(value, DEEPEST) };
+        let kept = self.kept(value);
         let relaxed = match value.opcode().filter(|_| depth > 0 && value.block() == outer.block()) {
-            Some(Opcode::URem) if modulus(value) == Some(by) => {
-                Some(self.relax(value.operand(0), outer, by, depth - 1))
+            Some(opcode @ (Opcode::URem | Opcode::Select)) => {
+                let inner = self.reduction(value, DEEPEST).filter(|&(_, modulus)| modulus == by);
+                let inner = inner.map(|(operand, _)| self.relax(operand, outer, by, depth - 1));
+                inner.map(|it| Bounded { saves_division: it.saves_division || opcode == Opcode::URem, ..it })
             }
             Some(Opcode::ZExt) => self.unconverted(value).map(|wide| self.relax(wide, outer, by, depth - 1)),
             Some(Opcode::Add | Opcode::Mul | Opcode::Shl) => self.relax_operands(value, outer, by, depth - 1),
@@ -107,18 +171,13 @@ impl Delayer {
     }
 
     fn relax_operands(&mut self, operation: Value, outer: Value, by: u128, depth: u32) -> Option<Bounded> {
-        let old = [0, 1]
-            .map(|at| operation.operand(at))
-            .map(|value| Bounded { value, bound: self.bound(value, DEEPEST) });
+        let old = [0, 1].map(|at| self.kept(operation.operand(at)));
         combined(operation, old[0].bound, old[1].bound)?;
         let new = old.map(|operand| self.relax(operand.value, outer, by, depth));
-        let fitting = |[left, right]: [Bounded; 2]| {
-            Some((left.value, right.value, combined(operation, left.bound, right.bound)?))
-        };
+        let fitting = |[left, right]: [Bounded; 2]| Some((left, right, combined(operation, left.bound, right.bound)?));
         let (left, right, bound) = [new, [new[0], old[1]], [old[0], new[1]]].into_iter().find_map(fitting)?;
-        let is_changed = (left, right) != (old[0].value, old[1].value);
-        is_changed.then(|| {
-            Some(Bounded { value: Builder::before(outer).binary(operation.opcode()?, left, right), bound })
-        })?
+        let opcode = operation.opcode().filter(|_| (left.value, right.value) != (old[0].value, old[1].value))?;
+        let value = Builder::before(outer).binary(opcode, left.value, right.value);
+        Some(Bounded { value, bound, saves_division: left.saves_division || right.saves_division })
     }
 }

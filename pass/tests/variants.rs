@@ -77,21 +77,26 @@ impl Writer {
     }
 
     fn address(&mut self, pointer: &str, slot: usize) -> String {
-        self.line(format!("getelementptr {}, ptr %{pointer}, i64 {slot}", self.stored())) }
+        self.line(format!("getelementptr {}, ptr %{pointer}, i64 {slot}", self.stored()))
+    }
 
-/// The type in memory. Reading other bytes as an integer that does not fill its own is undefined.
-fn stored(&self) -> &'static str { if self.bits.is_multiple_of(8) { self.ty } else { "i64" } }
+    /// The type in memory. Reading other bytes as an integer that does not fill its own is undefined.
+    fn stored(&self) -> &'static str {
+        if self.bits.is_multiple_of(8) { self.ty } else { "i64" }
+    }
 
-fn store(&mut self, value: &str, pointer: &str, slot: usize) {
-let (ty, stored, address) = (self.ty, self.stored(), self.address(pointer, slot));
-let value = if stored == ty { value.into() } else { self.line(format!("zext {ty} {value} to i64")) };
-writeln!(self.body, "  store {stored} {value}, ptr {address}, align 1").unwrap();
-}
+    fn store(&mut self, value: &str, pointer: &str, slot: usize) {
+        let (ty, stored, address) = (self.ty, self.stored(), self.address(pointer, slot));
+        let value = if stored == ty { value.into() } else { self.line(format!("zext {ty} {value} to i64")) };
+        writeln!(self.body, "  store {stored} {value}, ptr {address}, align 1").unwrap();
+    }
 
     fn load(&mut self, pointer: &str, slot: usize) {
         let address = self.address(pointer, slot);
         let mut value = self.line(format!("load {}, ptr {address}, align 1", self.stored()));
-if self.stored() != self.ty { value = self.line(format!("trunc i64 {value} to {}", self.ty)); }
+        if self.stored() != self.ty {
+            value = self.line(format!("trunc i64 {value} to {}", self.ty));
+        }
         self.pool.push(value);
     }
 
@@ -138,24 +143,32 @@ if self.stored() != self.ty { value = self.line(format!("trunc i64 {value} to {}
     }
 
     /// A conditional subtraction, which may or may not be a full reduction.
-fn lowered(&mut self, value: &str, modulus: u64) -> String {
-let ty = self.ty;
-let value = self.line(format!("freeze {ty} {value}"));
-let less = self.line(format!("add {ty} {value}, -{modulus}"));
-let is_small = self.line(format!("icmp ult {ty} {value}, {modulus}"));
-self.line(format!("select i1 {is_small}, {ty} {value}, {ty} {less}"))
-}
+    fn lowered(&mut self, value: &str, modulus: u64) -> String {
+        let ty = self.ty;
+        let value = self.line(format!("freeze {ty} {value}"));
+        let less = self.line(format!("add {ty} {value}, -{modulus}"));
+        let is_small = self.line(format!("icmp ult {ty} {value}, {modulus}"));
+        self.line(format!("select i1 {is_small}, {ty} {value}, {ty} {less}"))
+    }
 
-fn row(&mut self, theme: Theme, modulus: u64) -> String {
+    fn row(&mut self, theme: Theme, modulus: u64) -> String {
         let xors = matches!(theme, Theme::Xor | Theme::Bits) || theme == Theme::Mixed && self.below(2) == 0;
         let mut sum = self.term(theme);
         for _ in 0..1 + self.below(7) {
             let subtracts = theme != Theme::Remainders && self.below(2) == 0;
             let (term, operation) =
                 (self.term(theme), if xors { "xor" } else { ["add", "sub"][usize::from(subtracts)] });
-            let term = if theme == Theme::Remainders && self.below(2) == 0 { self.reduced(theme, term, modulus) } else { term };
-sum = self.line(format!("{operation} {} {sum}, {term}", self.ty));
-sum = if theme == Theme::Remainders && self.below(2) == 0 { self.lowered(&sum, modulus) } else { self.reduced(theme, sum, modulus) };
+            let term = if theme == Theme::Remainders && self.below(2) == 0 {
+                self.reduced(theme, term, modulus)
+            } else {
+                term
+            };
+            sum = self.line(format!("{operation} {} {sum}, {term}", self.ty));
+            sum = if theme == Theme::Remainders && self.below(2) == 0 {
+                self.lowered(&sum, modulus)
+            } else {
+                self.reduced(theme, sum, modulus)
+            };
         }
         sum
     }

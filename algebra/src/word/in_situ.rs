@@ -71,7 +71,9 @@ fn whole(matrix: &Expansion, multiplies: bool, search: &Search) -> Vec<Circuit> 
         let by_digits = !multiplies && matches!(domain, Domain::Modular(_));
         let row = if by_digits { horner } else { accumulate::<Domain> };
         let circuits = programs.map(|program| lower(matrix, &domain, &program, row));
-return circuits.map(|it| if domain.is_real() && !multiplies { it.by_doubling() } else { it }).collect();
+        return circuits
+            .map(|it| if domain.is_real() && !multiplies { it.by_doubling() } else { it })
+            .collect();
     }
     let ring = Rotations(domain.bits());
     let affordable =

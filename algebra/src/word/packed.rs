@@ -106,8 +106,9 @@ pub fn pack(circuit: &Circuit, matrix: &Expansion, lanes: usize, machine: &Machi
         network.flatten();
         let Candidate { circuit, mut cost, .. } =
             order("", &network, machine, &[Demand::Outputs, Demand::Nearest]);
-        
-        let moves = gathers.iter().chain(&scatters).filter(|lines| !are_neighbours(lines)).count() * (2 * lanes - 3);
+
+        let moves =
+            gathers.iter().chain(&scatters).filter(|lines| !are_neighbours(lines)).count() * (2 * lanes - 3);
         cost.instructions += moves as f32;
         cost.time = VECTOR_SLOWNESS * (cost.time + moves as f32);
         let packed = Packed { circuit, gathers, scatters, constants };

@@ -165,9 +165,9 @@ impl Workshop<'_> {
     fn offer(&mut self, strategy: &'static str, network: &Network, ordered: bool) -> f32 {
         let demands: &[_] = if ordered { &[Demand::Listed] } else { &[Demand::Outputs, Demand::Nearest] };
         let mut candidate = order(strategy, network, self.machine, demands);
-if self.circuit.domain.is_real() && !self.circuit.multiplies() {
-candidate = Candidate::new(strategy, candidate.circuit.by_doubling(), self.machine);
-}
+        if self.circuit.domain.is_real() && !self.circuit.multiplies() {
+            candidate = Candidate::new(strategy, candidate.circuit.by_doubling(), self.machine);
+        }
         let score = candidate.cost.weighed(TRAFFIC_WEIGHT);
         self.best = self.best.min(score);
         if self.candidates.iter().all(|known| known.cost != candidate.cost) {

@@ -4,6 +4,7 @@
 use std::ffi::c_void;
 
 use super::builder::UNNAMED;
+use super::sys::LLVMIntPredicate;
 use super::sys::core::*;
 use super::sys::prelude::{LLVMBasicBlockRef, LLVMValueRef};
 use super::{BasicBlock, Builder, Function, Opcode, Type, Value};
@@ -88,6 +89,13 @@ impl Value {
     pub fn is_constant_table(self) -> bool {
         // SAFETY: a live handle.
         unsafe { insitu_linear_is_table(self.0) }
+    }
+
+    /// Whether this is an `icmp ult`.
+    pub fn is_unsigned_less(self) -> bool {
+        // SAFETY: the opcode is checked.
+        self.opcode() == Some(Opcode::ICmp)
+            && unsafe { LLVMGetICmpPredicate(self.0) } == LLVMIntPredicate::LLVMIntULT
     }
 
     /// For each lane of a `shufflevector`, the lane of the joined operands that it takes, unless it is poison.

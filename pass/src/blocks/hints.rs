@@ -124,7 +124,7 @@ fn tabulated(instructions: &[Value], mut fixed: FxHashSet<Value>) -> Vec<Value> 
             }
         } else if tainted && applies(instruction, &irregular) {
             pending.extend(instruction.operands().filter(|operand| irregular.contains(operand)));
-terms += instruction.ty().lanes().unwrap_or(1);
+            terms += instruction.ty().lanes().unwrap_or(1);
         }
     }
     let mut counters = Vec::new();
@@ -132,7 +132,9 @@ terms += instruction.ty().lanes().unwrap_or(1);
         match (fixed.remove(&value), value.opcode()) {
             (true, Some(Opcode::Phi)) => counters.push(value),
             (true, _) => pending.extend(value.operands()),
-            (false, _) => {} } }
+            (false, _) => {}
+        }
+    }
     // One product in one loop is a table look-up, not a matrix.
     if counters.len() >= 2 || terms >= 2 { counters } else { Vec::new() }
 }

@@ -114,7 +114,7 @@ impl Survey {
     }
 
     /// Lists a block, and tells whether it is within the size limits.
-fn admit(&mut self, region: &Region, class: Class, nodes: &[usize]) -> bool {
+    fn admit(&mut self, region: &Region, class: Class, nodes: &[usize]) -> bool {
         let steps =
             nodes.iter().filter_map(|&at| Some((region.nodes[at].value, region.nodes[at].linear?.operation)));
         let block = Block::new(class.0, steps.collect());

@@ -119,7 +119,7 @@ impl Refusal {
             Reason::NonFinite => "non-finite",
             Reason::IllConditioned(_) => "ill-conditioned",
             Reason::Multiplication => "multiplication",
-Reason::NoGain => "no-gain",
+            Reason::NoGain => "no-gain",
             Reason::Growth(_) => "unroll-growth",
             Reason::BlockAddress => "block-address",
         }

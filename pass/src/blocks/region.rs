@@ -77,7 +77,9 @@ impl Region {
     fn settle_rings(&mut self) {
         for at in 0..self.nodes.len() {
             let decided = |&operand: &usize| {
-                self.nodes[operand].linear.filter(|it| !it.ambiguous && (it.operation.combines() || matches!(it.domain, Domain::Modular(_))))
+                self.nodes[operand].linear.filter(|it| {
+                    !it.ambiguous && (it.operation.combines() || matches!(it.domain, Domain::Modular(_)))
+                })
             };
             if let Some(Linear { domain, .. }) = self.nodes[at].operands.iter().find_map(decided)
                 && let Some(linear) = self.nodes[at].linear.as_mut().filter(|linear| linear.ambiguous)

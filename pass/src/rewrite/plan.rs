@@ -135,9 +135,8 @@ impl<'a> Planner<'a> {
             let score = |cost: Cost| cost.weighed(aim) + 2.0 * (cost.traffic - original.traffic).max(0.0);
             candidates.sort_by(|a, b| score(b.cost).total_cmp(&score(a.cost)));
             let rival = plan.choices.first().map_or(f32::INFINITY, |first| RIVAL * score(first.cost));
-let limit = rival.min(WORTHWHILE * score(original));
-while let Some(candidate) = candidates.pop_if(|it| score(it.cost) <= limit)
-            {
+            let limit = rival.min(WORTHWHILE * score(original));
+            while let Some(candidate) = candidates.pop_if(|it| score(it.cost) <= limit) {
                 if self.passes(reference, &candidate, &mut plan) {
                     // The estimate errs alike on programs of one kind, so the next should be of another.
                     candidates.retain(|it| {
@@ -161,8 +160,10 @@ while let Some(candidate) = candidates.pop_if(|it| score(it.cost) <= limit)
             }
             Ok(()) => return true,
             Err(Rejection::IllConditioned(growth)) => plan.reason = Some(Reason::IllConditioned(growth)),
-            Err(Rejection::Multiplies) if candidate.circuit.domain.is_real() => plan.reason = Some(Reason::Multiplication),
-Err(Rejection::Undecided) => plan.reason = Some(Reason::Intricate),
+            Err(Rejection::Multiplies) if candidate.circuit.domain.is_real() => {
+                plan.reason = Some(Reason::Multiplication)
+            }
+            Err(Rejection::Undecided) => plan.reason = Some(Reason::Intricate),
             Err(rejection) => plan.faults.push(format!("strategy {}: {rejection}", candidate.strategy)),
         }
         false

@@ -45,7 +45,8 @@ pub(super) fn splice(
     let touched: FxHashSet<_> = replaced.iter().map(|output| output.block()).collect();
     let (mut programs, mut substitutes) = (Programs::default(), Vec::new());
     for &(block, candidate) in changes {
-        let contracts = request.floats == FloatPolicy::Relaxed || block.fast_math().contains(FastMath::CONTRACT);
+        let contracts =
+            request.floats == FloatPolicy::Relaxed || block.fast_math().contains(FastMath::CONTRACT);
         let is_defined = |value: Value| replaced.contains(&value) || value.is_well_defined();
         let emitted = emit(block, candidate, contracts, translate, is_defined);
         check(block, emitted.circuit.as_ref(), candidate.strategy)?;
@@ -71,10 +72,10 @@ pub(super) fn splice(
         .verify()
         .map_err(|message| Failure::Fault(format!("the rewritten function is malformed: {message}")))?;
     if changes.iter().any(|(_, candidate)| candidate.packed.as_ref().is_some_and(Packed::has_neighbours)) {
-    // This merges the loads and stores of neighbouring lanes.
-    draft.run_passes("slp-vectorizer", Some(request.target)).map_err(Failure::Fault)?;
-}
-Ok(draft)
+        // This merges the loads and stores of neighbouring lanes.
+        draft.run_passes("slp-vectorizer", Some(request.target)).map_err(Failure::Fault)?;
+    }
+    Ok(draft)
 }
 
 fn check(block: &Block, emitted: Option<&Circuit>, strategy: &str) -> Result<(), Failure> {

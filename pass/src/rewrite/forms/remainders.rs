@@ -5,7 +5,7 @@
 //! Where a bound would overflow, an operand keeps its remainder. A conditional subtraction that completes a
 //! reduction counts as a remainder.
 
-use insitu_codegen::ir::{BasicBlock, Builder, Function, IntPredicate, Opcode, Value};
+use insitu_codegen::ir::{BasicBlock, Builder, Function, Opcode, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::blocks::number;
@@ -16,7 +16,8 @@ const DEEPEST: u32 = 128;
 /// Leaves out inner remainders, and tells whether there were any.
 pub(super) fn delay(function: Function) -> bool {
     let mut changed = false;
-    let divides = |block: &BasicBlock| block.instructions().into_iter().filter_map(remainder).nth(1).is_some();
+    let divides =
+        |block: &BasicBlock| block.instructions().into_iter().filter_map(remainder).nth(1).is_some();
     for block in function.blocks().into_iter().filter(divides) {
         freeze_early(block);
         let mut delayer = Delayer::default();
@@ -42,8 +43,9 @@ fn remainder(value: Value) -> Option<(Value, u128)> {
 
 /// The `x` and `m` of `x < m ? x : x - m`, which LLVM makes of a remainder if `x` is below `2m`.
 fn conditional_subtraction(value: Value) -> Option<(Value, u128)> {
-    let (kept, lowered) = (value.opcode()? == Opcode::Select).then(|| (value.operand(1), value.operand(2)))?;
-    let test = Some(value.operand(0)).filter(|test| test.int_predicate() == Some(IntPredicate::ULT))?;
+    let (kept, lowered) =
+        (value.opcode()? == Opcode::Select).then(|| (value.operand(1), value.operand(2)))?;
+    let test = Some(value.operand(0)).filter(|test| test.is_unsigned_less())?;
     let modulus = number(test.operand(1)).filter(|&modulus| modulus > 1 && test.operand(0) == kept)?;
     let subtracts = lowered.opcode() == Some(Opcode::Add)
         && lowered.operand(0) == kept
@@ -57,13 +59,23 @@ fn freeze_early(block: BasicBlock) {
     let instructions = block.instructions();
     let (mut cone, mut frozen) = (FxHashSet::default(), FxHashMap::default());
     let is_total = |value: Value| match value.opcode() {
-        Some(Opcode::Add | Opcode::Mul | Opcode::And | Opcode::ZExt | Opcode::Trunc | Opcode::ICmp | Opcode::Select) => true,
+        Some(
+            Opcode::Add
+            | Opcode::Mul
+            | Opcode::And
+            | Opcode::ZExt
+            | Opcode::Trunc
+            | Opcode::ICmp
+            | Opcode::Select,
+        ) => true,
         Some(Opcode::Shl | Opcode::LShr) => {
             number(value.operand(1)).is_some_and(|amount| amount < largest(value).count_ones().into())
         }
         _ => remainder(value).is_some(),
     };
-    let is_passed = |value: Value| value.block() == Some(block) && value.ty().scalar().int_width().is_some() && is_total(value);
+    let is_passed = |value: Value| {
+        value.block() == Some(block) && value.ty().scalar().int_width().is_some() && is_total(value)
+    };
     for &instruction in instructions.iter().rev() {
         if instruction.opcode() == Some(Opcode::Freeze) && is_passed(instruction.operand(0)) {
             cone.insert(instruction.operand(0));
@@ -76,7 +88,8 @@ fn freeze_early(block: BasicBlock) {
         instruction.drop_poison_flags();
         for (at, operand) in instruction.operands().enumerate() {
             if !cone.contains(&operand) && !operand.is_well_defined() {
-                let source = frozen.entry(operand).or_insert_with(|| Builder::before(instruction).freeze(operand));
+                let source =
+                    frozen.entry(operand).or_insert_with(|| Builder::before(instruction).freeze(operand));
                 instruction.set_operand(at, *source);
             }
         }
@@ -134,7 +147,9 @@ impl Delayer {
                 Some(operand(0))
             }
             Some(Opcode::And) => Some(operand(0).min(operand(1))),
-            Some(Opcode::URem | Opcode::Select) => self.reduction(value, depth - 1).map(|(_, modulus)| modulus - 1),
+            Some(Opcode::URem | Opcode::Select) => {
+                self.reduction(value, depth - 1).map(|(_, modulus)| modulus - 1)
+            }
             Some(Opcode::LShr) => {
                 number(value.operand(1)).and_then(|amount| operand(0).checked_shr(amount.try_into().ok()?))
             }
@@ -174,9 +189,11 @@ impl Delayer {
         let old = [0, 1].map(|at| self.kept(operation.operand(at)));
         combined(operation, old[0].bound, old[1].bound)?;
         let new = old.map(|operand| self.relax(operand.value, outer, by, depth));
-        let fitting = |[left, right]: [Bounded; 2]| Some((left, right, combined(operation, left.bound, right.bound)?));
+        let fitting =
+            |[left, right]: [Bounded; 2]| Some((left, right, combined(operation, left.bound, right.bound)?));
         let (left, right, bound) = [new, [new[0], old[1]], [old[0], new[1]]].into_iter().find_map(fitting)?;
-        let opcode = operation.opcode().filter(|_| (left.value, right.value) != (old[0].value, old[1].value))?;
+        let opcode =
+            operation.opcode().filter(|_| (left.value, right.value) != (old[0].value, old[1].value))?;
         let value = Builder::before(outer).binary(opcode, left.value, right.value);
         Some(Bounded { value, bound, saves_division: left.saves_division || right.saves_division })
     }

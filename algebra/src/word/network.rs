@@ -153,7 +153,8 @@ impl Network {
     /// Merges each sum that only one other sum reads into that one, which frees the order of its terms.
     pub fn flatten(&mut self) {
         let uses = self.uses();
-        for at in (0..self.nodes.len()).rev() {
+        // A sum that nothing needs is not among the readers counted, so it must not take another's terms.
+        for at in (0..self.nodes.len()).rev().filter(|at| uses[self.inputs + at] > 0) {
             let Node::Sum(terms) = &mut self.nodes[at] else { continue };
             let (mut pending, mut flat) = (std::mem::take(terms), Vec::new());
             pending.reverse();

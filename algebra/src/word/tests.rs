@@ -52,7 +52,7 @@ fn random_circuit(case: u64) -> Circuit {
         });
     }
     circuit.outputs = (circuit.inputs..circuit.wires()).rev().step_by(3).take(7).collect();
-    circuit.pruned()
+    if random.random() { circuit.pruned() } else { circuit }
 }
 
 /// The circuit that computes each row on its own.
@@ -105,6 +105,16 @@ fn every_candidate_for_a_random_circuit_passes() {
         }
     }
     assert!(passed > 1000, "only {passed} candidates");
+}
+
+#[test]
+fn a_dead_sum_takes_no_terms_from_a_live_one() {
+    let gates = vec![Gate::Add(0, 1), Gate::Add(3, 2), Gate::Subtract(3, 0)];
+    let circuit = Circuit { domain: Domain::Modular(32), inputs: 3, gates, outputs: vec![4] };
+    let mut network = network::Network::of(&circuit);
+    network.flatten();
+    let regrouped = sequence::sequence(&network, sequence::Demand::Outputs, 4);
+    assert_eq!(Reference::new(&circuit).expect("a small matrix").verify(&regrouped), Ok(()));
 }
 
 #[test]

@@ -123,7 +123,7 @@ fn chains_are_interleaved_only_while_registers_last() {
         }
         let timing = |node: u32| Timing {
             slots: 1,
-            waits: (node % 3 > 0).then(|| (node - 1, 3)).into_iter().collect(),
+            waits: (!node.is_multiple_of(3)).then(|| (node - 1, 3)).into_iter().collect(),
             resources: vec![],
         };
         let pipeline = Pipeline { width: 1, nodes: (0..6).map(timing).collect(), ..Pipeline::default() };

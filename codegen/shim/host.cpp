@@ -8,7 +8,6 @@
 #include "llvm/Bitcode/BitcodeWriter.h"
 #include "llvm/CodeGen/CommandFlags.h"
 #include "llvm/CodeGen/MachineModuleInfo.h"
-#include "llvm/Demangle/Demangle.h"
 #include "llvm/IR/DiagnosticInfo.h"
 #include "llvm/IR/DiagnosticPrinter.h"
 #include "llvm/IR/LLVMRemarkStreamer.h"
@@ -245,7 +244,6 @@ char *insitu_host_list_processors() {
 }
 
 // Returns the name, to be freed like a problem.
-char *insitu_host_demangle(const char *Name) { return message(demangle(Name)); }
 
 Job *insitu_job_create() {
   Job *J = new Job;

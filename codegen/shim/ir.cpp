@@ -1,6 +1,7 @@
 // What LLVM's C API lacks for working on IR: copying a function body, remarks and diagnostics.
 
 #include "llvm/Analysis/ValueTracking.h"
+#include "llvm/Demangle/Demangle.h"
 #include "llvm/IR/DebugInfo.h"
 #include "llvm/IR/DiagnosticInfo.h"
 #include "llvm/IR/InstIterator.h"
@@ -98,6 +99,8 @@ void insitu_diagnose(int Kind, Function *F, Instruction *At, const char *Name, c
     Context.diagnose(OptimizationRemarkMissed("insitu", Name, Where, &F->front()) << Message);
   }
 }
+
+char *insitu_demangle(const char *Name) { return strdup(demangle(Name).c_str()); }
 
 void insitu_module_error(Module *M, const char *Message) { M->getContext().emitError(Message); }
 }

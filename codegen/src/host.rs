@@ -19,7 +19,6 @@ unsafe extern "C" {
     fn insitu_host_option_kind(name: *const c_char) -> c_int;
     fn insitu_host_parse_options(count: c_int, arguments: *const *const c_char) -> *mut c_char;
     fn insitu_host_list_processors() -> *mut c_char;
-    fn insitu_host_demangle(name: *const c_char) -> *mut c_char;
     fn insitu_job_create() -> RawJob;
     fn insitu_job_dispose(job: RawJob);
     fn insitu_job_record_remarks(job: RawJob) -> *mut c_char;
@@ -197,12 +196,6 @@ impl Drop for Job {
             insitu_job_dispose(self.raw);
         }
     }
-}
-
-/// A C++ symbol's name as the source spells it. Other names stay as they are.
-pub fn demangle(name: &str) -> String {
-    // SAFETY: a C string goes in, and a message comes out.
-    unsafe { take_message(insitu_host_demangle(c_string(name).as_ptr())) }.unwrap_or_default()
 }
 
 /// Arguments and paths hold no NUL.

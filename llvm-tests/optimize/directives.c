@@ -8,8 +8,8 @@
 // The demand also holds where only the IR travels.
 // RUN: not %{clang} -DIMPOSSIBLE -emit-llvm 2>&1 | FileCheck %s --check-prefix=FAILS
 //
-// RUN: %{clang} -O0 2>&1 | FileCheck %s --check-prefix=LOCALS
-// LOCALS: warning: insitu: secret must not spill, but keeps local variables on the stack
+// RUN: not %{clang} -O0 2>&1 | FileCheck %s --check-prefix=O0
+// O0: error: insitu: secret must not spill, but unoptimised code keeps its values on the stack
 #include "insitu.h"
 
 #define ROW(i) (x[i] ^ x[(i + 1) % 16] ^ x[(i + 2) % 16] ^ x[(i + 3) % 16] ^ x[(i + 7) % 16])
@@ -31,6 +31,14 @@ INSITU_OFF LAYER(off)
 INSITU_FORCE LAYER(forced)
 // CHECK: rewrote secret by {{.*}} -> 0, estimated cycles
 INSITU_ON INSITU_NO_SPILL LAYER(secret)
+
+// CHECK: warning: insitu: buffered must not spill, but keeps local variables on the stack
+void fill(unsigned *);
+INSITU_NO_SPILL unsigned buffered(void) {
+  unsigned local;
+  fill(&local);
+  return local;
+}
 
 #ifdef IMPOSSIBLE
 void elsewhere(void);

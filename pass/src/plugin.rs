@@ -21,15 +21,17 @@ extern "C" fn plugin_info() -> PluginInfo {
 }
 
 thread_local! {
-    /// The module in whose pipeline functions have been derived. One thread takes a module all the way.
-    static DERIVED: Cell<Option<Module>> = const { Cell::new(None) };
+    /// The module whose pipeline has begun, and whose functions have been derived. One thread takes a module all the way.
+    static ENTERED: Cell<Option<Module>> = const { Cell::new(None) };
 }
 
 fn handle(point: Point, module: Module, only: Option<Function>, target: Option<&Target>) -> bool {
     let options = match Options::from_command_line() {
         Ok(options) => options,
         Err(error) => {
-            module.error(&format!("insitu: {error}"));
+            if ENTERED.replace(Some(module)) != Some(module) {
+                module.error(&format!("insitu: {error}"));
+            }
             return false;
         }
     };
@@ -51,7 +53,7 @@ fn handle(point: Point, module: Module, only: Option<Function>, target: Option<&
     };
     let own = target.is_none().then(|| Target::for_module(module));
     let target = target.or(own.as_ref().and_then(|own| own.as_ref().ok()));
-    let done = DERIVED.replace(Some(module)) == Some(module) && point != Point::Start;
+    let done = ENTERED.replace(Some(module)) == Some(module) && point != Point::Start;
     let derived = !done && derive_requested(module, target, &options);
     match (reach, target, &own) {
         (Some(reach), Some(target), _) => {

@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::sys::core::{LLVMGetDebugLocColumn, LLVMGetDebugLocFilename, LLVMGetDebugLocLine};
 use super::sys::prelude::{LLVMModuleRef, LLVMValueRef};
-use super::{Function, Module, Value, c_string, copy_text};
+use super::{Function, Module, Value, c_string, copy_text, take_message};
 
 unsafe extern "C" {
     fn insitu_remarks_wanted(function: LLVMValueRef) -> bool;
@@ -18,7 +18,14 @@ unsafe extern "C" {
         name: *const c_char,
         text: *const c_char,
     );
+    fn insitu_demangle(name: *const c_char) -> *mut c_char;
     fn insitu_module_error(module: LLVMModuleRef, message: *const c_char);
+}
+
+/// A C++ or Rust symbol as its source spells it; any other name as it is.
+pub fn demangle(name: &str) -> String {
+    // SAFETY: a C string goes in, and the result is ours to free.
+    unsafe { take_message(insitu_demangle(c_string(name).as_ptr())) }.unwrap_or_default()
 }
 
 /// A place in the source.
@@ -66,6 +73,11 @@ impl Value {
 }
 
 impl Function {
+    /// The name for messages.
+    pub fn readable_name(self) -> String {
+        demangle(&self.name())
+    }
+
     /// Whether the host shows or records insitu's remarks.
     pub fn remarks_wanted(self) -> bool {
         // SAFETY: a live handle.

@@ -24,7 +24,7 @@ use std::ffi::{CStr, CString, c_char};
 
 pub use alias::Aliases;
 pub use builder::Builder;
-pub use diagnostic::{Location, Severity};
+pub use diagnostic::{Location, Severity, demangle};
 pub use function::{BasicBlock, Draft, Function};
 pub use inkwell::values::InstructionOpcode as Opcode;
 pub use inkwell::{FloatPredicate, IntPredicate};

@@ -99,7 +99,7 @@ impl Gaps {
         let mut open = FxHashMap::default();
         for register in analysis.live_out[index].ones() {
             let merges = !block.successors.iter().any(|&next| analysis.live_in[next as usize][register]);
-            let spans = Vec::from([Range { start, end }]);
+            let spans = std::iter::once(start..end).collect();
             open.insert(register as u32, self.all.len() as u32);
             self.all.push(Gap { register: register as u32, spans, crosses: true, merges, ..Gap::default() });
         }

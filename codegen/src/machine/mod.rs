@@ -136,10 +136,9 @@ fn carry_out(
     if stage == Stage::Ssa && wants(Steps::ORDER) {
         reorder::run(session, plan)?;
     }
-    if stage == Stage::Ssa && wants(Steps::REMAT) {
-        if remat::run(session, plan) && wants(Steps::FILL) {
-            reorder::refill(session, plan)?;
-        }
+    let repeated = stage == Stage::Ssa && wants(Steps::REMAT) && remat::run(session, plan);
+    if repeated && wants(Steps::FILL) {
+        reorder::refill(session, plan)?;
     }
     if stage == Stage::Spilled && wants(Steps::COLOUR) {
         colour::run(session);
@@ -154,8 +153,10 @@ impl Function {
     /// Fails the build unless `count`, the function's spills and reloads, is zero.
     pub fn demand_no_spill(self, count: usize) {
         if count > 0 {
-            let message =
-                format!("insitu: {} must not spill, but has {count} spills and reloads", self.name());
+            let message = format!(
+                "insitu: {} must not spill, but has {count} spills and reloads",
+                self.readable_name()
+            );
             self.diagnose(Severity::Error, None, "NoSpill", &message);
         }
     }

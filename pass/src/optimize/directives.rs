@@ -2,6 +2,7 @@
 
 use insitu_codegen::ir::{Function, Module, Opcode, Severity};
 use insitu_codegen::machine::NO_SPILL_ATTRIBUTE;
+use insitu_codegen::target::Target;
 use rustc_hash::FxHashMap;
 
 use crate::options::Mode;
@@ -32,13 +33,22 @@ pub fn read(module: Module) -> FxHashMap<Function, Directives> {
 }
 
 /// Lets the back end check the no-spill demand on the real code, and warns of what the demand does not cover.
-pub fn hand_on_no_spill(function: Function, reach: Reach) {
+pub fn hand_on_no_spill(function: Function, target: &Target, reach: Reach) {
+    if function.has_attribute("optnone") || !target.optimizes() {
+        let message = format!(
+            "insitu: {} must not spill, but unoptimised code keeps its values on the stack",
+            function.readable_name()
+        );
+        return function.diagnose(Severity::Error, None, "NoSpill", &message);
+    }
     if reach == Reach::BackEnd {
         function.set_string_attribute(NO_SPILL_ATTRIBUTE, "");
     }
     if let Some(local) = function.instructions().find(|each| each.opcode() == Some(Opcode::Alloca)) {
-        let message =
-            format!("insitu: {} must not spill, but keeps local variables on the stack", function.name());
+        let message = format!(
+            "insitu: {} must not spill, but keeps local variables on the stack",
+            function.readable_name()
+        );
         function.diagnose(Severity::Warning, Some(local), "NoSpill", &message);
     }
 }

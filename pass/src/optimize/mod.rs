@@ -51,7 +51,7 @@ pub fn run(module: Module, only: Option<Function>, target: &Target, options: &Op
             Err(fault) => outcome::warn(function, &fault),
         }
         if directives.no_spill {
-            directives::hand_on_no_spill(function, host.reach);
+            directives::hand_on_no_spill(function, target, host.reach);
         }
     }
     module.drop_unused_declarations(functions.len());

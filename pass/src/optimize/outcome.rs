@@ -50,7 +50,8 @@ impl Verdict {
 
 /// Reports an internal fault, after which the candidate in question is dropped.
 pub fn warn(function: Function, fault: &str) {
-    let message = format!("insitu: internal fault, so a rewrite of {} was dropped: {fault}", function.name());
+    let message =
+        format!("insitu: internal fault, so a rewrite of {} was dropped: {fault}", function.readable_name());
     function.diagnose(Severity::Warning, None, "Fault", &message);
 }
 
@@ -123,7 +124,11 @@ impl<'a> Outcome<'a> {
     }
 
     pub fn keep_original(mut self, verdict: Verdict) -> Option<FunctionReport> {
-        self.missed(self.at, verdict.kind(), &format!("{} is unchanged: {verdict}", self.report.name));
+        self.missed(
+            self.at,
+            verdict.kind(),
+            &format!("{} is unchanged: {verdict}", self.function.readable_name()),
+        );
         self.finish(Plan::default(), None)
     }
 
@@ -147,7 +152,7 @@ impl<'a> Outcome<'a> {
         self.report.winner = contest.name(winner);
         let summary = format!(
             "{} by {}: {}",
-            self.report.name,
+            self.function.readable_name(),
             self.report.winner,
             change(&before, &winner.trial.measurement)
         );

@@ -105,7 +105,7 @@ pub fn number(value: f64) -> String {
 pub fn source_name(function: &FunctionReport) -> String {
     printable(&match rustc_demangle::try_demangle(&function.name) {
         Ok(rust) => format!("{rust:#}"),
-        Err(_) => insitu_codegen::host::demangle(&function.name),
+        Err(_) => insitu_codegen::ir::demangle(&function.name),
     })
 }
 

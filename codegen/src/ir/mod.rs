@@ -14,7 +14,7 @@ mod builder;
 mod construct;
 mod diagnostic;
 mod function;
-mod inspect;
+pub mod inspect;
 mod linear;
 mod module;
 mod types;

@@ -1,1 +1,0 @@
-//! Building functions, control flow and memory operations.

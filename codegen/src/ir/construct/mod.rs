@@ -1,0 +1,4 @@
+//! Making and reshaping whole functions.
+
+mod functions;
+mod instructions;

@@ -1,0 +1,81 @@
+//! Scalar evolution: ranges of integers, closed forms of recurrences and the number of times a loop repeats.
+
+use std::ffi::c_void;
+
+use super::from_words;
+use crate::ir::sys::prelude::{LLVMBasicBlockRef, LLVMValueRef};
+use crate::ir::{BasicBlock, Function, Opcode, Value};
+
+unsafe extern "C" {
+    fn insitu_evolution_new(function: LLVMValueRef) -> *mut c_void;
+    fn insitu_evolution_free(evolution: *mut c_void);
+    fn insitu_evolution_range(
+        e: *mut c_void,
+        value: LLVMValueRef,
+        at: LLVMValueRef,
+        signed: bool,
+        words: *mut u64,
+    );
+    fn insitu_evolution_closed_form(e: *mut c_void, phi: LLVMValueRef, counter: LLVMValueRef)
+    -> LLVMValueRef;
+    fn insitu_evolution_repeats(
+        evolution: *mut c_void,
+        header: LLVMBasicBlockRef,
+        exiting: *const LLVMBasicBlockRef,
+        count: usize,
+    ) -> LLVMValueRef;
+}
+
+/// LLVM's analyses of one function, whose blocks and edges must not change while this lives.
+pub struct Evolution(*mut c_void);
+
+impl Evolution {
+    /// Analyses a function that has a body.
+    pub fn new(function: Function) -> Self {
+        assert!(!function.is_declaration(), "only a body can be analysed");
+        // SAFETY: a definition; `drop` frees the result.
+        Evolution(unsafe { insitu_evolution_new(function.0) })
+    }
+
+    fn range(&self, value: Value, at: Value, signed: bool) -> Option<(u128, u128)> {
+        let mut words = [0; 4];
+        (value.ty().int_width()? <= 128 && at.block().is_some()).then(|| {
+            // SAFETY: an integer that fits, an instruction, and room for four words.
+            unsafe { insitu_evolution_range(self.0, value.0, at.0, signed, words.as_mut_ptr()) };
+            (from_words(&words[..2]), from_words(&words[2..]))
+        })
+    }
+
+    /// The least and greatest unsigned value that an integer can have at the instruction `at`.
+    pub fn unsigned_range(&self, value: Value, at: Value) -> Option<(u128, u128)> {
+        self.range(value, at, false)
+    }
+
+    /// The least and greatest signed value that an integer can have at the instruction `at`.
+    pub fn signed_range(&self, value: Value, at: Value) -> Option<(i128, i128)> {
+        self.range(value, at, true).map(|(low, high)| (low as i128, high as i128))
+    }
+
+    /// Inserts instructions that compute a loop header's phi from `counter`, the number of the iteration.
+    pub fn closed_form(&self, phi: Value, counter: Value) -> Option<Value> {
+        // SAFETY: the opcode is checked.
+        let form = (phi.opcode()? == Opcode::Phi)
+            .then(|| unsafe { insitu_evolution_closed_form(self.0, phi.0, counter.0) })?;
+        (!form.is_null()).then_some(Value(form))
+    }
+
+    /// Inserts instructions in front of a loop that count its back edges, if it is left from one of `exiting`.
+    pub fn repeats(&self, header: BasicBlock, exiting: &[BasicBlock]) -> Option<Value> {
+        let exiting: Vec<_> = exiting.iter().map(|block| block.0).collect();
+        // SAFETY: live blocks, and an array with its length.
+        let count = unsafe { insitu_evolution_repeats(self.0, header.0, exiting.as_ptr(), exiting.len()) };
+        (!count.is_null()).then_some(Value(count))
+    }
+}
+
+impl Drop for Evolution {
+    fn drop(&mut self) {
+        // SAFETY: the analyses are ours.
+        unsafe { insitu_evolution_free(self.0) }
+    }
+}

@@ -1,0 +1,13 @@
+//! Questions about IR that deriving functions asks.
+
+mod evolution;
+pub(crate) mod layout;
+mod values;
+
+pub use evolution::Evolution;
+pub use values::{CallReach, SourceElement};
+
+/// Two words, the low one first, as one number.
+fn from_words(words: &[u64]) -> u128 {
+    u128::from(words[0]) | u128::from(words[1]) << 64
+}

@@ -9,6 +9,7 @@
 #include "llvm/Analysis/ScalarEvolutionExpressions.h"
 #include "llvm/Analysis/TargetLibraryInfo.h"
 #include "llvm/Analysis/ValueTracking.h"
+#include "llvm/BinaryFormat/Dwarf.h"
 #include "llvm/IR/DebugInfo.h"
 #include "llvm/IR/Dominators.h"
 #include "llvm/IR/IRBuilder.h"
@@ -31,16 +32,19 @@ struct Evolution {
   LoopInfo Loops;
   ScalarEvolution Scalars;
   LazyValueInfo Conditions;
+  LoopToScevMapT Counters;
 
   explicit Evolution(Function &F)
       : Library(F.getParent()->getTargetTriple()), Calls(Library), Assumptions(F), Dominators(F),
         Loops(Dominators), Scalars(F, Calls, Assumptions, Dominators, Loops),
         Conditions(&Assumptions, &F.getDataLayout()) {}
 
+  // Computes an expression from the loops' counters, without any new recurrence. Its operands and
+  // the counters of its loops are defined before any instruction that it describes.
   Value *expand(const SCEV *Expression, Instruction *Before) {
     SCEVExpander Expander(Scalars, "closed", false);
-    Expander.disableCanonicalMode();
-    if (isa<SCEVCouldNotCompute>(Expression) || !Expander.isSafeToExpandAt(Expression, Before))
+    Expression = SCEVLoopAddRecRewriter::rewrite(Expression, Counters, Scalars);
+    if (isa<SCEVCouldNotCompute>(Expression) || !Expander.isSafeToExpand(Expression))
       return nullptr;
     return Expander.expandCodeFor(Expression, Expression->getType(), Before);
   }
@@ -78,14 +82,15 @@ void insitu_evolution_range(Evolution *E, Value *V, Instruction *At, bool Signed
   writeWords(Signed ? Range.getSignedMax().sext(128) : Range.getUnsignedMax().zext(128), Words + 2);
 }
 
-Value *insitu_evolution_closed_form(Evolution *E, PHINode *Phi, Value *Counter) {
-  if (!E->Scalars.isSCEVable(Phi->getType()))
+void insitu_evolution_count_by(Evolution *E, PHINode *Counter) {
+  if (Loop *L = E->Loops.getLoopFor(Counter->getParent()))
+    E->Counters[L] = E->Scalars.getUnknown(Counter);
+}
+
+Value *insitu_evolution_closed_form(Evolution *E, Instruction *I) {
+  if (!E->Scalars.isSCEVable(I->getType()) || !isa<SCEVAddRecExpr>(E->Scalars.getSCEV(I)))
     return nullptr;
-  auto *Recurrence = dyn_cast<SCEVAddRecExpr>(E->Scalars.getSCEV(Phi));
-  if (!Recurrence || Recurrence->getLoop()->getHeader() != Phi->getParent())
-    return nullptr;
-  const SCEV *Form = Recurrence->evaluateAtIteration(E->Scalars.getUnknown(Counter), E->Scalars);
-  return E->expand(Form, &*Phi->getParent()->getFirstInsertionPt());
+  return E->expand(E->Scalars.getSCEV(I), isa<PHINode>(I) ? &*I->getParent()->getFirstInsertionPt() : I);
 }
 
 Value *insitu_evolution_repeats(Evolution *E, BasicBlock *Header, BasicBlock **Exiting, size_t Count) {
@@ -100,6 +105,13 @@ Value *insitu_evolution_repeats(Evolution *E, BasicBlock *Header, BasicBlock **E
   }
   return E->expand(E->Scalars.getUMinFromMismatchedTypes(Counts, true),
                    L->getLoopPreheader()->getTerminator());
+}
+
+// The most back edges that a loop can take; all ones if that is unknown.
+uint64_t insitu_evolution_most_repeats(Evolution *E, BasicBlock *Header) {
+  Loop *L = E->Loops.getLoopFor(Header);
+  auto *Count = L ? dyn_cast<SCEVConstant>(E->Scalars.getConstantMaxBackedgeTakenCount(L)) : nullptr;
+  return Count ? Count->getAPInt().getLimitedValue() : UINT64_MAX;
 }
 
 // The bits of an integer of at most 128 bits that may be set.
@@ -203,6 +215,8 @@ bool insitu_is_unused(Constant *C) {
 bool insitu_is_interposable(GlobalValue *Global) { return Global->isInterposable(); }
 
 Constant *insitu_evaluate(Instruction *I, Constant **Operands, size_t Count) {
+  if (!isa<CallBase>(I))
+    return ConstantFoldInstOperands(I, ArrayRef(Operands, Count), I->getDataLayout());
   TargetLibraryInfoImpl Library(I->getModule()->getTargetTriple());
   TargetLibraryInfo Calls(Library);
   return ConstantFoldInstOperands(I, ArrayRef(Operands, Count), I->getDataLayout(), &Calls);

@@ -9,7 +9,7 @@ mod plugin;
 pub mod report;
 pub mod rewrite;
 
-use insitu_codegen::ir::Module;
+use insitu_codegen::ir::{Function, Module};
 use insitu_codegen::target::Target;
 use options::Options;
 use report::Report;
@@ -35,17 +35,17 @@ pub struct Host {
 /// Derives the functions that the options and the source ask for, and then optimises every function.
 /// Errors, warnings and remarks go to the diagnostic handler of the module's context.
 pub fn run(module: Module, target: &Target, options: &Options, host: Host) -> Report {
-    derive_requested(module, Some(target), options);
+    derive::vectorize(&derive_requested(module, Some(target), options), target);
     optimize::run(module, None, target, options, host)
 }
 
-/// Says whether any function was derived.
-fn derive_requested(module: Module, target: Option<&Target>, options: &Options) -> bool {
+/// Gives the functions that were derived.
+fn derive_requested(module: Module, target: Option<&Target>, options: &Options) -> Vec<Function> {
     match derive::run(module, &options.requests, target) {
-        Ok(functions) => !functions.is_empty(),
+        Ok(functions) => functions,
         Err(errors) => {
             errors.iter().for_each(|error| error.report(module));
-            false
+            Vec::new()
         }
     }
 }

@@ -12,7 +12,7 @@ use insitu_codegen::plugin::{PluginInfo, Point};
 use insitu_codegen::target::Target;
 
 use crate::options::{Mode, Options};
-use crate::{Host, Reach, blocks, derive_requested, optimize};
+use crate::{Host, Reach, blocks, derive, derive_requested, optimize};
 
 /// The entry point that LLVM looks up in a plugin.
 #[unsafe(export_name = "llvmGetPassPluginInfo")]
@@ -54,9 +54,11 @@ fn handle(point: Point, module: Module, only: Option<Function>, target: Option<&
     let own = target.is_none().then(|| Target::for_module(module));
     let target = target.or(own.as_ref().and_then(|own| own.as_ref().ok()));
     let done = ENTERED.replace(Some(module)) == Some(module) && point != Point::Start;
-    let derived = !done && derive_requested(module, target, &options);
+    let functions = if done { Vec::new() } else { derive_requested(module, target, &options) };
+    let derived = !functions.is_empty();
     match (reach, target, &own) {
         (Some(reach), Some(target), _) => {
+            derive::vectorize(&functions, target);
             optimize::run(module, only, target, &options, Host { reach, report: false });
             true
         }

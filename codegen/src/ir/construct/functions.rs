@@ -72,10 +72,10 @@ impl Function {
         unsafe { LLVMSetLinkage(self.0, LLVMLinkage::LLVMInternalLinkage) }
     }
 
-    /// Lets each module that defines this function do so: the linker keeps one of the equal definitions.
-    pub fn make_mergeable(self) {
+    /// Makes a definition an ordinary one that other modules can call.
+    pub fn make_external(self) {
         // SAFETY: a live handle.
-        unsafe { LLVMSetLinkage(self.0, LLVMLinkage::LLVMWeakODRLinkage) }
+        unsafe { LLVMSetLinkage(self.0, LLVMLinkage::LLVMExternalLinkage) }
     }
 
     /// Takes over the target features and frame settings of `other`.

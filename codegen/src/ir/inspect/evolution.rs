@@ -16,8 +16,9 @@ unsafe extern "C" {
         signed: bool,
         words: *mut u64,
     );
-    fn insitu_evolution_closed_form(e: *mut c_void, phi: LLVMValueRef, counter: LLVMValueRef)
-    -> LLVMValueRef;
+    fn insitu_evolution_count_by(evolution: *mut c_void, counter: LLVMValueRef);
+    fn insitu_evolution_closed_form(evolution: *mut c_void, instruction: LLVMValueRef) -> LLVMValueRef;
+    fn insitu_evolution_most_repeats(evolution: *mut c_void, header: LLVMBasicBlockRef) -> u64;
     fn insitu_evolution_repeats(
         evolution: *mut c_void,
         header: LLVMBasicBlockRef,
@@ -56,12 +57,25 @@ impl Evolution {
         self.range(value, at, true).map(|(low, high)| (low as i128, high as i128))
     }
 
-    /// Inserts instructions that compute a loop header's phi from `counter`, the number of the iteration.
-    pub fn closed_form(&self, phi: Value, counter: Value) -> Option<Value> {
+    /// Declares a phi to be the number of its loop's iteration. What is inserted later is computed from it.
+    pub fn count_by(&self, counter: Value) {
+        assert!(counter.is(Opcode::Phi), "a counter is a phi");
         // SAFETY: the opcode is checked.
-        let form = (phi.opcode()? == Opcode::Phi)
-            .then(|| unsafe { insitu_evolution_closed_form(self.0, phi.0, counter.0) })?;
+        unsafe { insitu_evolution_count_by(self.0, counter.0) }
+    }
+
+    /// Inserts instructions that compute a recurrence from the counters of the loops.
+    pub fn closed_form(&self, instruction: Value) -> Option<Value> {
+        // SAFETY: an instruction in a block.
+        let form =
+            instruction.block().map(|_| unsafe { insitu_evolution_closed_form(self.0, instruction.0) })?;
         (!form.is_null()).then_some(Value(form))
+    }
+
+    /// The most back edges that a loop can take, whatever the arguments are.
+    pub fn most_repeats(&self, header: BasicBlock) -> Option<u64> {
+        // SAFETY: live handles.
+        Some(unsafe { insitu_evolution_most_repeats(self.0, header.0) }).filter(|&count| count != u64::MAX)
     }
 
     /// Inserts instructions in front of a loop that count its back edges, if it is left from one of `exiting`.

@@ -10,6 +10,7 @@ mod json;
 mod printing;
 mod progress;
 mod rings;
+mod signatures;
 mod synth;
 mod transpose;
 mod verify;
@@ -31,6 +32,7 @@ enum Command {
     Boolean(boolean::Args),
     Verify(verify::Args),
     Transpose(transpose::Args),
+    Signatures(signatures::Args),
     Flags(flags::Args),
     /// Write the man pages and shell completions into a folder
     #[command(hide = true)]
@@ -46,6 +48,7 @@ fn run(command: &Command) -> Result<()> {
         Command::Boolean(args) => boolean::run(args),
         Command::Verify(args) => verify::run(args),
         Command::Transpose(args) => transpose::run(args),
+        Command::Signatures(args) => signatures::run(args),
         Command::Flags(args) => flags::run(args),
         Command::Manual { folder } => manual::write_all(Command::command(), folder)
             .with_context(|| format!("cannot write into {}", folder.display())),

@@ -1,0 +1,54 @@
+//! `insitu signatures`: the ways in which the functions of a module are linear.
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, anyhow};
+use insitu::derive::{Signatures, signatures};
+use insitu_codegen::host::Llc;
+use insitu_codegen::ir::Function;
+use insitu_driver::output::{self, STANDARD_STREAM};
+
+use crate::input;
+
+/// List every way to split a function's arguments into linear and const so that it is linear
+#[derive(clap::Args)]
+pub struct Args {
+    /// LLVM IR, as text or bitcode, or - for standard input
+    module: PathBuf,
+    /// The symbol of one function, which must be linear [default: all functions that the module defines]
+    function: Option<String>,
+}
+
+fn read(path: &Path) -> std::io::Result<Vec<u8>> {
+    if path != STANDARD_STREAM {
+        return std::fs::read(path);
+    }
+    let mut bytes = Vec::new();
+    std::io::stdin().read_to_end(&mut bytes).map(|_| bytes)
+}
+
+/// One line for each signature of a function, or the reason why it has none.
+fn describe(function: Function) -> Result<String> {
+    let name = function.name();
+    let Signatures { found, complete } = signatures(function).map_err(|cause| anyhow!("{name}: {cause}"))?;
+    let rest = (!complete).then(|| format!("{name}: there may be more; the search was cut short\n"));
+    Ok(found.iter().map(|signature| format!("{signature}\n")).chain(rest).collect())
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let name = input::name(&args.module);
+    let bytes = read(&args.module).with_context(|| format!("cannot read {name}"))?;
+    let job = Llc::start().read(name.as_ref(), bytes, false)?;
+    let mut defined = job.module().functions().into_iter().filter(|function| !function.is_declaration());
+    let text = match &args.function {
+        Some(wanted) => {
+            let function = defined.find(|function| function.name() == *wanted);
+            describe(function.with_context(|| format!("{name} does not define {wanted}"))?)?
+        }
+        None => {
+            defined.map(|function| describe(function).unwrap_or_else(|cause| format!("{cause}\n"))).collect()
+        }
+    };
+    Ok(output::write(Path::new(STANDARD_STREAM), text.as_bytes())?)
+}

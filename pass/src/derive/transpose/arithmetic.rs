@@ -1,0 +1,329 @@
+//! Arithmetic on duals in each ring, and the transpose of each map.
+//!
+//! A residue's dual is always reduced, in a type with a spare bit, so no sum overflows.
+
+use insitu_codegen::ir::{Builder, FastMath, IntPredicate, Module, Opcode, Type, Value};
+
+use super::Analysis;
+use super::tape::Helpers;
+use crate::derive::linear::{Factor, Map, Modulus, Ring, Site};
+
+/// How the dual of a value is held.
+#[derive(Clone, Copy)]
+pub struct Shape {
+    pub ty: Type,
+    /// The type of the numbers, if they are packed into the bits of `ty`.
+    pub element: Option<Type>,
+}
+
+impl Shape {
+    /// The shape of the dual of a linear value.
+    pub fn of(analysis: &Analysis, site: Site) -> Self {
+        match analysis.proof.packed.get(&site) {
+            Some(&element) => Shape { ty: site.1.ty(), element: Some(element) },
+            None => Self::of_number(&analysis.proof.ring, site.1.ty(), analysis.flow.module),
+        }
+    }
+
+    /// The shape of the dual of one number of type `ty`.
+    pub fn of_number(ring: &Ring, ty: Type, module: Module) -> Self {
+        let ty = match ring {
+            &Ring::Words(width) => module.int_type(width),
+            Ring::Residues(modulus) => module.int_type((modulus.bits() + 1).next_power_of_two().max(32)),
+            _ => ty,
+        };
+        Shape { ty, element: None }
+    }
+}
+
+/// Writes the ring's operations into one function.
+pub struct Arithmetic<'a> {
+    pub ring: &'a Ring,
+    /// The values of the proof's context.
+    pub context: Vec<Value>,
+    /// The fast-math flags that all linear operations of the original have.
+    pub flags: FastMath,
+    pub helpers: Helpers,
+}
+
+/// The sum of the bits of an integer, as bit 0.
+fn parity(builder: &Builder, value: Value) -> Value {
+    builder.binary(
+        Opcode::And,
+        builder.intrinsic("llvm.ctpop", &[value.ty()], &[value]),
+        value.ty().const_int(1),
+    )
+}
+
+/// A shift that gives zero, not poison, if the amount is too large: the original may have dropped its result.
+fn shift(builder: &Builder, opcode: Opcode, value: Value, amount: Value) -> Value {
+    let (ty, amount) = (value.ty(), frozen(builder, amount));
+    let is_small =
+        builder.compare(IntPredicate::ULT, amount, ty.const_int(ty.int_width().unwrap_or(0).into()));
+    let shifted = builder.binary(opcode, value, amount);
+    if is_small.as_u64() == Some(1) { shifted } else { builder.choose(is_small, shifted, ty.zero()) }
+}
+
+/// A const value that is no poison, which it may be where the original has dropped the product.
+fn frozen(builder: &Builder, value: Value) -> Value {
+    if value.is_well_defined() { value } else { builder.freeze(value) }
+}
+
+/// Applies the GF(2) matrix whose entry for input bit `from` and output bit `to` is `entry(from, to)`.
+pub fn apply_bit_matrix(builder: &Builder, value: Value, entry: impl Fn(u32, u32) -> bool) -> Option<Value> {
+    let (ty, width) = (value.ty(), value.ty().int_width()?);
+    let diagonal = |distance: i32| {
+        let bits = (0..width).filter(|&to| {
+            to.checked_add_signed(-distance).is_some_and(|from| from < width && entry(from, to))
+        });
+        let mask = bits.map(|bit| 1 << bit).reduce(|a: u128, b| a | b)?;
+        let moved = builder.binary(
+            if distance > 0 { Opcode::Shl } else { Opcode::LShr },
+            value,
+            ty.const_int(distance.unsigned_abs().into()),
+        );
+        Some(builder.binary(Opcode::And, moved, ty.const_int(mask)))
+    };
+    (1 - width as i32..width as i32).filter_map(diagonal).reduce(|a, b| builder.binary(Opcode::Xor, a, b))
+}
+
+impl Arithmetic<'_> {
+    /// The dual that adds nothing. For floats that is -0, which LLVM may drop from a sum.
+    pub fn zero(&self, shape: Shape) -> Value {
+        let is_real = matches!(self.ring, Ring::Reals) && shape.element.is_none();
+        if is_real && shape.ty.float_width().is_some() { shape.ty.const_float(-0.0) } else { shape.ty.zero() }
+    }
+
+    fn real(&self, builder: &Builder, opcode: Opcode, left: Value, right: Value) -> Value {
+        let result = builder.binary(opcode, left, right);
+        result.add_fast_math(self.flags);
+        result
+    }
+
+    fn modulus(&self, builder: &Builder, modulus: &Modulus, ty: Type) -> Value {
+        modulus
+            .literal()
+            .map_or_else(|| builder.resize(self.context[0], ty, false), |literal| ty.const_int(literal))
+    }
+
+    /// `left + right`, or `left - right`.
+    pub fn add(&self, builder: &Builder, shape: Shape, left: Value, right: Value, subtract: bool) -> Value {
+        if let Some(element) = shape.element {
+            return self.add_packed(builder, element, left, right, subtract);
+        }
+        let plain =
+            |left, right| builder.binary(if subtract { Opcode::Sub } else { Opcode::Add }, left, right);
+        match self.ring {
+            Ring::Reals => {
+                self.real(builder, if subtract { Opcode::FSub } else { Opcode::FAdd }, left, right)
+            }
+            Ring::Words(_) => plain(left, right),
+            Ring::Bits => builder.binary(Opcode::Xor, left, right),
+            Ring::Residues(modulus) => {
+                let (modulus, result) = (self.modulus(builder, modulus, shape.ty), plain(left, right));
+                let corrected =
+                    builder.binary(if subtract { Opcode::Add } else { Opcode::Sub }, result, modulus);
+                builder.intrinsic("llvm.umin", &[shape.ty], &[result, corrected])
+            }
+            Ring::Declared(ring) => {
+                let operation =
+                    if subtract { ring.subtract.expect("the original subtracts") } else { ring.add };
+                builder.call_function(operation, &[&[left, right], &self.context[..]].concat())
+            }
+        }
+    }
+
+    fn add_packed(
+        &self,
+        builder: &Builder,
+        element: Type,
+        left: Value,
+        right: Value,
+        subtract: bool,
+    ) -> Value {
+        let module = builder.target_module();
+        let lanes = module.bits_of(left.ty()) / module.bits_of(element);
+        let [these, those] = [left, right].map(|value| builder.reinterpret(value, element.vector_of(lanes)));
+        let shape = Shape::of_number(self.ring, element, module);
+        let sums = (0..lanes).fold(these, |sums, lane| {
+            let [a, b] =
+                [these, those].map(|vector| self.import(builder, builder.member(vector, lane), shape));
+            builder.with_member(
+                sums,
+                lane,
+                convert(builder, self.add(builder, shape, a, b, subtract), element),
+            )
+        });
+        builder.reinterpret(sums, left.ty())
+    }
+
+    /// The dual that a word of dual memory stands for.
+    pub fn import(&self, builder: &Builder, word: Value, shape: Shape) -> Value {
+        let word = match self.ring {
+            Ring::Residues(modulus)
+                if modulus.signed
+                    && shape.element.is_none()
+                    && word.ty().int_width() > Some(modulus.bits()) =>
+            {
+                let is_negative = builder.compare(IntPredicate::SLT, word, word.ty().zero());
+                builder.choose(
+                    is_negative,
+                    builder.binary(Opcode::Add, word, self.modulus(builder, modulus, word.ty())),
+                    word,
+                )
+            }
+            _ => word,
+        };
+        convert(builder, word, shape.ty)
+    }
+
+    /// Applies the transpose of a map to a dual of this shape. `constants` stand for those of the map, and `types`
+    /// are those of the original's operand and result.
+    pub fn transpose(
+        &self,
+        builder: &Builder,
+        map: &Map,
+        constants: &[Value],
+        dual: Value,
+        shape: Shape,
+        types: [Type; 2],
+    ) -> Value {
+        let ([operand, result], ty) = (types, dual.ty());
+        let moves_bits = shape.element.is_some() || matches!(self.ring, Ring::Bits);
+        let resized = |signed| builder.resize(frozen(builder, constants[0]), ty, signed);
+        match (map, self.ring) {
+            (Map::Scale(_), Ring::Reals) => self.real(builder, Opcode::FMul, dual, constants[0]),
+            (Map::Scale(_), _) => builder.binary(Opcode::Mul, dual, resized(false)),
+            (Map::Divide(_), _) => self.real(builder, Opcode::FDiv, dual, constants[0]),
+            (&Map::Times(factor), Ring::Residues(modulus)) => {
+                self.times(builder, modulus, dual, Factor { value: constants[0], ..factor })
+            }
+            (&Map::Multiply(call, linear), _) => {
+                let mut arguments = constants.to_vec();
+                arguments.insert(linear, dual);
+                builder.call_function(call.callee().expect("a declared operation"), &arguments)
+            }
+            (&Map::When(_, outcome), _) => {
+                let (condition, zero) = (frozen(builder, constants[0]), self.zero(shape));
+                if outcome {
+                    builder.choose(condition, dual, zero)
+                } else {
+                    builder.choose(condition, zero, dual)
+                }
+            }
+            (Map::Mask(_), _) => builder.binary(Opcode::And, dual, resized(true)),
+            (Map::Flip(_), _) => builder.binary(Opcode::Xor, dual, constants[0]),
+            (Map::ShiftLeft(_), Ring::Residues(modulus)) if !moves_bits => {
+                let value = shift(builder, Opcode::Shl, result.const_int(1), constants[0]);
+                let bits =
+                    constants[0].as_u64().map_or(result.int_width().unwrap_or(0), |amount| amount as u32 + 1);
+                self.times(builder, modulus, dual, Factor { value, signed: false, bits, checked: false })
+            }
+            (Map::ShiftLeft(_), _) if !moves_bits => convert(
+                builder,
+                shift(builder, Opcode::Shl, convert(builder, dual, result), constants[0]),
+                ty,
+            ),
+            _ => transpose_bits(builder, map, constants, dual, operand),
+        }
+    }
+
+    /// A product in Z/p.
+    fn times(&self, builder: &Builder, modulus: &Modulus, dual: Value, factor: Factor) -> Value {
+        let module = builder.target_module();
+        let mut value = frozen(builder, factor.value);
+        if factor.checked {
+            let magnitude = if factor.signed {
+                builder.intrinsic("llvm.abs", &[value.ty()], &[value, module.int_type(1).zero()])
+            } else {
+                value
+            };
+            let greatest = value.ty().const_int((1 << factor.bits) - 1);
+            builder.call_function(
+                self.helpers.insist,
+                &[builder.compare(IntPredicate::ULE, magnitude, greatest)],
+            );
+        }
+        let wide_enough =
+            |bits: u32| module.int_type(bits.next_power_of_two().max(module.bits_of(dual.ty())));
+        let mut bits = factor.bits;
+        if factor.signed || (bits > modulus.bits() && bits + modulus.bits() > 64) {
+            let ty = wide_enough(module.bits_of(value.ty()).max(modulus.bits() + 2));
+            let divisor = self.modulus(builder, modulus, ty);
+            value = builder.binary(
+                if factor.signed { Opcode::SRem } else { Opcode::URem },
+                builder.resize(value, ty, factor.signed),
+                divisor,
+            );
+            let is_negative = builder.compare(IntPredicate::SLT, value, ty.zero());
+            value = builder.choose(is_negative, builder.binary(Opcode::Add, value, divisor), value);
+            bits = modulus.bits();
+        }
+        let ty = wide_enough(bits + modulus.bits());
+        let product =
+            builder.binary(Opcode::Mul, builder.resize(dual, ty, false), builder.resize(value, ty, false));
+        builder.resize(
+            builder.binary(Opcode::URem, product, self.modulus(builder, modulus, ty)),
+            dual.ty(),
+            false,
+        )
+    }
+}
+
+/// Applies the transpose of a map over GF(2).
+fn transpose_bits(builder: &Builder, map: &Map, constants: &[Value], dual: Value, operand: Type) -> Value {
+    let ty = dual.ty();
+    let funnel = |name, is_high| {
+        let halves = if is_high { [ty.zero(), dual] } else { [dual, ty.zero()] };
+        builder.intrinsic(name, &[ty], &[halves[0], halves[1], frozen(builder, constants[0])])
+    };
+    // The copies of the sign bit all come back to it.
+    let with_sign = |rest: Value, copies: Value| {
+        let top = rest.ty().const_int(u128::from(rest.ty().int_width().unwrap_or(1) - 1));
+        builder.binary(
+            Opcode::Xor,
+            rest,
+            builder.binary(Opcode::Shl, convert(builder, parity(builder, copies), rest.ty()), top),
+        )
+    };
+    match *map {
+        Map::ShiftLeft(_) => shift(builder, Opcode::LShr, dual, constants[0]),
+        Map::ShiftRight(_) => shift(builder, Opcode::Shl, dual, constants[0]),
+        Map::ShiftRightSigned(_) => {
+            let ones = ty.const_int(u128::MAX);
+            let filled = builder.binary(Opcode::Xor, shift(builder, Opcode::LShr, ones, constants[0]), ones);
+            with_sign(
+                shift(builder, Opcode::Shl, dual, constants[0]),
+                builder.binary(Opcode::And, dual, filled),
+            )
+        }
+        Map::SignExtend => {
+            let width = ty.const_int(operand.int_width().unwrap_or(0).into());
+            with_sign(convert(builder, dual, operand), builder.binary(Opcode::LShr, dual, width))
+        }
+        Map::FunnelLeft(_, is_high) => funnel("llvm.fshr", is_high),
+        Map::FunnelRight(_, is_high) => funnel("llvm.fshl", is_high),
+        Map::Reverse(name) => builder.intrinsic(name, &[ty], &[dual]),
+        Map::Parity(mask) => {
+            let bit = convert(builder, dual, builder.target_module().int_type(1));
+            builder.choose(bit, operand.const_int(mask), operand.zero())
+        }
+        Map::Spread(_) => parity(builder, builder.binary(Opcode::And, dual, frozen(builder, constants[0]))),
+        Map::Columns(ref columns) => {
+            apply_bit_matrix(builder, dual, |from, to| columns[to as usize] >> from & 1 == 1)
+                .unwrap_or(ty.zero())
+        }
+        _ => unreachable!("{map:?} does not move bits"),
+    }
+}
+
+/// The transpose of a change of type, which is the opposite change.
+pub fn convert(builder: &Builder, value: Value, to: Type) -> Value {
+    let (from, module) = (value.ty(), builder.target_module());
+    match module.bits_of(from).cmp(&module.bits_of(to)) {
+        std::cmp::Ordering::Equal => builder.reinterpret(value, to),
+        _ if !from.is_floating() => builder.resize(value, to, false),
+        std::cmp::Ordering::Less => builder.cast(Opcode::FPExt, value, to),
+        std::cmp::Ordering::Greater => builder.cast(Opcode::FPTrunc, value, to),
+    }
+}

@@ -1,0 +1,229 @@
+//! The tape: stacks on the heap that grow as needed, and the other memory that a transpose allocates.
+//!
+//! Numbers and the three kinds of pointer have a stack each, so that a transpose can be analysed and transposed
+//! again without its pointers being confused.
+
+use insitu_codegen::ir::{Builder, Function, IntPredicate, Module, Opcode, Type, Value};
+
+use crate::derive::library::Allocation;
+use crate::derive::prepare::{Workshop, aligned_allocation, entry_slot};
+
+/// The least number of bytes that a stack grows to.
+const FIRST_SIZE: u128 = 4096;
+
+/// One of the stacks.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Lane {
+    Numbers,
+    ConstPointers,
+    LinearPointers,
+    Allocations,
+}
+
+impl Lane {
+    /// All stacks.
+    pub const ALL: [Lane; 4] = [Lane::Numbers, Lane::ConstPointers, Lane::LinearPointers, Lane::Allocations];
+}
+
+/// The kinds of memory of a transpose, which do not overlap.
+#[derive(Clone, Copy)]
+pub enum Region {
+    Const,
+    Dual,
+    Tape,
+    TapeState,
+}
+
+/// The accesses of one function, each with its region.
+#[derive(Default)]
+pub struct Regions(Vec<(Value, u32)>);
+
+impl Regions {
+    /// Notes an access, and gives it back.
+    pub fn note(&mut self, region: Region, access: Value) -> Value {
+        self.0.push((access, region as u32));
+        access
+    }
+
+    /// Tells LLVM.
+    pub fn declare(self, function: Function) {
+        function.keep_apart(&self.0);
+    }
+}
+
+/// Functions with branches, which can be called from the middle of a block and inlined later.
+#[derive(Clone, Copy)]
+pub struct Helpers {
+    /// Makes room for some more bytes on a stack.
+    pub reserve: Function,
+    /// Stops the program unless a condition holds.
+    pub insist: Function,
+}
+
+impl Helpers {
+    /// Defines the helpers.
+    pub fn new(workshop: &mut Workshop, model: Function) -> Self {
+        let module = workshop.module;
+        let insist = workshop.declare(model, module.void_type(), &[module.int_type(1)]);
+        let builder = Builder::at_end(insist.add_block());
+        let (good, bad) = (insist.add_block(), insist.add_block());
+        builder.branch(insist.arguments()[0], good, bad);
+        Builder::at_end(good).leave(None);
+        Builder::at_end(bad).trap();
+        let reserve =
+            workshop.declare(model, module.void_type(), &[module.pointer_type(), module.size_type()]);
+        let helpers = Helpers { reserve, insist };
+        helpers.define_reserve(module);
+        helpers
+    }
+
+    fn define_reserve(self, module: Module) {
+        let builder = Builder::at_end(self.reserve.add_block());
+        let (stack, more) = (Stack(self.reserve.arguments()[0]), self.reserve.arguments()[1]);
+        let size = module.size_type();
+        let wanted = builder.binary(Opcode::Add, builder.read(size, stack.used(&builder)), more);
+        let capacity = builder.read(size, stack.capacity(&builder));
+        let (grow, done) = (builder.new_block(), builder.new_block());
+        let is_full = builder.compare(IntPredicate::UGT, wanted, capacity);
+        builder.branch(
+            builder.intrinsic("llvm.expect", &[is_full.ty()], &[is_full, is_full.ty().zero()]),
+            grow,
+            done,
+        );
+
+        builder.continue_in(grow);
+        let larger = |a, b| builder.intrinsic("llvm.umax", &[size], &[a, b]);
+        let capacity = larger(
+            larger(wanted, builder.binary(Opcode::Add, capacity, capacity)),
+            size.const_int(FIRST_SIZE),
+        );
+        let old = builder.read(module.pointer_type(), stack.0);
+        let new = builder.call_library("realloc", module.pointer_type(), &[old, capacity]);
+        builder.call_function(self.insist, &[builder.compare(IntPredicate::NE, new, new.ty().zero())]);
+        builder.write(new, stack.0);
+        builder.write(capacity, stack.capacity(&builder));
+        builder.jump(done);
+        Builder::at_end(done).leave(None);
+    }
+
+    /// Allocates on the C heap what a request asks for.
+    pub fn allocate(self, builder: &Builder, request: Allocation) -> Value {
+        let module = builder.target_module();
+        let (size, pointer) = (module.size_type(), module.pointer_type());
+        let bytes = builder.intrinsic("llvm.umax", &[size], &[request.bytes(builder), size.const_int(1)]);
+        let natural = 2 * module.bytes_of(pointer);
+        let alignment =
+            request.alignment.filter(|alignment| alignment.as_u64().is_none_or(|bytes| bytes > natural));
+        let memory = match alignment {
+            Some(alignment) => aligned_allocation(builder, builder.resize(alignment, size, false), bytes),
+            None if request.zeroed => builder.call_library("calloc", pointer, &[size.const_int(1), bytes]),
+            None => builder.call_library("malloc", pointer, &[bytes]),
+        };
+        let exists = builder.compare(IntPredicate::NE, memory, pointer.zero());
+        if !request.may_fail {
+            builder.call_function(self.insist, &[exists]);
+        }
+        if alignment.is_some() && request.zeroed {
+            builder.clear_bytes(memory, builder.choose(exists, bytes, size.zero()));
+        }
+        memory
+    }
+}
+
+/// Gives memory back to the C heap.
+pub fn release(builder: &Builder, memory: Value) {
+    builder.call_library("free", builder.target_module().void_type(), &[memory]);
+}
+
+/// The address of a stack's three words: its memory, the bytes in use and the bytes there are.
+#[derive(Clone, Copy)]
+struct Stack(Value);
+
+impl Stack {
+    const WORDS: u64 = 3;
+
+    fn word(address: Value, builder: &Builder, index: u64) -> Value {
+        let module = builder.target_module();
+        builder.byte_address(address, index * module.bytes_of(module.pointer_type()))
+    }
+
+    fn used(self, builder: &Builder) -> Value {
+        Self::word(self.0, builder, 1)
+    }
+
+    fn capacity(self, builder: &Builder) -> Value {
+        Self::word(self.0, builder, 2)
+    }
+}
+
+/// The address of all stacks.
+#[derive(Clone, Copy)]
+pub struct Tape(pub Value);
+
+impl Tape {
+    /// An empty tape in the frame of the function that `builder` writes.
+    pub fn new(builder: &Builder) -> Self {
+        let module = builder.target_module();
+        let tape =
+            Tape(entry_slot(builder, module.size_type().array_of(Stack::WORDS * Lane::ALL.len() as u64)));
+        for stack in Lane::ALL.map(|lane| tape.stack(builder, lane)) {
+            builder.write(module.pointer_type().zero(), stack.0);
+            builder.write(module.size_type().zero(), stack.used(builder));
+            builder.write(module.size_type().zero(), stack.capacity(builder));
+        }
+        tape
+    }
+
+    fn stack(self, builder: &Builder, lane: Lane) -> Stack {
+        Stack(Stack::word(self.0, builder, lane as u64 * Stack::WORDS))
+    }
+
+    /// Frees the stacks.
+    pub fn release(self, builder: &Builder) {
+        for lane in Lane::ALL {
+            release(
+                builder,
+                builder.read(builder.target_module().pointer_type(), self.stack(builder, lane).0),
+            );
+        }
+    }
+
+    /// Makes room for `bytes` more.
+    pub fn reserve(self, builder: &Builder, helpers: Helpers, lane: Lane, bytes: Value) {
+        builder.call_function(helpers.reserve, &[self.stack(builder, lane).0, bytes]);
+    }
+
+    /// Moves the top of a stack over one value, and gives the address of that value.
+    fn advance(
+        self,
+        builder: &Builder,
+        regions: &mut Regions,
+        lane: Lane,
+        ty: Type,
+        direction: Opcode,
+    ) -> Value {
+        let (module, stack) = (builder.target_module(), self.stack(builder, lane));
+        let before = regions.note(Region::TapeState, builder.read(module.size_type(), stack.used(builder)));
+        let after =
+            builder.binary(direction, before, module.size_type().const_int(module.bytes_of(ty).into()));
+        regions.note(Region::TapeState, builder.write(after, stack.used(builder)));
+        let memory = regions.note(Region::TapeState, builder.read(module.pointer_type(), stack.0));
+        builder.element_address(
+            module.int_type(8),
+            memory,
+            if direction == Opcode::Add { before } else { after },
+        )
+    }
+
+    /// Pushes a value, for which there must be room.
+    pub fn push(self, builder: &Builder, regions: &mut Regions, lane: Lane, value: Value) {
+        let address = self.advance(builder, regions, lane, value.ty(), Opcode::Add);
+        regions.note(Region::Tape, builder.write_aligned(value, address, 1));
+    }
+
+    /// Pops a value.
+    pub fn pop(self, builder: &Builder, regions: &mut Regions, lane: Lane, ty: Type) -> Value {
+        let address = self.advance(builder, regions, lane, ty, Opcode::Sub);
+        regions.note(Region::Tape, builder.read_aligned(ty, address, 1))
+    }
+}

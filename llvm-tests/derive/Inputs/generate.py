@@ -1,7 +1,7 @@
 """Writes a C program of random linear functions that checks their transposes by the dot-product test.
 
-The functions mix loops of several shapes, early exits, branches, aliasing pointers, temporaries, copies, calls and
-recursion with const state that is overwritten as they run. The same seed gives the same program.
+The functions mix loops of several shapes, early exits, branches, aliasing pointers, temporaries, copies,
+calls and recursion with const state that is overwritten as they run. The same seed gives the same program.
 
 usage: generate.py SEED COUNT OUTPUT
 """
@@ -162,9 +162,7 @@ def program(seed: int, count: int) -> str:
     rng, ring = random.Random(seed), RINGS[seed % len(RINGS)]
     lines = [ring.setup, '#pragma clang diagnostic ignored "-Weverything"', '#include "check.h"']
     lines.append(f"static unsigned start[{SIZE}], state[{SIZE}], end[{SIZE}];")
-    lines.append(
-        "__attribute__((noinline)) static unsigned *fresh(void) { return memcpy(state, start, sizeof state); }"
-    )
+    lines.append("static unsigned *fresh(void) { return memcpy(state, start, sizeof state); }")
     checks = []
     for number in range(count):
         f = f"f{number}"

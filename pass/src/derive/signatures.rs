@@ -109,6 +109,7 @@ pub fn search(
                     set.iter().filter(|&&index| types[index].int_width().is_none()).count(),
                     is_final,
                     set.len(),
+                    cause.reason != Reason::Affine,
                 );
                 best = best.take().filter(|(other, _)| *other >= rank).or(Some((rank, cause)));
                 next

@@ -19,7 +19,12 @@ use crate::derive::request::RingName;
 
 /// What the source's types say of the numbers that an access touches.
 fn hint(flow: &Flow, (id, access): Site) -> Option<SourceElement> {
-    let of_type = |ty: Type| ty.float_width().map(SourceElement::Float);
+    // Compilers step over bytes whatever the type is.
+    let of_type = |ty: Type| {
+        ty.float_width()
+            .map(SourceElement::Float)
+            .or(ty.int_width().filter(|&width| width > 8).map(SourceElement::Integer))
+    };
     let tagged = match access.access_tag().as_deref() {
         Some("float") => Some(SourceElement::Float(32)),
         Some("double") => Some(SourceElement::Float(64)),

@@ -156,6 +156,10 @@ impl Proof {
         for ring in rings {
             match Self::over(flow, ring, name) {
                 Ok(proof) => return Ok(proof),
+                // Bytes of unknown type can always be read as bits, but are hardly ever meant so.
+                Err(refusal) if refusal.reason == Reason::UnknownElement && refusals.is_empty() => {
+                    return Err(vec![refusal]);
+                }
                 Err(refusal) => refusals.push(refusal),
             }
         }

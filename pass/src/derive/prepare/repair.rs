@@ -27,6 +27,12 @@ pub fn repair(function: Function, marked: &FxHashSet<Value>, linear: bool) -> bo
             changed = true;
         }
     }
+    for load in cfg.instructions().into_iter().filter(|load| linear && load.is(Opcode::Load)) {
+        if let Some(replacement) = repairer.linear_table(load) {
+            load.replace_with(replacement);
+            changed = true;
+        }
+    }
     if linear && !changed {
         let mut touched = FxHashSet::default();
         for block in (0..cfg.blocks.len()).rev() {
@@ -114,6 +120,43 @@ impl Repairer {
                 .or_else(|| (0..2).find_map(|side| self.corrected(builder, value, side))),
             _ => None,
         }
+    }
+
+    /// A look-up in a constant table that is linear over GF(2), as the sum of the entries for the index's bits.
+    fn linear_table(&self, load: Value) -> Option<Value> {
+        const INDEX_BITS: u32 = 12;
+        let (address, ty, module) = (load.operand(0), load.ty(), load.block()?.function().module());
+        let (start, terms) = address
+            .offset_terms(module)
+            .filter(|_| load.is_simple_access() && load.users().next().is_some())?;
+        let (&[(index, scale)], table) = (&terms[..], address.operand(0)) else { return None };
+        (self.marked.contains(&index) && table.is_read_only_global() && index.ty().int_width()? > INDEX_BITS)
+            .then_some(())?;
+        let count = index.possible_bits(module)?.checked_ilog2().filter(|&top| top < INDEX_BITS)? + 1;
+        let entry = |at: i64| {
+            table
+                .initializer()?
+                .read_constant(ty, start.checked_add(at.checked_mul(scale)?)?, module)?
+                .unsigned_constant()
+        };
+        let entries = (0..1 << count).map(entry).collect::<Option<Vec<_>>>()?;
+        let is_sum =
+            |at: usize| entries[at] == entries[at & at.wrapping_neg()] ^ entries[at & at.wrapping_sub(1)];
+        (0..entries.len()).all(is_sum).then_some(())?;
+        let builder = Builder::before(load);
+        let term = |bit: u32| {
+            let shifted = builder.resize(
+                builder.binary(Opcode::LShr, index, index.ty().const_int(bit.into())),
+                ty,
+                false,
+            );
+            builder.binary(
+                Opcode::Mul,
+                builder.binary(Opcode::And, shifted, ty.const_int(1)),
+                ty.const_int(entries[1 << bit]),
+            )
+        };
+        (0..count).map(term).reduce(|sum, term| builder.binary(Opcode::Xor, sum, term))
     }
 
     /// `mask & kept`, where the mask is all ones or all zeros, as a selection.

@@ -71,12 +71,12 @@ void underflows(uint32_t *x) { x[0] = (x[0] - x[1]) % 97; }
 void two_moduli(uint32_t *x) { x[0] = (x[0] % 97 + x[1]) % 101; }
 
 // CHECK-NEXT: external: a linear value reaches unknown, whose transpose is unknown
-// CHECK-NEXT: refusals.c:[[@LINE+2]]:{{.*}} call
+// CHECK-NEXT: refusals.c:[[@LINE+2]]:{{.*}}call
 void unknown(double *);
 void external(double *x) { unknown(x); }
 
 // CHECK-NEXT: global: values that are not const reach a global variable
-// CHECK-NEXT: refusals.c:[[@LINE+2]]:{{.*}} store
+// CHECK-NEXT: refusals.c:[[@LINE+2]]:{{.*}}store
 double state;
 void global(double x) { state = 2 * x; }
 

@@ -1,7 +1,7 @@
 ; Requests on the command line: what they define, and what is said when they cannot be served.
 ; DEFINE: %{opt} = opt -load-pass-plugin=%plugin -passes=insitu -insitu-mode=off -S %s
 
-; RUN: %{opt} -insitu-transpose=again=g '-insitu-transpose=g=product(const,linear)' | FileCheck %s
+; RUN: %{opt} '-insitu-transpose=again=g(const,linear,linear)' '-insitu-transpose=g=product(const,linear)' | FileCheck %s
 ; RUN: llc -load-pass-plugin=%plugin '-insitu-transpose=g=product(const,linear)' %s -o - | FileCheck %s --check-prefix=ASM
 ; RUN: %insitu-llc '-insitu-vjp=g=product(active,active)' %s -o - | FileCheck %s --check-prefix=ASM
 ; CHECK-LABEL: define void @g(double %0, ptr %1, double %2)

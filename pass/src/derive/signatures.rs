@@ -97,7 +97,10 @@ pub fn search(
             break;
         }
         let split = Split::new(source, (0..types.len()).map(|index| set.contains(&index)).collect())?;
-        let next = match judge(workshop, root, &split, ring)? {
+        let verdict = judge(workshop, root, &split, ring)?;
+        // What is affine here may be linear in an argument that only selects it or looks it up.
+        let is_lasting = !matches!(&verdict, Verdict::Refused(cause, _) if cause.reason == Reason::Affine);
+        let next = match verdict {
             Verdict::Linear(signature) => {
                 found.push(signature);
                 None
@@ -115,7 +118,7 @@ pub fn search(
                 next
             }
         };
-        hopeless.extend(next.as_ref().filter(|next| next.is_empty()).map(|_| set.clone()));
+        hopeless.extend((is_lasting && next.as_ref().is_some_and(Vec::is_empty)).then(|| set.clone()));
         let larger = next
             .unwrap_or_else(|| (0..types.len()).collect())
             .into_iter()

@@ -167,7 +167,13 @@ impl Zeros<'_> {
             (Some(Load), _) => self.reads_zeros(id, accesses(value, self.flow.module)[0]),
             (_, Some(Known::Copy { .. })) => self.reads_zeros(id, accesses(value, self.flow.module)[1]),
             (_, Some(Known::Fill)) => self.holds(operand(1)),
-            _ => library::is_operation(value, "fma") && self.holds(operand(2)) && self.has_zero_factor(site),
+            _ => match library::operation(value).as_deref() {
+                Some("fma") => self.holds(operand(2)) && self.has_zero_factor(site),
+                Some("umin") => self.has_zero_factor(site),
+                Some("bswap" | "bitreverse" | "ctpop") => self.holds(operand(0)),
+                Some("fshl" | "fshr") => self.holds(operand(0)) && self.holds(operand(1)),
+                _ => false,
+            },
         }
     }
 
@@ -199,6 +205,6 @@ impl Prover<'_> {
 
     /// Whether a const value has no bit set, or a copy or fill writes only zeros.
     pub(super) fn writes_zeros(&self, value: Value) -> bool {
-        Zeros { flow: self.flow, assumed: FxHashSet::default(), budget: 1000 }.holds((self.id, value))
+        Zeros { flow: self.flow, assumed: FxHashSet::default(), budget: 4000 }.holds((self.id, value))
     }
 }

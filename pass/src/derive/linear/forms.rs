@@ -4,7 +4,7 @@
 use insitu_codegen::ir::{IntPredicate, Opcode, Value};
 use num_bigint::BigInt;
 
-use super::bounds::Bound;
+use super::bounds::{Bound, Interval};
 use super::constants::{Source, source};
 use super::{Modulus, Prover, Ring};
 
@@ -44,6 +44,13 @@ impl Prover<'_> {
         let literal = |index| value.operand(index).signed_constant();
         match value.opcode() {
             _ if self.is_linear(value) => None,
+            _ if self.writes_zeros(value) => Some(Bound::default()),
+            Some(Opcode::URem | Opcode::SRem)
+                if self.is_modulus(value.operand(1)) && self.is_multiple(value.operand(0)) =>
+            {
+                let range = Interval::of_type(value.ty().int_width()?, value.is(Opcode::SRem));
+                Interval::point(self.constant(value.operand(0))?).within(&range).then(Bound::default)
+            }
             Some(Opcode::Add) if literal(1).is_some() => {
                 Some(&self.constant(value.operand(0))? + &Bound::of(literal(1)?))
             }

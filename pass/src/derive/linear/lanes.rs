@@ -376,8 +376,7 @@ pub fn moves_whole_numbers(flow: &Flow, value: Value, width: u32) -> bool {
 
 /// Whether a map only moves, clears or negates packed numbers of this width.
 pub fn keeps_numbers_whole(map: &Map, width: u32) -> bool {
-    let signs =
-        touched_numbers(u128::MAX, width) / (u128::MAX >> (128 - width.min(128))) << (width.min(128) - 1);
+    let signs = (0..128).filter(|bit| (bit + 1) % width == 0).fold(0u128, |signs, bit| signs | 1 << bit);
     match *map {
         Map::ShiftLeft(amount)
         | Map::ShiftRight(amount)

@@ -181,8 +181,10 @@ impl Repairer {
         let (choice, other) = (sum.operand(side), sum.operand(1 - side));
         let is_marked = |index| self.marked.contains(&choice.operand(index));
         (choice.is(Opcode::Select) && is_marked(0)).then_some(())?;
-        let is_compared =
-            self.marked.contains(&other) && choice.operand(0).operands().any(|compared| compared == other);
+        let is_compared = sum.is(Opcode::Sub)
+            && self.marked.contains(&other)
+            && choice.operands().all(|part| part != other)
+            && choice.operand(0).operands().any(|compared| compared == other);
         (is_compared || !(is_marked(1) || is_marked(2))).then_some(())?;
         let opcode = sum.opcode()?;
         let with = |arm| {

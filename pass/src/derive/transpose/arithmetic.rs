@@ -258,6 +258,9 @@ impl Arithmetic<'_> {
             let is_negative = builder.compare(IntPredicate::SLT, value, ty.zero());
             value = builder.choose(is_negative, builder.binary(Opcode::Add, value, divisor), value);
             bits = modulus.bits();
+        } else if bits < module.bits_of(value.ty()) {
+            // This changes nothing, but keeps the bound in sight for whoever transposes the result.
+            value = builder.binary(Opcode::And, value, value.ty().const_int((1 << bits) - 1));
         }
         let ty = wide_enough(bits + modulus.bits());
         let product =

@@ -29,7 +29,7 @@ use self::effects::{Effects, Mode};
 use self::frame::Frame;
 use self::plan::Plan;
 use self::tape::Tape;
-use super::error::Outcome;
+use super::error::{Outcome, Reason};
 use super::flow::Flow;
 use super::library;
 use super::linear::{Proof, Step};
@@ -152,6 +152,8 @@ pub fn transpose(workshop: &mut Workshop, flow: &Flow, proof: &Proof) -> Outcome
     let mut next = 0;
     while let Some(&(id, part, function)) = transposer.functions.get(next) {
         transposer.define(id, part, function)?;
+        function.strip_debug_info();
+        function.verify().map_err(Reason::Internal)?;
         helpers.inline_into(function)?;
         next += 1;
     }

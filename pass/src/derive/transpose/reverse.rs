@@ -45,10 +45,10 @@ pub fn write(transposer: &mut Transposer, frame: Frame, builder: Builder) {
     let duals = Duals::new(plan, arithmetic, &builder);
     let places: FxHashMap<_, _> =
         plan.route.visited.keys().rev().map(|&block| (block, function.add_block())).collect();
-    builder.jump(places[&Route::start(plan.cfg)]);
+    let recall = Recall::new(frame, builder);
+    recall.builder.jump(places[&Route::start(plan.cfg)]);
 
-    let mut reverse =
-        Reverse { plan, recall: Recall::new(frame, builder), duals, result, places, entries: Vec::new() };
+    let mut reverse = Reverse { plan, recall, duals, result, places, entries: Vec::new() };
     plan.route.visited.iter().rev().for_each(|(&block, back)| reverse.block(transposer, block, back));
     // What an inner loop imports, the loop around it may have to import in turn.
     reverse.entries.sort_by_key(|entry| std::cmp::Reverse(entry.0));

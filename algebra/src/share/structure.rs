@@ -240,10 +240,12 @@ impl Grid<'_> {
         if diagonal != self.block(1, 1) || other != self.block(1, 0) {
             return None;
         }
+        let halves = self.combined(&diagonal, &other, false).map(|&entry| self.domain.halve(entry));
+        let mean = (!halves.entries().contains(&None)).then(|| halves.map(|half| half.unwrap_or(0)))?;
+        // Modulo 2^k a half is not unique, so the second factor is what the first leaves.
+        let rest = self.combined(&diagonal, &mean, true);
         let mut split = Split::default();
-        for negated in [false, true] {
-            let halves = self.combined(&diagonal, &other, negated).map(|&entry| self.domain.halve(entry));
-            let factor = (!halves.entries().contains(&None)).then(|| halves.map(|half| half.unwrap_or(0)))?;
+        for (factor, negated) in [(mean, false), (rest, true)] {
             let both = [(0, false), (1, negated)];
             self.add_product(&mut split, factor, &both, &both);
         }

@@ -7,7 +7,7 @@ mod remainders;
 mod unroll;
 mod widths;
 
-use insitu_codegen::ir::{Draft, Function};
+use insitu_codegen::ir::{Draft, Function, Opcode, Value};
 
 use super::machines::Processor;
 use crate::blocks::{MOST_OPERATIONS, Refusal, Survey, survey};
@@ -54,7 +54,20 @@ pub(super) fn forms(
     forms
 }
 
+/// Whether an instruction names a lane by anything but a constant in range. LLVM's scalarizer crashes on a
+/// constant out of range, and a variable may fold to one.
+fn has_wild_lane(instruction: Value) -> bool {
+    if !matches!(instruction.opcode(), Some(Opcode::ExtractElement | Opcode::InsertElement)) {
+        return false;
+    }
+    let index = instruction.operand(instruction.operand_count() - 1).as_u64();
+    index.zip(instruction.operand(0).ty().lanes()).is_none_or(|(index, lanes)| index >= lanes.into())
+}
+
 fn scalarised(function: Function) -> Option<Draft> {
+    if function.instructions().any(has_wild_lane) {
+        return None;
+    }
     let lanes = function.instructions().map(|instruction| instruction.ty().lanes().unwrap_or(1) as usize);
     let draft = (lanes.sum::<usize>() <= 4 * MOST_OPERATIONS).then(|| function.fork())?;
     draft.run_passes(SCALARISE, None).ok().map(|()| draft)

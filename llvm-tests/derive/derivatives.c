@@ -85,6 +85,19 @@ T network(T *w, int n) {
 }
 CASE(network)
 
+// One pointer walks from const input to active layers.
+T input[60] = {0.5, -1, 0.25, 2};
+T deep(T *w, int n) {
+  T layers[2][n];
+  const T *in = input;
+  for (int depth = 0; depth < n / 8 + 2 && depth < 4; in = layers[depth++ % 2]) {
+    layer(layers[depth % 2], w + 100 * depth, in, n, n);
+    for (int i = 0; i < n; i++) layers[depth % 2][i] = sin(layers[depth % 2][i] / n);
+  }
+  return in[0] * in[1];
+}
+CASE(deep)
+
 static void pendulums(T *rate, const T *state, int n) {
   for (int i = 0; i < n; i += 2) rate[i] = state[i + 1], rate[i + 1] = -sin(state[i]) + 0.1 * state[(i + 2) % n];
 }

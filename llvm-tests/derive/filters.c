@@ -4,6 +4,7 @@
 typedef double T;
 #include "check.h"
 #include <complex.h>
+#include <sys/resource.h>
 
 void fir(T *y, const T *x, const T *h, int n, int taps) {
   for (int i = 0; i < n; i++) {
@@ -107,7 +108,21 @@ void irregular(T *x, const T *c, int n) {
 }
 TWICE(irregular, (), T *x, const T *c, int n);
 
+// The temporaries of a loop must not pile up between the sweeps: together they exceed the limit that main sets.
+void roomy(T *x, size_t size, int n) {
+  for (int i = 0; i < n; i++) {
+    T *spare = malloc(size * sizeof(T));
+    spare[i] = x[i + 1] - x[i], spare[n - i] = x[0];
+    x[i] = spare[i] / 2;
+    free(spare);
+  }
+}
+TWICE(roomy, (), T *x, size_t size, int n);
+
 int main(void) {
+  setrlimit(RLIMIT_AS, &(struct rlimit){1 << 30, 1 << 30});
+  CHECK_ONCE(roomy(m, 1 << 23, 100), roomy_t(m, 1 << 23, 100));
+  CHECK_ALL(roomy, m, 200, 100);
   static T c[2000], *rows[200];
   static int start[201], column[2000];
   fill(c, 2000);

@@ -55,6 +55,15 @@ void corrections(T *a, const T *w, int n) {
 }
 TWICE(corrections, (), T *a, const T *w, int n);
 
+// LLVM turns remainders of values that it knows to be small into tests of its own.
+void small(T *a, int n) {
+  for (int i = 0; i < n; i++) {
+    T u = a[i] % P, v = a[i + 1] % P;
+    a[i] = (u + v) % P, a[i + 1] = (u + P - v) % P;
+  }
+}
+TWICE(small, (), T *a, int n);
+
 // No remainder at all.
 void sums(T *a, int n) {
   for (int i = 1; i < n; i++) a[i] = a[i] + a[i - 1] < P ? a[i] + a[i - 1] : a[i] + a[i - 1] - P;
@@ -113,6 +122,7 @@ int main(void) {
   for (int n = 0; n < 300; n += 1 + n / 2) {
     CHECK_ALL(ntt, m, 1 << n % 12);
     CHECK_ALL(corrections, m, c, n);
+    CHECK_ALL(small, m, n);
     CHECK_ALL(sums, m, n);
     CHECK_ALL(evaluate, m, m + 1000, c, n, P);
     CHECK_ALL(lazy, m, m + 1000, c, n);

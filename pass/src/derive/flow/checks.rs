@@ -99,6 +99,7 @@ impl Flow<'_> {
                 let is_plain = instruction.is_simple_access() || instruction.is(Opcode::Call);
                 let fault = match is_marked {
                     true if !is_plain => Some(Reason::Volatile),
+                    true if self.activity && instruction.is(Opcode::Load) && object.is_const() => None,
                     true => objection(object, span),
                     false
                         if object.role() == Some(Role::Varying)

@@ -74,6 +74,11 @@ impl Object {
         if let Origin::Argument { role, .. } = self.origin { Some(role) } else { None }
     }
 
+    /// Whether this is a const argument's memory, a global or unknown.
+    pub fn is_const(&self) -> bool {
+        !self.is_local() && !matches!(self.role(), Some(Role::Varying | Role::Result))
+    }
+
     /// Whether the function itself allocates this.
     pub fn is_local(&self) -> bool {
         matches!(self.origin, Origin::Local { .. })

@@ -173,8 +173,15 @@ impl Flow<'_> {
     }
 
     fn mark_memory(&mut self, id: usize, access: Access) -> Result<(), Restart> {
+        self.mark_targets(id, access, false)
+    }
+
+    fn mark_targets(&mut self, id: usize, access: Access, may_stay_const: bool) -> Result<(), Restart> {
         let mut has_spread = false;
         for (object, span) in self.spans(id, access) {
+            if may_stay_const && self.memory.objects[object].is_const() {
+                continue;
+            }
             has_spread |= !self.memory.objects[object].has_marks();
             self.changed |= self.memory.mark(object, span);
         }
@@ -209,7 +216,8 @@ impl Flow<'_> {
         }
         if self.touches_marks(id, access) || self.is_varying_float(id, load, access) {
             self.mark_value(id, load);
-            self.mark_memory(id, access)?;
+            // What comes from const memory has the tangent zero, but it is not linear.
+            self.mark_targets(id, access, self.activity)?;
         }
         Ok(())
     }

@@ -2,14 +2,15 @@
 //!
 //! Every active float gets a tangent by the chain rule. Every object that holds active values, or pointers that
 //! lead to some, gets a shadow of the same shape, and what moves values or pointers about is done again there.
+//! The shadow of a pointer to const memory is null.
 
 mod rules;
 
-use insitu_codegen::ir::{Builder, Function, Opcode, Type, Value};
+use insitu_codegen::ir::{Builder, Function, IntPredicate, Opcode, Type, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::error::{Outcome, Reason};
-use super::flow::{Flow, Role};
+use super::flow::{Flow, Object, Role};
 use super::library::Known;
 use super::prepare::{Workshop, entry_slot, redirect};
 use super::request::Given;
@@ -143,9 +144,15 @@ impl<'a> Tangent<'a> {
         self.shadows.get(&value).copied().filter(|_| self.is_active(value)).unwrap_or(value.ty().zero())
     }
 
-    /// The shadow of a pointer, or of an integer that may be one; else the value itself.
+    /// Whether a pointer that has a shadow may point to const memory as well.
+    fn may_be_const(&self, pointer: Value) -> bool {
+        self.tree.flow.objects(self.id, pointer).any(Object::is_const)
+    }
+
+    /// The shadow of a pointer, or of an integer that may be one; any other integer itself.
     fn address(&self, value: Value) -> Value {
-        self.shadows.get(&value).copied().unwrap_or(self.primal(value))
+        let missing = || if value.ty().is_pointer() { value.ty().zero() } else { self.primal(value) };
+        self.shadows.get(&value).copied().unwrap_or_else(missing)
     }
 
     /// What `operand` becomes in the shadow of `user`, which moves it.
@@ -247,6 +254,12 @@ impl<'a> Tangent<'a> {
                 return Err(Reason::NoDerivative.at(value.operand(0)));
             }
             Some(Select) => self.mirror(builder, value, |index, _| index > 0),
+            Some(Load | GetElementPtr) if self.may_be_const(value.operand(0)) => {
+                self.unless_null(builder, value)
+            }
+            Some(PtrToInt) if self.may_be_const(value.operand(0)) => {
+                return Err(Reason::MixedMemory.at(value));
+            }
             Some(Load | GetElementPtr | Alloca) => {
                 self.mirror(builder, value, |_, operand| operand.ty().is_pointer())
             }
@@ -281,6 +294,18 @@ impl<'a> Tangent<'a> {
         }))
     }
 
+    /// The shadow of a load or an address whose pointer's shadow may be null: then it is zero or null too.
+    fn unless_null(&self, builder: &Builder, value: Value) -> Value {
+        let (pointer, zero) = (self.address(value.operand(0)), value.ty().zero());
+        let is_null = builder.compare(IntPredicate::EQ, pointer, pointer.ty().zero());
+        if value.is(Opcode::GetElementPtr) {
+            return builder.choose(is_null, zero, self.mirror(builder, value, |index, _| index == 0));
+        }
+        let nothing = entry_slot(builder, value.ty());
+        builder.write(zero, nothing);
+        builder.read_aligned(value.ty(), builder.choose(is_null, nothing, pointer), 1)
+    }
+
     fn act(&self, builder: &Builder, instruction: Value) -> Outcome<()> {
         let flow = self.tree.flow;
         if instruction.is(Opcode::Return) {
@@ -290,6 +315,12 @@ impl<'a> Tangent<'a> {
         }
         let written = instruction.operand(usize::from(instruction.is(Opcode::Store)));
         if !flow.targets(self.id, written).keys().all(|target| self.tree.shadowed.contains(target)) {
+            return Err(Reason::MixedMemory.at(instruction));
+        }
+        if matches!(Known::of(instruction), Some(Known::Copy { .. }))
+            && self.has_shadow(instruction.operand(1))
+            && self.may_be_const(instruction.operand(1))
+        {
             return Err(Reason::MixedMemory.at(instruction));
         }
         let clear = || builder.clear_bytes(self.address(written), self.primal(instruction.operand(2)));
@@ -302,7 +333,8 @@ impl<'a> Tangent<'a> {
                 clear()
             }
             _ => self.mirror(builder, instruction, |_, operand| {
-                operand.ty().is_pointer() || instruction.is(Opcode::Store)
+                (operand.ty().is_pointer() && operand.as_function().is_none())
+                    || instruction.is(Opcode::Store)
             }),
         };
         Ok(())

@@ -8,6 +8,8 @@
 //! If the proof needs a bound on const factors that their types do not give, and residues would meet it, the
 //! loosest such bound is taken, and the transpose checks it as it runs.
 
+mod selection;
+
 use insitu_codegen::ir::inspect::Evolution;
 use insitu_codegen::ir::{IntPredicate, Opcode, Value};
 use num_bigint::BigInt;
@@ -397,85 +399,5 @@ impl<'a> Ranges<'a> {
         };
         let greatest: BigInt = (BigInt::from(1) << limit) - 1;
         Some((low.max(-&greatest).min(greatest.clone()), high.min(greatest)))
-    }
-
-    /// The interval of a selection on linear data, each arm narrowed by the condition.
-    fn selection(&mut self, (id, select): Site) -> Option<Interval> {
-        let mut arms = Vec::new();
-        for (arm, outcome) in [(select.operand(1), true), (select.operand(2), false)] {
-            let whole = self.of((id, arm))?;
-            arms.push(
-                self.narrowed((id, arm), select.operand(0), outcome)
-                    .map_or(whole.clone(), |narrow| whole.meet(&narrow)),
-            );
-        }
-        let condition = select.operand(0);
-        if matches!(condition.int_predicate(), Some(IntPredicate::EQ | IntPredicate::NE))
-            && self.difference(id, condition, true).is_none()
-        {
-            self.fault.get_or_insert(condition);
-        }
-        self.corrects |= !arms.iter().any(Interval::is_empty);
-        arms.into_iter().filter(|arm| !arm.is_empty()).reduce(|a, b| a.join(&b))
-    }
-
-    /// The interval of an arm that differs from the compared difference by a constant.
-    fn narrowed(&self, (id, arm): Site, condition: Value, outcome: bool) -> Option<Interval> {
-        let (sides, difference) = self.difference(id, condition, outcome)?;
-        [1, -1].into_iter().find_map(|sign| {
-            let rest: Vec<_> =
-                sides.iter().map(|&(side, factor)| (side, -sign * factor)).chain([(arm, 1)]).collect();
-            let rest = Interval::point(self.prover(id).cancel(&rest)?);
-            Some(&rest + &difference.times(&sign.into(), &sign.into()))
-        })
-    }
-
-    /// A sum of the sides of a comparison, and the interval that it lies in given the outcome.
-    fn difference(
-        &self,
-        id: usize,
-        condition: Value,
-        outcome: bool,
-    ) -> Option<(Vec<(Value, i128)>, Interval)> {
-        use IntPredicate::*;
-        let predicate = condition.int_predicate()?;
-        let swap = usize::from(matches!(predicate, UGT | SGT | ULE | SLE));
-        // From here on the question is whether `left < right`, or else whether they are equal.
-        let (left, right) = (condition.operand(swap), condition.operand(1 - swap));
-        let holds = outcome == matches!(predicate, ULT | SLT | UGT | SGT | EQ);
-        let range = Interval::of_type(left.ty().int_width()?, matches!(predicate, SLT | SGT | SLE | SGE));
-        let side = |value| {
-            if self.flow.is_marked(id, value) {
-                self.of((id, value))
-            } else {
-                self.prover(id).constant(value).map(Interval::point)
-            }
-        };
-        let (low, high) = (side(left)?, side(right)?);
-        let (huge, one) = (Interval::huge(), Bound::of(1));
-        let below = |bound: &Bound| Interval { high: bound - &one, ..huge.clone() };
-        let from = |bound: Bound| Interval { low: bound, ..huge.clone() };
-        if low.within(&range) && high.within(&range) {
-            let (whole, zero) = (&low + &-&high, Bound::default());
-            let interval = match (matches!(predicate, EQ | NE), holds) {
-                (true, true) => Interval::default(),
-                (true, false) if whole.is_natural() => from(one.clone()),
-                (true, false) => whole,
-                (false, true) => below(&zero),
-                (false, false) => from(zero),
-            };
-            return Some((vec![(left, 1), (right, -1)], interval));
-        }
-        // `min(s, s - p)` without signs: `s - p` is the smaller unless it has wrapped around.
-        let gap = self
-            .prover(id)
-            .cancel(&[(left, 1), (right, -1)])
-            .filter(|_| matches!(predicate, ULT | UGT | ULE | UGE))?;
-        let (whole, interval, gap, wraps) = match one.at_most(&gap) {
-            true => (left, low, gap, holds),
-            false => (right, high, gap.times(-1), !holds),
-        };
-        let is_valid = interval.within(&range) && one.at_most(&gap) && gap.at_most(&range.high);
-        is_valid.then(|| (vec![(whole, 1)], if wraps { below(&gap) } else { from(gap) }))
     }
 }

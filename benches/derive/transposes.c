@@ -76,15 +76,20 @@ APART void fir_gather(const double *restrict y, double *restrict x, const double
   }
 }
 
-APART void csr(double *y, const double *x, const int *start, const int *column, const double *value, int n) {
-  for (int i = 0; i < n; i++) {
-    double sum = 0;
-    for (int k = start[i]; k < start[i + 1]; k++) sum += value[k] * x[column[k]];
-    y[i] = sum;
-  }
-}
-INSITU_TRANSPOSE(csr_t, csr, (linear, linear, const, const, const, const), double *y, double *x, const int *start,
-                 const int *column, const double *value, int n);
+/* Only if y is restrict may the transpose take the rows in their order. */
+#define CSR(name, qualifier)                                                                                   \
+  APART void name(double *qualifier y, const double *x, const int *start, const int *column, const double *value, \
+                  int n) {                                                                                     \
+    for (int i = 0; i < n; i++) {                                                                              \
+      double sum = 0;                                                                                          \
+      for (int k = start[i]; k < start[i + 1]; k++) sum += value[k] * x[column[k]];                            \
+      y[i] = sum;                                                                                              \
+    }                                                                                                          \
+  }                                                                                                            \
+  INSITU_TRANSPOSE(name##_t, name, (linear, linear, const, const, const, const), double *y, double *x,         \
+                   const int *start, const int *column, const double *value, int n)
+CSR(csr, restrict);
+CSR(aliasing, );
 
 APART void csr_scatter(const double *restrict y, double *restrict x, const int *restrict start,
                        const int *restrict column, const double *restrict value, int n) {
@@ -102,6 +107,8 @@ TASK(fir_scatter, y, x, value, size, taps)
 TASK(fir_gather, y, x, value, size, taps)
 TASK(csr, y, x, start, column, value, size)
 TASK(csr_t, y, x, start, column, value, size)
+TASK(aliasing, y, x, start, column, value, size)
+TASK(aliasing_t, y, x, start, column, value, size)
 TASK(csr_scatter, y, x, start, column, value, size)
 
 static void set_up(void) {
@@ -143,6 +150,8 @@ int main(void) {
   puts("\n| transpose | n | time / direct at n | at 10n | time growth, f / g | heap growth, f / g |\n|---|---|---|---|---|---|");
   compare("middle product", 768, (Task *[]){run_karatsuba, run_karatsuba_t, run_middle, run_middle});
   compare("FIR, 32 taps", 10000, (Task *[]){run_fir, run_fir_t, run_fir_scatter, run_fir_gather});
-  compare("CSR, 12 a row", 10000, (Task *[]){run_csr, run_csr_t, run_csr_scatter, run_csr_scatter});
-  compare("CSR, 12 a row", 100000, (Task *[]){run_csr, run_csr_t, run_csr_scatter, run_csr_scatter});
+  for (int rows = 10000; rows < MOST; rows *= 10) {
+    compare("CSR, `restrict` output", rows, (Task *[]){run_csr, run_csr_t, run_csr_scatter, run_csr_scatter});
+    compare("CSR, output may alias", rows, (Task *[]){run_aliasing, run_aliasing_t, run_csr_scatter, run_csr_scatter});
+  }
 }

@@ -108,6 +108,19 @@ void irregular(T *x, const T *c, int n) {
 }
 TWICE(irregular, (), T *x, const T *c, int n);
 
+// Loops whose iterations commute, and near misses: a value that is carried or used last, and a shifted read.
+void orders(T *restrict y, const T *x, const T *c, int n) {
+  T sum = 0, damped = 0, last = 0;
+  for (int i = 0; i < n; i++) y[i] = c[i] * x[i / 2] + 2 * y[i], sum += x[i] * c[i + 1];
+  for (int i = 0; i < n; i++) damped = damped / 2 + x[i];
+  for (int i = 0; i < n; i++) y[i] = sum += x[i];
+  for (int i = 0; i < n; i++) y[i] = last = c[i] * y[i] - x[i];
+  for (int i = 0; i < n; i++) y[i] = y[i + 1] - x[i];
+  for (int i = 0; i < n; i++) y[i / 2 + 500] = c[i] * x[i];
+  y[n] = sum + damped + last;
+}
+TWICE(orders, (linear, linear, const, const), T *y, T *x, const T *c, int n);
+
 // The temporaries of a loop must not pile up between the sweeps: together they exceed the limit that main sets.
 void roomy(T *x, size_t size, int n) {
   for (int i = 0; i < n; i++) {
@@ -136,6 +149,7 @@ int main(void) {
     CHECK_ALL(csr, m, &(Csr){n, start, column, c}, m + 1000);
     CHECK_ALL(stencil, 1 + n % 40, (void *)m, n % 5);
     CHECK_ALL(prefix, m, n);
+    CHECK_ALL(orders, m, m + 1000, c, n);
     CHECK_ALL(delay, &(Delay){1 + n % 7, m + 1000}, m, n);
     CHECK_ALL(solve, rows, c, n);
     CHECK_ALL(fft, (complex double *)m, 1 << n % 8);

@@ -215,6 +215,8 @@ impl Job<'_> {
         let root = workshop.root(self.split.source)?;
         let mut flow = Flow::settle(workshop, root, roles)?;
         flow.declared_elements = self.split.declared_elements();
+        flow.exclusive =
+            (0..roles.len()).filter(|&index| self.split.source.parameter_has(index, "noalias")).collect();
         Ok(flow)
     }
 

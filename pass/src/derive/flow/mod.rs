@@ -105,6 +105,8 @@ pub struct Flow<'a> {
     pub roles: Vec<Role>,
     /// The numbers behind each argument, where debug information tells.
     pub declared_elements: Vec<Option<SourceElement>>,
+    /// The arguments whose memory, where it is written, no other pointer reaches.
+    pub exclusive: Vec<usize>,
     pub instances: Vec<Instance>,
     pub memory: Memory,
     /// The functions that the analysis enters.
@@ -148,6 +150,7 @@ impl<'a> Flow<'a> {
             activity: workshop.style.differentiate,
             roles: roles.to_vec(),
             declared_elements: Vec::new(),
+            exclusive: Vec::new(),
             instances: Vec::new(),
             memory: Memory::default(),
             working: FxHashMap::default(),

@@ -11,6 +11,7 @@ mod duals;
 mod effects;
 mod forward;
 mod frame;
+mod order;
 mod plan;
 mod recall;
 mod reverse;

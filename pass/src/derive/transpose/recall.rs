@@ -9,6 +9,7 @@ use insitu_codegen::ir::{BasicBlock, Builder, IntPredicate, Opcode, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::frame::Frame;
+use super::order;
 use super::plan::{Need, Plan, Recipe};
 use super::route::{Decision, Next};
 use super::tape::{self, Region};
@@ -33,6 +34,8 @@ pub struct Recall<'a> {
     arguments: FxHashMap<Value, Value>,
     /// For each loop, the address of its counter.
     counters: Vec<Value>,
+    /// For each loop that counts upwards, the address of its counter's last value.
+    ends: Vec<Option<Value>>,
     /// For each loop, what it imports and the addresses for that.
     imports: Vec<Vec<(Need, Value)>>,
     /// For each transient temporary, the address of its address, which is null until it is needed.
@@ -52,6 +55,10 @@ impl<'a> Recall<'a> {
             .zip(builder.current_block().function().arguments());
         let counters =
             plan.counting.counters.iter().map(|counter| entry_slot(&builder, counter.ty())).collect();
+        let end = |cycle| {
+            order::commutes(plan, cycle).then(|| entry_slot(&builder, plan.counting.counters[cycle].ty()))
+        };
+        let ends = (0..plan.cfg.loops.len()).map(end).collect();
         let imports = vec![Vec::new(); plan.cfg.loops.len()];
         let empty = |&site: &Value| {
             let slot = entry_slot(&builder, site.ty());
@@ -65,6 +72,7 @@ impl<'a> Recall<'a> {
             transient,
             arguments: arguments.collect(),
             counters,
+            ends,
             imports,
             builder,
             moment: Moment::default(),
@@ -77,17 +85,25 @@ impl<'a> Recall<'a> {
         self.moment = Moment { block, ..Moment::default() };
     }
 
-    /// The address of a loop's counter.
-    pub fn counter_slot(&self, cycle: usize) -> Value {
-        self.counters[cycle]
+    /// Ends an iteration of a loop. Gives two empty blocks: for the next iteration, and for after the last.
+    pub fn count(&self, cycle: usize) -> [BasicBlock; 2] {
+        let (builder, ty) = (&self.builder, self.plan.counting.counters[cycle].ty());
+        let counter = builder.read(ty, self.counters[cycle]);
+        let (last, step) =
+            self.ends[cycle].map_or((ty.zero(), Opcode::Sub), |end| (builder.read(ty, end), Opcode::Add));
+        let (out, again) = (builder.new_block(), builder.new_block());
+        builder.branch(builder.compare(IntPredicate::EQ, counter, last), out, again);
+        builder.continue_in(again);
+        builder.write(builder.binary(step, counter, ty.const_int(1)), self.counters[cycle]);
+        [again, out]
     }
 
     /// Prepares to run a loop backwards. All code inside the loop must have been written.
     pub fn enter(&mut self, place: BasicBlock, cycle: usize) {
         self.move_to(place, self.plan.cfg.loops[cycle].preheader);
-        for (need, slot) in
-            self.imports[cycle].clone().into_iter().chain([(Need::Repeats(cycle), self.counters[cycle])])
-        {
+        self.builder.write(self.plan.counting.counters[cycle].ty().zero(), self.counters[cycle]);
+        let repeats = (Need::Repeats(cycle), self.ends[cycle].unwrap_or(self.counters[cycle]));
+        for (need, slot) in self.imports[cycle].clone().into_iter().chain([repeats]) {
             let value = self.meet(need);
             self.builder.write(value, slot);
         }

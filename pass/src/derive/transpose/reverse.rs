@@ -76,12 +76,7 @@ impl Reverse<'_> {
                 self.recall.builder.jump(self.places[&cfg.dominator[block]]);
             }
             &Back::Loop(cycle) => {
-                let (builder, slot) = (&self.recall.builder, self.recall.counter_slot(cycle));
-                let counter = builder.read(builder.target_module().size_type(), slot);
-                let (out, again) = (builder.new_block(), builder.new_block());
-                builder.branch(builder.compare(IntPredicate::EQ, counter, counter.ty().zero()), out, again);
-                builder.continue_in(again);
-                builder.write(builder.binary(Opcode::Sub, counter, counter.ty().const_int(1)), slot);
+                let [again, out] = self.recall.count(cycle);
                 self.edge(again, cfg.loops[cycle].latch, block);
                 self.edge(out, cfg.loops[cycle].preheader, block);
             }

@@ -6,10 +6,14 @@
 //! ones made needless are then taken back. A value is stored once however often it is evicted, so the sweep is
 //! repeated with the price of each store spread over the evictions that shared it.
 
+use std::collections::BinaryHeap;
 use std::ops::Range;
 
 /// The cost of one memory access. Cheaper ways to get a value back cost a fraction of it.
 pub const ACCESS: u16 = 16;
+
+/// Merits whose bits differ by less than this, about one per cent, count as equal.
+const NEARLY_EQUAL: u32 = 1 << 17;
 
 /// A stretch during which a value is live but not used.
 #[derive(Clone, Debug)]
@@ -126,21 +130,32 @@ impl<'a> Solver<'a> {
     fn sweep(&self, choice: &mut Eviction, shares: &[f32], attempt: u32) {
         let mut stored = vec![false; self.values];
         let mut waiting = self.by_start.iter().peekable();
-        let mut active: Vec<(usize, usize)> = Vec::new();
+        // A gap's merit only falls as the sweep goes on, so an old one is a bound, and is renewed on demand.
+        let mut active = BinaryHeap::new();
         for point in 0..choice.pressure.len() {
             while choice.pressure[point] > self.limit {
-                while let Some((gap, span)) = waiting.next_if(|(_, span)| span.start as usize <= point) {
-                    active.push((*gap as usize, span.end as usize));
-                }
-                active.retain(|&(gap, end)| end > point && !choice.evicted[gap]);
                 let merit = |index: usize| {
                     let gap = &self.demand.gaps[index];
                     let share = if stored[gap.value as usize] { 0.0 } else { shares[gap.value as usize] };
                     let price = gap.restore as f32 + gap.store as f32 * share + 0.25;
-                    (self.reach(index, point) * u32::from(gap.weight)) as f32 * jitter(index, attempt) / price
+                    let relief = self.reach(index, point) * u32::from(gap.weight);
+                    // Positive floats are ordered as their bits are.
+                    (relief as f32 * jitter(index, attempt) / price).to_bits()
                 };
-                let merits = active.iter().map(|&(gap, _)| (merit(gap), gap));
-                let Some((_, gap)) = merits.max_by(|a, b| a.0.total_cmp(&b.0)) else { break };
+                while let Some((gap, span)) = waiting.next_if(|(_, span)| span.start as usize <= point) {
+                    if span.end as usize > point {
+                        active.push((merit(*gap as usize), *gap as usize, span.end as usize));
+                    }
+                }
+                let Some((bound, gap, end)) = active.pop() else { break };
+                if end <= point || choice.evicted[gap] {
+                    continue;
+                }
+                let now = merit(gap);
+                if now < bound && active.peek().is_some_and(|&(next, ..)| next > now + NEARLY_EQUAL) {
+                    active.push((now, gap, end));
+                    continue;
+                }
                 stored[self.demand.gaps[gap].value as usize] |= self.demand.gaps[gap].store > 0;
                 self.set(choice, gap, true);
             }

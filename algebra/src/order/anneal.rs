@@ -3,6 +3,7 @@
 //! A round first chooses evictions as if there were a few registers more than there are, and then anneals
 //! the order to squeeze out the excess. An order that succeeds needs fewer evictions than before.
 
+use super::evict::ACCESS;
 use super::graph::{Edges, Graph};
 use super::layout::{Counts, Layout, Tariff};
 use super::moves::Mover;
@@ -14,6 +15,8 @@ const COLD: f64 = 0.5;
 /// The registers that the first round pretends to have in addition; the last has one.
 const SLACK: f64 = 4.0;
 const CROWDING: i32 = 2;
+/// How far beyond twice the best cost a start may lie.
+const HOPELESS: u64 = 32 * ACCESS as u64;
 /// The moves per node in one round.
 const ROUND: u32 = 6;
 
@@ -33,10 +36,14 @@ pub fn search(graph: &Graph, moves_per_node: u32) -> Found {
     }
     let edges = Edges::new(graph);
     let mut mover = Mover::new(&edges);
-    let starts = seeds::all(&edges);
+    let mut starts: Vec<Scored> =
+        seeds::all(&edges).into_iter().map(|start| anneal(&edges, &mut mover, start, 0)).collect();
+    // A start that is far behind does not catch up, and its many evictions are slow to choose.
+    let least = starts.iter().map(|start| start.cost).min().unwrap_or(0);
+    starts.retain(|start| start.cost <= 2 * least + HOPELESS);
     let rounds = moves_per_node / ROUND;
     let each = (rounds / 3 / starts.len() as u32).max(1);
-    let tried = starts.into_iter().map(|start| anneal(&edges, &mut mover, start, each));
+    let tried = starts.into_iter().map(|start| anneal(&edges, &mut mover, start.order, each));
     let best = tried.min_by_key(Scored::rank).expect("the given order is a start");
     let rest = if best.cost == 0 { rounds / 8 } else { rounds * 2 / 3 };
     let Scored { order, cost, .. } = anneal(&edges, &mut mover, best.order, rest);

@@ -134,7 +134,8 @@ impl<'a> Layout<'a> {
         self.released.fill(0);
         for (bank, registers) in graph.banks.iter().enumerate() {
             let (demand, numbers) = self.demand(bank);
-            let choice = evict(&demand, registers.limit.saturating_add(slack), 2);
+            let choice =
+                evict(&demand, registers.limit.saturating_add(slack), if slack == 0 { 2 } else { 1 });
             for (index, gap) in demand.gaps.iter().enumerate().filter(|(index, _)| choice.evicted[*index]) {
                 self.released[numbers[index] as usize] = self.weights[gap.value as usize];
             }

@@ -3,7 +3,7 @@
 //! Both are proved by assuming them for whatever is met a second time, which is sound because every value that
 //! occurs in a run has a finite history.
 
-use insitu_codegen::ir::{Builder, Module, Opcode, Type, Value};
+use insitu_codegen::ir::{Builder, IntPredicate, Module, Opcode, Type, Value};
 use rustc_hash::FxHashSet;
 
 use super::{Prover, Site};
@@ -155,7 +155,10 @@ impl Zeros<'_> {
         let operand = |index| (id, value.operand(index));
         match (value.opcode(), Known::of(value)) {
             (Some(Add | Sub | FAdd | FSub | Or | Xor), _) => self.holds(operand(0)) && self.holds(operand(1)),
-            (Some(Select), _) => self.holds(operand(1)) && self.holds(operand(2)),
+            (Some(Select), _) => self.holds(operand(2)) && self.has_zero_factor(site),
+            (Some(ICmp), _) if value.int_predicate() == Some(IntPredicate::NE) => {
+                self.holds(operand(0)) && self.holds(operand(1))
+            }
             (Some(Mul | FMul | And), _) => self.has_zero_factor(site),
             (
                 Some(
@@ -177,6 +180,7 @@ impl Zeros<'_> {
         }
     }
 
+    /// Whether one of the first two operands is zero.
     fn has_zero_factor(&mut self, (id, product): Site) -> bool {
         self.attempt((id, product.operand(1))) || self.holds((id, product.operand(0)))
     }

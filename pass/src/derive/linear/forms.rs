@@ -51,12 +51,8 @@ impl Prover<'_> {
                 let range = Interval::of_type(value.ty().int_width()?, value.is(Opcode::SRem));
                 Interval::point(self.constant(value.operand(0))?).within(&range).then(Bound::default)
             }
-            Some(Opcode::Add) if literal(1).is_some() => {
-                Some(&self.constant(value.operand(0))? + &Bound::of(literal(1)?))
-            }
-            Some(Opcode::Sub) if literal(0).is_some() => {
-                Some(&Bound::of(literal(0)?) - &self.constant(value.operand(1))?)
-            }
+            Some(Opcode::Add) => Some(&self.constant(value.operand(0))? + &self.constant(value.operand(1))?),
+            Some(Opcode::Sub) => Some(&self.constant(value.operand(0))? - &self.constant(value.operand(1))?),
             Some(Opcode::Mul) if literal(1).is_some() => {
                 Some(self.constant(value.operand(0))?.times(literal(1)?))
             }

@@ -35,7 +35,7 @@ struct Constants {
 }
 
 impl Constants {
-    fn gather(flow: &Flow, proof: &Proof) -> Option<Self> {
+    fn gather(flow: &Flow, proof: &Proof, modulus: &Modulus) -> Option<Self> {
         let mut constants = Constants::default();
         for (id, instance) in flow.live() {
             let evolution = Evolution::new(instance.function);
@@ -50,9 +50,9 @@ impl Constants {
                             .extend(bounds.into_iter().flatten().min().map(|count| (site, count)));
                     }
                     (Step::Sum(terms), _) => match terms.first().and_then(|term| term.maps.first()) {
-                        Some(&Map::Scale(factor)) => {
-                            constants.factors.extend([(site, factor_range(&evolution, factor, value)?)])
-                        }
+                        Some(&Map::Scale(factor)) => constants
+                            .factors
+                            .extend([(site, factor_range(&evolution, factor, value, modulus)?)]),
                         Some(&Map::ShiftLeft(amount)) => {
                             let (low, high) = evolution.unsigned_range(amount, value)?;
                             let width = value.ty().int_width()?;
@@ -93,19 +93,25 @@ fn counted_to(evolution: &Evolution, cfg: &Cfg, cycle: usize) -> Option<u64> {
 }
 
 /// The integers that the const factor of `product` stands for: it is read as signed or unsigned, as fits.
-fn factor_range(evolution: &Evolution, factor: Value, product: Value) -> Option<(BigInt, BigInt)> {
+fn factor_range(
+    evolution: &Evolution,
+    factor: Value,
+    product: Value,
+    modulus: &Modulus,
+) -> Option<(BigInt, BigInt)> {
     let (signed, unsigned) =
         (evolution.signed_range(factor, product)?, evolution.unsigned_range(factor, product)?);
     let is_smaller = signed.0.unsigned_abs().max(signed.1.unsigned_abs()) < unsigned.1 / 2;
-    let is_signed = product.has_nsw() || (is_smaller && !product.has_nuw());
+    let is_signed =
+        if product.has_nuw() { product.has_nsw() && modulus.signed } else { product.has_nsw() || is_smaller };
     Some(if is_signed { (signed.0.into(), signed.1.into()) } else { (unsigned.0.into(), unsigned.1.into()) })
 }
 
 /// Proves that nothing overflows, if the ring is Z/p, and describes the factors for the transposer.
 pub fn exclude(flow: &Flow, proof: &mut Proof) -> Outcome<()> {
     let Ring::Residues(modulus) = proof.ring else { return Ok(()) };
-    let constants =
-        Constants::gather(flow, proof).ok_or(Reason::Unsupported("an integer of more than 128 bits"))?;
+    let constants = Constants::gather(flow, proof, &modulus)
+        .ok_or(Reason::Unsupported("an integer of more than 128 bits"))?;
     let attempt = |limit| Ranges::new(flow, proof, &modulus, &constants, limit).prove();
     let limit = match attempt(None) {
         Ok(()) => None,

@@ -91,14 +91,14 @@ impl Ranges<'_> {
         arms.into_iter().filter(|arm| !arm.is_empty()).reduce(|a, b| a.join(&b))
     }
 
-    /// The interval of an arm that differs from the compared difference by a constant.
+    /// The interval of an arm that is a constant away from the compared difference, or from twice that.
     fn narrowed(&self, (id, arm): Site, condition: Value, outcome: bool) -> Option<Interval> {
         let (sides, difference) = self.difference(id, condition, outcome)?;
-        [1, -1].into_iter().find_map(|sign| {
+        [1, -1, 2, -2].into_iter().find_map(|scale| {
             let rest: Vec<_> =
-                sides.iter().map(|&(side, factor)| (side, -sign * factor)).chain([(arm, 1)]).collect();
+                sides.iter().map(|&(side, factor)| (side, -scale * factor)).chain([(arm, 1)]).collect();
             let rest = Interval::point(self.prover(id).cancel(&rest)?);
-            Some(&rest + &difference.times(&sign.into(), &sign.into()))
+            Some(&rest + &difference.times(&scale.into(), &scale.into()))
         })
     }
 

@@ -238,9 +238,11 @@ const char *insitu_access_tag(Instruction *I, size_t *Length) {
 // The width of the numbers behind an argument according to debug information: negative for floats, else 0.
 int insitu_source_element(Argument *A) {
   DISubprogram *Source = A->getParent()->getSubprogram();
-  if (!Source || !Source->getType() || Source->getType()->getTypeArray().size() != A->getParent()->arg_size() + 1)
+  if (!Source || !Source->getType() ||
+      Source->getType()->getTypeArray().size() != A->getParent()->arg_size() + 1)
     return 0;
-  auto *Basic = dyn_cast_or_null<DIBasicType>(withoutQualifiers(Source->getType()->getTypeArray()[A->getArgNo() + 1]));
+  auto *Basic = dyn_cast_or_null<DIBasicType>(
+      withoutQualifiers(Source->getType()->getTypeArray()[A->getArgNo() + 1]));
   if (!Basic || Basic->getEncoding() == dwarf::DW_ATE_complex_float)
     return 0;
   int Width = Basic->getSizeInBits();
@@ -258,10 +260,6 @@ unsigned insitu_inlined_at(Instruction *I, unsigned Depth, unsigned *Column, con
   *File = Place->getFilename().data();
   *Length = Place->getFilename().size();
   return Place->getLine();
-}
-
-void insitu_rename_predecessor(BasicBlock *Block, BasicBlock *Old, BasicBlock *New) {
-  Block->replacePhiUsesWith(Old, New);
 }
 
 void insitu_forget_predecessor(BasicBlock *Block, BasicBlock *Old) { Block->removePredecessor(Old, true); }

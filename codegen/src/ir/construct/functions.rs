@@ -24,7 +24,6 @@ unsafe extern "C" {
     );
     fn insitu_erase_used_global(global: LLVMValueRef);
     fn insitu_is_unused(constant: LLVMValueRef) -> bool;
-    fn insitu_rename_predecessor(block: LLVMBasicBlockRef, old: LLVMBasicBlockRef, new: LLVMBasicBlockRef);
     fn insitu_forget_predecessor(block: LLVMBasicBlockRef, old: LLVMBasicBlockRef);
 }
 
@@ -151,12 +150,6 @@ impl Function {
 }
 
 impl BasicBlock {
-    /// Makes this block's phis name `new` where they named `old`.
-    pub fn rename_predecessor(self, old: BasicBlock, new: BasicBlock) {
-        // SAFETY: live handles.
-        unsafe { insitu_rename_predecessor(self.0, old.0, new.0) }
-    }
-
     /// Takes `old` out of this block's phis.
     pub fn forget_predecessor(self, old: BasicBlock) {
         // SAFETY: live handles.
@@ -206,7 +199,7 @@ impl Value {
     }
 
     /// Whether nothing refers to this constant or global any more.
-    pub fn is_unreferenced(self) -> bool {
+    fn is_unreferenced(self) -> bool {
         // SAFETY: the kind is checked.
         self.is_symbol() && unsafe { insitu_is_unused(self.0) }
     }

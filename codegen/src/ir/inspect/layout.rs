@@ -50,12 +50,11 @@ impl Type {
 
     /// The element of an array, through all its dimensions; any other type itself.
     pub fn array_element(self) -> Type {
-        // SAFETY: the kind is checked.
-        if self.kind() == Kind::LLVMArrayTypeKind {
-            Type(unsafe { LLVMGetElementType(self.0) }).array_element()
-        } else {
-            self
+        if self.kind() != Kind::LLVMArrayTypeKind {
+            return self;
         }
+        // SAFETY: the kind is checked.
+        Type(unsafe { LLVMGetElementType(self.0) }).array_element()
     }
 
     /// The vector of `lanes` elements of this scalar type.
@@ -98,12 +97,13 @@ impl Module {
 
     /// `float` for 32, `double` for 64.
     pub fn float_type(self, width: u32) -> Option<Type> {
+        let make = match width {
+            32 => LLVMFloatTypeInContext,
+            64 => LLVMDoubleTypeInContext,
+            _ => return None,
+        };
         // SAFETY: a live context.
-        match width {
-            32 => Some(Type(unsafe { LLVMFloatTypeInContext(self.raw_context()) })),
-            64 => Some(Type(unsafe { LLVMDoubleTypeInContext(self.raw_context()) })),
-            _ => None,
-        }
+        Some(Type(unsafe { make(self.raw_context()) }))
     }
 
     /// `ptr`

@@ -184,12 +184,13 @@ impl Value {
 
     /// The type that an `alloca` allocates or a `getelementptr` steps over.
     pub fn pointee_type(self) -> Option<Type> {
+        let ask = match self.opcode()? {
+            Opcode::Alloca => LLVMGetAllocatedType,
+            Opcode::GetElementPtr => LLVMGetGEPSourceElementType,
+            _ => return None,
+        };
         // SAFETY: the opcode is checked.
-        match self.opcode()? {
-            Opcode::Alloca => Some(Type(unsafe { LLVMGetAllocatedType(self.0) })),
-            Opcode::GetElementPtr => Some(Type(unsafe { LLVMGetGEPSourceElementType(self.0) })),
-            _ => None,
-        }
+        Some(Type(unsafe { ask(self.0) }))
     }
 
     /// The alignment of a load, a store or an `alloca`; 1 for anything else.

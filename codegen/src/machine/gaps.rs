@@ -124,7 +124,7 @@ impl Gaps {
                 self.before.insert((at, register), self.all.len() as u32);
                 self.all.push(Gap {
                     register,
-                    spans: Vec::from([start..reading]),
+                    spans: std::iter::once(start..reading).collect(),
                     readers: vec![at],
                     ..Gap::default()
                 });

@@ -50,7 +50,7 @@ pub fn aes128_encrypt(cipher: &Aes128, blocks: &mut [aes::Block; 4]) {
 #[unsafe(no_mangle)]
 pub extern "C" fn call_aes128_encrypt(blocks: &mut [aes::Block; 4]) {
     static CIPHER: Plan<Aes128> = Plan::new(|| Aes128::new(b"insitu benchmark".into()));
-    black_box(aes128_encrypt as fn(&_, &mut _))(&*CIPHER, blocks);
+    black_box(aes128_encrypt as fn(&_, &mut _))(Plan::force(&CIPHER), blocks);
 }
 
 /// Multiplies by the 16×16 circulant MDS matrix over the BabyBear field.

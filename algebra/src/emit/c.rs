@@ -1,7 +1,7 @@
 //! C99. Integers are computed unsigned, so that nothing overflows.
 
 use super::function::{Function, Statement};
-use super::machine::{Arithmetic, Constant};
+use super::machine::{Arithmetic, Constant, Reciprocal};
 use super::text::commented;
 use crate::ring::Float;
 
@@ -59,6 +59,12 @@ impl Function {
     fn c_helper(&self, name: &str) -> String {
         let kind = self.c_type();
         let body = match self.arithmetic {
+            _ if let Some(Reciprocal { modulus, quotient, rest }) = self.arithmetic.reciprocal() => format!(
+                "    const uint64_t ratio = c * {quotient}u + c * {rest}u / {modulus}u + 1;\n    \
+                 const uint64_t fraction = sum * {}u + a * ratio;\n    \
+                 return ((fraction >> 32) * {modulus}u + ((fraction & UINT32_MAX) * {modulus}u >> 32)) >> 32;\n",
+                quotient + 1
+            ),
             Arithmetic::Residues(modulus @ ..=0x1_0000_0000) => {
                 format!("    return (sum + c * a) % {modulus}u;\n")
             }

@@ -88,6 +88,13 @@ impl Function {
             Arithmetic::Signed => {
                 Some("Arithmetic wraps, so the result is exact whenever the outputs fit.".into())
             }
+            Arithmetic::Residues(modulus)
+                if arithmetic.reciprocal().is_none() && !modulus.is_power_of_two() =>
+            {
+                Some(format!(
+                    "Inputs must be below {modulus}. They are divided, which may not take constant time."
+                ))
+            }
             Arithmetic::Residues(modulus) => Some(format!("Inputs must be below {modulus}.")),
             Arithmetic::Polynomials(modulus) => Some(format!("Inputs must be below 2^{}.", modulus.ilog2())),
             _ => None,

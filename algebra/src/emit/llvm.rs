@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::function::{Function, Product, Slot};
-use super::machine::{Arithmetic, Constant};
+use super::machine::{Arithmetic, Constant, Reciprocal};
 use super::text::commented;
 use crate::ring::Float;
 
@@ -103,6 +103,7 @@ impl Body {
     fn helper_definition(&self) -> String {
         let kind = &self.kind;
         let lines = match self.arithmetic {
+            _ if let Some(reciprocal) = self.arithmetic.reciprocal() => reciprocal_step(reciprocal),
             Arithmetic::Residues(modulus) => residue_step(modulus),
             Arithmetic::Polynomials(modulus) => polynomial_step(kind, modulus, self.arithmetic.bits()),
             _ => Vec::new(),
@@ -113,6 +114,27 @@ impl Body {
             self.helper
         )
     }
+}
+
+fn reciprocal_step(Reciprocal { modulus, quotient, rest }: Reciprocal) -> Vec<String> {
+    vec![
+        format!("%coarse = mul i64 %c, {quotient}"),
+        format!("%spare = mul i64 %c, {rest}"),
+        format!("%fine = udiv i64 %spare, {modulus}"),
+        "%below = add i64 %coarse, %fine".to_owned(),
+        "%ratio = add i64 %below, 1".to_owned(),
+        "%product = mul i64 %a, %ratio".to_owned(),
+        format!("%start = mul i64 %sum, {}", quotient + 1),
+        "%fraction = add i64 %start, %product".to_owned(),
+        "%high = lshr i64 %fraction, 32".to_owned(),
+        format!("%low = and i64 %fraction, {}", u32::MAX),
+        format!("%upper = mul i64 %high, {modulus}"),
+        format!("%lower = mul i64 %low, {modulus}"),
+        "%carry = lshr i64 %lower, 32".to_owned(),
+        "%scaled = add i64 %upper, %carry".to_owned(),
+        "%result = lshr i64 %scaled, 32".to_owned(),
+        "ret i64 %result".to_owned(),
+    ]
 }
 
 fn residue_step(modulus: u128) -> Vec<String> {

@@ -35,9 +35,34 @@ impl Arithmetic {
         }
     }
 
+    /// How residues are reduced, unless that is by a remainder.
+    pub(super) fn reciprocal(self) -> Option<Reciprocal> {
+        if let Self::Residues(modulus) = self { Reciprocal::of(modulus) } else { None }
+    }
+
     /// Whether terms are added by a helper function rather than by operators.
     pub(super) fn has_helper(self) -> bool {
         matches!(self, Self::Residues(_) | Self::Polynomials(_))
+    }
+}
+
+/// How `(sum + c * a) mod N` is computed with no division of data and no branch.
+///
+/// The fraction of `sum / N + a * (c / N)` is formed in 64 bits from both quotients rounded up. It errs by less
+/// than `sum + a` units, which is below `2^64 / N`, so its product with N has the residue as its whole part.
+/// With `2^64 = quotient * N + rest`, the constant `c / N` is `c * quotient + c * rest / N` units.
+#[derive(Clone, Copy)]
+pub(super) struct Reciprocal {
+    pub modulus: u128,
+    pub quotient: u128,
+    pub rest: u128,
+}
+
+impl Reciprocal {
+    /// None for a power of two, which needs only a mask, and above 2^31, where 64 bits are too few.
+    pub(super) fn of(modulus: u128) -> Option<Self> {
+        let (quotient, rest) = ((1 << 64) / modulus, (1 << 64) % modulus);
+        (rest != 0 && modulus < 1 << 31).then_some(Self { modulus, quotient, rest })
     }
 }
 

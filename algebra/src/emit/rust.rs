@@ -1,7 +1,7 @@
 //! Rust, without `unsafe` or the standard library. Integers use wrapping operations.
 
 use super::function::{Function, Product, Statement};
-use super::machine::{Arithmetic, Constant};
+use super::machine::{Arithmetic, Constant, Reciprocal};
 use super::text::commented;
 
 impl Function {
@@ -74,6 +74,12 @@ impl Function {
     fn rust_helper(&self) -> String {
         let kind = self.rust_type();
         let body = match self.arithmetic {
+            _ if let Some(Reciprocal { modulus, quotient, rest }) = self.arithmetic.reciprocal() => format!(
+                "let ratio = c * {quotient} + c * {rest} / {modulus} + 1;\n        \
+                 let fraction = sum.wrapping_mul({}).wrapping_add(a.wrapping_mul(ratio));\n        \
+                 ((fraction >> 32) * {modulus} + (((fraction & 0xffff_ffff) * {modulus}) >> 32)) >> 32",
+                quotient + 1
+            ),
             Arithmetic::Residues(modulus @ ..=0x1_0000_0000) => format!("(sum + c * a) % {modulus}"),
             Arithmetic::Residues(modulus) => {
                 format!("((sum as u128 + c as u128 * a as u128) % {modulus}) as u64")

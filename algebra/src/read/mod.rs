@@ -19,6 +19,7 @@ mod program;
 mod source;
 mod sparse;
 
+use num_rational::BigRational;
 use num_traits::ToPrimitive;
 
 pub use error::{Error, Place, Problem};
@@ -90,19 +91,30 @@ pub fn matrix<R: Ring>(
         None => grid::cells(&source, options.limit, is_gf2, &mut notes)?,
     };
     let mut value = cells.map(|_| ring.zero());
-    let mut reduced = None;
+    let (mut reduced, may_be_c) = (None, has_braces(&source));
     for (index, cell) in cells.entries().iter().enumerate() {
         let Some(Cell { token, negated }) = cell else { continue };
-        let number = number::parse(token, options.hex)?;
+        let number = entry(token, options.hex, may_be_c)?;
         if is_gf2 && (number.numer().bits() > 1 || !number.is_integer()) {
             reduced.get_or_insert(Note::Reduced(token.place));
         }
-        let entry = number::element(ring, token, &number)?;
+        let element = number::element(ring, token, &number)?;
         value[(index / cells.columns(), index % cells.columns())] =
-            if *negated { ring.neg(&entry) } else { entry };
+            if *negated { ring.neg(&element) } else { element };
     }
     notes.extend(reduced);
     Ok(Found { value, notes })
+}
+
+fn has_braces(source: &Source<'_>) -> bool {
+    source.lines.iter().flatten().any(|token| token.text == "{")
+}
+
+fn entry(token: &Token<'_>, hex: bool, may_be_c: bool) -> Result<BigRational, Error> {
+    if may_be_c && !hex && number::is_octal(token) {
+        return Err(token.error(Problem::Expected("a number without a leading zero, which is octal in C")));
+    }
+    number::parse(token, hex)
 }
 
 /// An entry of a matrix, as written.
@@ -120,7 +132,8 @@ type Cells<'a> = Matrix<Option<Cell<'a>>>;
 pub fn table(bytes: &[u8], hex: bool) -> Result<Found<Table>, Error> {
     let text = source::decode(bytes, MOST_BYTES)?;
     let mut notes = Vec::new();
-    let mut tokens = grid::rows(&Source::new(&text), &mut notes)?.concat();
+    let source = Source::new(&text);
+    let mut tokens = grid::rows(&source, &mut notes)?.concat();
     if let [word] = tokens[..]
         && word.text.len() == 16
     {
@@ -128,8 +141,9 @@ pub fn table(bytes: &[u8], hex: bool) -> Result<Found<Table>, Error> {
     }
     let hex = hex || tokens.iter().any(number::is_bare_hex);
     let last = tokens[tokens.len().min((1 << boolean::MOST_BITS) + 1) - 1];
+    let may_be_c = has_braces(&source);
     let image = |token: &Token<'_>| {
-        let number = number::parse(token, hex)?.reduced();
+        let number = entry(token, hex, may_be_c)?.reduced();
         Ok(number.numer().to_u16().filter(|_| number.is_integer()).unwrap_or(u16::MAX))
     };
     let images = tokens.iter().map(image).collect::<Result<_, _>>()?;

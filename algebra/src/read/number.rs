@@ -54,6 +54,14 @@ pub(super) fn is_bare_hex(token: &Token<'_>) -> bool {
     digits().all(|byte| byte.is_ascii_hexdigit()) && digits().any(|byte| !byte.is_ascii_digit()) && !is_binary
 }
 
+/// Whether C gives a word another value than its decimal one.
+pub(super) fn is_octal(token: &Token<'_>) -> bool {
+    let digits = token.text.trim_start_matches(['+', '-']).trim_end_matches(['u', 'U', 'l', 'L']);
+    digits.starts_with('0')
+        && digits.trim_start_matches('0').len() > 1
+        && digits.bytes().all(|byte| matches!(byte, b'0'..=b'7'))
+}
+
 /// Whether a word is a number, or was probably meant as one.
 pub(super) fn looks_numeric(token: &Token<'_>) -> bool {
     let text = token.text.trim_start_matches(['+', '-', '.']).to_ascii_lowercase();
@@ -70,6 +78,7 @@ fn signed(text: &str, hex: bool) -> Option<BigRational> {
 }
 
 fn unsigned(text: &str, hex: bool) -> Option<BigRational> {
+    let text = without_rust_type(text, hex);
     let integer = text.trim_end_matches(['u', 'l']);
     let whole = match (text, integer.strip_prefix("0x"), integer.strip_prefix("0b")) {
         ("true" | "false", ..) => Some(u8::from(text == "true").into()),
@@ -81,12 +90,18 @@ fn unsigned(text: &str, hex: bool) -> Option<BigRational> {
     whole.map(Into::into).or_else(|| decimal(text).filter(|_| !hex))
 }
 
+fn without_rust_type(text: &str, hex: bool) -> &str {
+    let kinds: &[char] = if hex || text.starts_with("0x") { &['i', 'u'] } else { &['i', 'u', 'f'] };
+    let widths = ["8", "16", "32", "64", "128", "size"];
+    widths.iter().find_map(|width| text.strip_suffix(width)?.strip_suffix(kinds)).unwrap_or(text)
+}
+
 fn digits(text: &str, radix: u32) -> Option<BigInt> {
     BigInt::parse_bytes(text.as_bytes(), radix).filter(|_| !text.starts_with(['+', '-']))
 }
 
 fn decimal(text: &str) -> Option<BigRational> {
-    let text = text.strip_suffix('f').filter(|_| text.contains('.')).unwrap_or(text);
+    let text = text.strip_suffix('f').filter(|_| text.contains(['.', 'e'])).unwrap_or(text);
     let (mantissa, exponent) = text.split_once('e').unwrap_or((text, "0"));
     let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
     let exponent =

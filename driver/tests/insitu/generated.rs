@@ -96,7 +96,7 @@ fn cases() -> Vec<Case> {
         let ring = Word::new(bits).unwrap();
         cases.extend(exact(&ring, &ring.to_string(), c_type, |bits| ring.reduce(bits.into())));
     }
-    for modulus in [360, (1 << 32) - 5, (1 << 64) - 59, 1u128 << 64] {
+    for modulus in [3, 360, 8_380_417, (1 << 31) - 1, (1 << 32) - 5, (1 << 64) - 59, 1u128 << 64] {
         let ring = Modular::new(modulus).unwrap();
         cases.extend(exact(&ring, &ring.to_string(), "uint64_t", |bits| (u128::from(bits) % modulus).into()));
     }
@@ -198,4 +198,26 @@ fn llvm_runs() {
     folder.write("code.ll", &sources(&folder, &cases, "llvm").concat());
     folder.quietly("clang-22", "-Werror -Wno-override-module -fverify-intermediate-code -c code.ll", "");
     assert_runs(&folder, &cases, "code.o");
+}
+
+#[test]
+fn residues_are_exact_without_division() {
+    let folder = Folder::with(&[]);
+    for modulus in [3329_u64, (1 << 31) - 1] {
+        let arguments = format!("synth - --ring z/{modulus} --emit c --name f");
+        let check = format!(
+            "int main(void) {{ const uint64_t n = {modulus};\n\
+             for (uint64_t i = 0; i < 3329; i++) for (uint64_t j = 0; j < 3329; j++) {{\n\
+             uint64_t a = i & 1 ? n - 1 - i / 2 : i / 2, b = j & 1 ? n - 1 - j / 2 : j / 2, x[2] = {{a, b}};\n\
+             f(x); if (x[0] != (a + 17 * b) % n || x[1] != (a + (n - 17) * b) % n) return 1; }} }}"
+        );
+        folder.write("f.c", &folder.insitu(&arguments, "1 17; 1 -17"));
+        folder.write("main.c", &format!("#include \"f.c\"\n{check}"));
+        folder.quietly("clang-22", "-O2 main.c -o run", "");
+        folder.quietly(folder.path("run").to_str().unwrap(), "", "");
+        let code = folder.quietly("clang-22", "--target=riscv32 -ffreestanding -O2 -S f.c -o -", "");
+        let is_slow =
+            |line: &str| ["call", "div", "rem", "b"].iter().any(|name| line.trim().starts_with(name));
+        assert!(!code.lines().any(is_slow), "{code}");
+    }
 }

@@ -124,6 +124,8 @@ fn llvm_options() -> Vec<Arg> {
         optimiser("insitu-effort", "N", "The search budget [default: 2]").value_parser(["1", "2", "3"]),
         optimiser("insitu-fp", "POLICY", "Whether float results may change by rounding [default: strict]")
             .value_parser(["strict", "relaxed"]),
+        optimiser("insitu-stages", "STAGE", "How much of the optimiser runs [default: all]")
+            .value_parser(["settings", "order", "all"]),
         request("insitu-transpose", "G=F(const,linear,...)", "Define G as the transpose of F"),
         request("insitu-inverse", "G=F", "Define G as the inverse of the in-place map F"),
         request("insitu-jvp", "G=F(active,const,...)", "Define G as the forward derivative of F"),

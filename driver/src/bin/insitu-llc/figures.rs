@@ -84,7 +84,8 @@ impl<'a> Class<'a> {
                 classes.push(Class { name: class, limit: *limit, before, after });
             }
         }
-        let crowding = |class: &Self| class.peak().before / f64::from(class.limit.max(1));
+        let crowding =
+            |class: &Self| class.peak().before.max(class.peak().after) / f64::from(class.limit.max(1));
         classes.sort_by(|first, second| crowding(second).total_cmp(&crowding(first)));
         classes
     }

@@ -22,6 +22,9 @@ use crate::arguments::{Arguments, ReportFile};
 
 const PROGRAM: &str = "insitu-llc";
 
+/// The extensions of files that a front end has to translate first.
+const SOURCES: [&str; 5] = ["c", "cc", "cpp", "cxx", "rs"];
+
 /// Why the program failed.
 #[derive(Debug, thiserror::Error)]
 enum Failure {
@@ -31,6 +34,8 @@ enum Failure {
     Clash(PathBuf),
     #[error("cannot read {}: {}", .0.display(), .1)]
     Read(PathBuf, io::Error),
+    #[error("{} is not LLVM IR; make that with `clang-22 -O2 -S -emit-llvm` or `rustc -O --emit=llvm-bc`", .0.display())]
+    Source(PathBuf),
     #[error(transparent)]
     Compile(#[from] HostError),
     #[error("cannot make the report: {0}")]
@@ -85,7 +90,11 @@ fn read(llc: Llc, arguments: &Arguments) -> Result<Job, Failure> {
         (path.as_os_str(), std::fs::read(path))
     };
     let bytes = bytes.and_then(without_byte_order_mark).map_err(|cause| Failure::Read(name.into(), cause))?;
-    Ok(llc.read(name, bytes, arguments.pass_remarks_output.is_some())?)
+    let is_source = path.extension().is_some_and(|found| SOURCES.iter().any(|source| found == *source));
+    llc.read(name, bytes, arguments.pass_remarks_output.is_some()).map_err(|error| match error {
+        HostError::Input(_) if is_source => Failure::Source(path.to_owned()),
+        error => error.into(),
+    })
 }
 
 /// Editors on Windows put a mark before the text, which LLVM's parser does not expect.

@@ -3,10 +3,12 @@
 //! The plugin and the header are looked for relative to this program, so an installation can be moved: in the
 //! folders of an installed prefix, and in those of a checkout's release build.
 
+use std::cell::RefCell;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 use clap::ValueEnum;
+use insitu::options::Options;
 use insitu_driver::output::{self, STANDARD_STREAM};
 
 /// The places of the plugin, from the program's folder.
@@ -42,16 +44,25 @@ enum Host {
 }
 
 /// Spells `mode=force` as `-insitu-mode=force`, which may also be given as it is.
-fn pass_option(given: &str) -> Result<String, &'static str> {
+fn pass_option(given: &str) -> Result<String, String> {
     let given = given.trim_start_matches('-');
     let setting = given.strip_prefix("insitu-").unwrap_or(given);
-    match setting.split_once('=') {
-        Some((name, value)) if !name.is_empty() && !value.is_empty() => {
-            // The output is split into words by a shell.
-            Ok(format!("-insitu-{}", setting.split_whitespace().collect::<String>()))
-        }
-        _ => Err("expected NAME=VALUE, such as mode=force"),
+    // The output is split into words by a shell.
+    let setting: String = setting.split_whitespace().collect();
+    let parts = setting.split_once('=').filter(|(name, value)| !name.is_empty() && !value.is_empty());
+    let (name, value) = parts.ok_or("expected NAME=VALUE, such as mode=force")?;
+    let names = RefCell::new(Vec::new());
+    let values = |option: &str| {
+        let known = option.trim_start_matches("insitu-");
+        names.borrow_mut().push(known.to_owned());
+        if known == name { vec![value.to_owned()] } else { Vec::new() }
+    };
+    Options::parse(values).map_err(|error| error.to_string())?;
+    let names = names.into_inner();
+    if !names.iter().any(|known| known == name) {
+        return Err(format!("there is no option '{name}'; the options are {}", names.join(", ")));
     }
+    Ok(format!("-insitu-{setting}"))
 }
 
 fn find(folder: &Path, places: &[&str]) -> Option<PathBuf> {
@@ -61,6 +72,16 @@ fn find(folder: &Path, places: &[&str]) -> Option<PathBuf> {
 /// `words` with `before` in front of each.
 fn each_after<'a>(before: &'a str, words: &'a [String]) -> impl Iterator<Item = String> {
     words.iter().flat_map(move |word| [before.to_owned(), word.clone()])
+}
+
+/// The options for clang's compiler alone. Its assembler, which has not loaded the plugin, would reject them.
+fn compiler_options(options: &[String]) -> Vec<String> {
+    if options.is_empty() {
+        return Vec::new();
+    }
+    let words = options.iter().flat_map(|option| ["-Xclang", "-mllvm", "-Xclang", option]);
+    let words = ["--start-no-unused-arguments"].into_iter().chain(words).chain(["--end-no-unused-arguments"]);
+    words.map(String::from).collect()
 }
 
 /// What clang needs in order to link with lld and the plugin.
@@ -84,7 +105,7 @@ fn flags(args: &Args, plugin: &str, header: Option<&Path>) -> Vec<String> {
             let folder = header.and_then(Path::parent).filter(|&folder| folder != "/usr/include");
             let include = folder.map(|folder| format!("-I{}", folder.display()));
             let load = format!("-fpass-plugin={plugin}");
-            [load].into_iter().chain(include).chain(each_after("-mllvm", options)).collect()
+            [load].into_iter().chain(include).chain(compiler_options(options)).collect()
         }
         Host::Lto => link_flags(plugin, options),
         Host::Rustc => {

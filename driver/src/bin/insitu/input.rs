@@ -5,12 +5,15 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use insitu_algebra::Matrix;
 use insitu_algebra::boolean::Table;
 use insitu_algebra::read::{self, Found};
+use insitu_algebra::{Matrix, Program};
 use insitu_driver::output::STANDARD_STREAM;
 
 use crate::rings::Supported;
+
+/// How far into a program its ring is looked for.
+const HEADING_BYTES: usize = 1024;
 
 /// How a matrix file is meant.
 #[derive(clap::Args)]
@@ -65,4 +68,28 @@ pub fn matrix<R: Supported>(ring: &R, path: &Path, reading: &Reading) -> Result<
 /// The table in a file.
 pub fn table(path: &Path, hex: bool) -> Result<Table> {
     Ok(noted(path, parse(path, read::MOST_BYTES, |bytes| read::table(bytes, hex))?))
+}
+
+/// The linear program in a file, with a note if its heading names another ring.
+pub fn program<R: Supported>(
+    ring: &R,
+    path: &Path,
+    shape: Option<(usize, usize)>,
+) -> Result<Program<R::Element>> {
+    parse(path, read::MOST_PROGRAM_BYTES, |bytes| {
+        let heading = String::from_utf8_lossy(&bytes[..bytes.len().min(HEADING_BYTES)]);
+        let stated = heading.lines().find_map(|line| line.strip_prefix("# ring ")?.split_once(','));
+        if let Some((stated, _)) = stated.filter(|(stated, _)| *stated != ring.to_string()) {
+            let hint = if stated == "gf2" && ring.to_string().starts_with("gf2/") {
+                "; verify takes --bits for that"
+            } else {
+                ""
+            };
+            eprintln!(
+                "insitu: note: {}: the program was written over {stated}, not {ring}{hint}",
+                name(path)
+            );
+        }
+        read::program(ring, bytes, shape)
+    })
 }

@@ -51,9 +51,10 @@ impl std::str::FromStr for AnyRing {
             ("f32", "") => Ok(Self::Float(Float::Single)),
             ("f64", "") => Ok(Self::Float(Float::Double)),
             ("gf2", polynomial) => {
-                let bits = natural(polynomial).and_then(|bits| bits.try_into().ok());
-                BinaryField::new(bits.ok_or("the polynomial is a number, such as 0x11b")?)
-                    .map(Self::BinaryField)
+                let bits = natural(polynomial).and_then(|bits| bits.to_biguint());
+                let bits = bits.ok_or("the polynomial is a number, such as 0x11b")?;
+                let bits = bits.try_into().map_err(|_| "the polynomial's degree is above 64")?;
+                return binary_field(bits).map(Self::BinaryField);
             }
             ("z", modulus) => {
                 let modulus = natural(modulus.strip_suffix('z').unwrap_or(modulus));
@@ -64,6 +65,17 @@ impl std::str::FromStr for AnyRing {
         };
         ring.map_err(|error| error.to_string())
     }
+}
+
+/// Ciphers' specifications often leave out the polynomial's leading term.
+fn binary_field(polynomial: u128) -> Result<BinaryField, String> {
+    BinaryField::new(polynomial).map_err(|error| {
+        let wholes = [4, 8, 16, 32, 64].into_iter().map(|degree| 1 << degree).filter(|&top| top > polynomial);
+        match wholes.map(|top| top | polynomial).find(|&whole| BinaryField::new(whole).is_ok()) {
+            Some(whole) => format!("{error}; with its leading term it may be {whole:#x}"),
+            None => error.to_string(),
+        }
+    })
 }
 
 type Integer = <Integers as insitu_algebra::Ring>::Element;

@@ -36,15 +36,26 @@ fn describe(function: Function) -> Result<String> {
     Ok(found.iter().map(|signature| format!("{signature}\n")).chain(rest).collect())
 }
 
+/// The complaint, with the symbols that may have been meant.
+fn not_defined(module: &str, wanted: &str, defined: &[Function]) -> String {
+    let mangled = format!("{}{wanted}", wanted.len());
+    let alike: Vec<_> =
+        defined.iter().map(|each| each.name()).filter(|name| name.contains(&mangled)).collect();
+    let hint =
+        if alike.is_empty() { String::new() } else { format!("; give its symbol: {}", alike.join(" or ")) };
+    format!("{module} does not define {wanted}{hint}")
+}
+
 pub fn run(args: &Args) -> Result<()> {
     let name = input::name(&args.module);
     let bytes = read(&args.module).with_context(|| format!("cannot read {name}"))?;
     let job = Llc::start().read(name.as_ref(), bytes, false)?;
-    let mut defined = job.module().functions().into_iter().filter(|function| !function.is_declaration());
+    let defined = job.module().functions().into_iter().filter(|function| !function.is_declaration());
     let text = match &args.function {
         Some(wanted) => {
-            let function = defined.find(|function| function.name() == *wanted);
-            describe(function.with_context(|| format!("{name} does not define {wanted}"))?)?
+            let defined: Vec<_> = defined.collect();
+            let function = defined.iter().find(|function| function.name() == *wanted);
+            describe(*function.with_context(|| not_defined(&name, wanted, &defined))?)?
         }
         None => {
             defined.map(|function| describe(function).unwrap_or_else(|cause| format!("{cause}\n"))).collect()

@@ -3,7 +3,6 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use insitu_algebra::read;
 
 use crate::input;
 use crate::printing::Printing;
@@ -26,7 +25,6 @@ pub fn run(args: &Args) -> Result<()> {
 }
 
 fn run_in<R: Supported>(ring: &R, args: &Args) -> Result<()> {
-    let program =
-        input::parse(&args.program, read::MOST_PROGRAM_BYTES, |bytes| read::program(ring, bytes, None))?;
+    let program = input::program(ring, &args.program, None)?;
     args.printing.linear(ring, &program.transpose(ring))
 }

@@ -63,8 +63,7 @@ fn linear<R: Supported>(ring: &R, args: &Args) -> Result<String> {
 
 fn replay<R: Supported>(ring: &R, matrix: Matrix<R::Element>, args: &Args) -> Result<String> {
     let shape = Some((matrix.rows(), matrix.columns()));
-    let program =
-        input::parse(&args.program, read::MOST_PROGRAM_BYTES, |bytes| read::program(ring, bytes, shape))?;
+    let program = input::program(ring, &args.program, shape)?;
     if args.reading.inverse {
         program.check_inverts(ring, &matrix).context("mismatch")?;
     } else {

@@ -43,6 +43,7 @@ MEMORY() MEMORY(4) MEMORY(8)
   int ROUTINE(letter##cmplt, )(type a, type b) { return a < b; }                                 \
   int ROUTINE(letter##cmpgt, )(type a, type b) { return a > b; }
 uint32_t __aeabi_uidiv(uint32_t a, uint32_t b) { return a / b; }
+uint64_t __aeabi_uidivmod(uint32_t a, uint32_t b) { return a / b | (uint64_t)(a % b) << 32; }
 void __aeabi_unwind_cpp_pr0(void) {}
 #else
 #define ROUTINE(arm, other) __##other

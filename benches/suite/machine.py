@@ -48,10 +48,14 @@ def link(objects: Sequence[Path], target: Target, program: Path, flags: Sequence
     return program
 
 
+def is_native(target: Target) -> bool:
+    """Whether this machine runs the target's code itself."""
+    return target.emulator == X86_64.emulator and platform.machine() == "x86_64"
+
+
 def command_for(program: Path, target: Target) -> list[str | Path]:
     """The command that runs a program: as it is on its own processor, else under qemu."""
-    native = target is X86_64 and platform.machine() == "x86_64"
-    return [program] if native else [target.emulator, program]
+    return [program] if is_native(target) else [target.emulator, *target.emulator_flags, program]
 
 
 def execute(program: Path, target: Target, inputs: bytes) -> bytes:

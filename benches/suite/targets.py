@@ -15,6 +15,7 @@ class Target:
     hard_float: bool = True
     runtime_flags: tuple[str, ...] = ()
     """Lets the support routines use instructions that only the emulated processor has."""
+    emulator_flags: tuple[str, ...] = ()
 
 
 NEWLIB = "/usr/include/newlib"

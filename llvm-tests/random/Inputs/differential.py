@@ -14,16 +14,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from generator.batch import HOSTS, Setup, StockFailure, check, module_text
-from generator.function import Case, generate
+from generator.function import Abilities, Case, generate
+from generator.processors import PROCESSORS, usual_mix
 from suite.compilers import Insitu
-from suite.targets import BY_NAME
+from suite.machine import is_native
 from suite.tools import BUILD, ToolError, in_parallel, write_text
 
-VARIANTS = {
-    "x86-64": [(), (), ("-march=haswell",)],
-    "rv32": [(), ("-march=rv32imafdc_zbb",)],
-    "cortex-m4": [(), (), ("-mcpu=cortex-m7", "-mfpu=fpv5-d16")],
-}
 MODES = ("auto", "force", "plan")
 LARGEST = (4, 5, 6, 6, 8, 8, 10, 18)
 
@@ -35,13 +31,14 @@ def arguments() -> argparse.Namespace:
     option("--first", type=int, default=0, help="the first seed")
     option("--cases", type=int, default=1000)
     option("--batch", type=int, default=50, help="cases in a module")
-    option("--targets", nargs="+", choices=BY_NAME, default=[*BY_NAME, "x86-64", "x86-64"])
+    option("--targets", nargs="+", choices=PROCESSORS, default=usual_mix())
     option("--hosts", nargs="+", choices=HOSTS, default=[*HOSTS, *["insitu-llc"] * 4])
     option("--modes", nargs="+", choices=MODES, default=MODES, help="`plan` imposes random back-end steps")
     option("--efforts", nargs="+", choices="123", default=["1"])
     option(
         "--largest", nargs="+", type=int, default=LARGEST, help="most values in a block; a batch takes one"
     )
+    option("--throwing", type=float, default=0.4, help="the share of native batches with exceptions")
     option("--insitu", type=Path, default=BUILD / "release", metavar="FOLDER")
     option("--keep", type=Path, default=BUILD / "random", metavar="FOLDER", help="where faulty cases go")
     option("--jobs", type=int, default=1)
@@ -72,6 +69,8 @@ def examine(cases: Sequence[Case], setup: Setup, given: argparse.Namespace) -> C
         half = len(cases) // 2
         return examine(cases[:half], setup, given) + examine(cases[half:], setup, given)
     counts = Counter(passed=len(cases) - len(verdict.faults), changed=verdict.changed)
+    counts.update({f"on {setup.target.name}": len(cases), f"in {setup.host}": len(cases)})
+    counts.update(f"by {step}" for step in verdict.steps)
     for case in cases:
         if case.seed in verdict.faults:
             counts += report(case, setup, verdict.faults[case.seed], given.keep, "failed")
@@ -84,20 +83,24 @@ def main() -> int:
     end = given.first + given.cases
 
     def run_batch(first: int) -> Counter[str]:
-        choose = random.Random(f"batch {first}").choice
-        target = BY_NAME[choose(given.targets)]
+        generator = random.Random(f"batch {first}")
+        choose = generator.choice
+        target = PROCESSORS[choose(given.targets)]
         mode, host, largest = choose(given.modes), choose(given.hosts), choose(given.largest)
         if planned := mode == "plan":
             # Plans run in the back end alone, and do little unless the function spills.
             mode, host, largest = "off", "insitu-llc", 2 * largest
+        throws = is_native(target) and generator.random() < given.throwing
+        abilities = Abilities(target.name != "cortex-m0", throws, host.endswith("llc"))
         options = (f"-insitu-mode={mode}", f"-insitu-effort={choose(given.efforts)}")
-        setup = Setup(target, choose(VARIANTS.get(target.name, [()])), host, options)
+        setup = Setup(target, host, options, abilities.exceptions)
         seeds = range(first, min(first + given.batch, end))
-        return examine(
-            [generate(seed, largest, target.name != "cortex-m0", planned) for seed in seeds], setup, given
-        )
+        return examine([generate(seed, largest, abilities, planned) for seed in seeds], setup, given)
 
     counts = sum(in_parallel(run_batch, range(given.first, end, given.batch), given.jobs), Counter[str]())
+    for title, prefix in (("processors", "on "), ("hosts", "in "), ("winning steps", "by ")):
+        listed = (f"{key[3:]} {count}" for key, count in counts.most_common() if key.startswith(prefix))
+        print(f"{title}: {', '.join(listed)}")
     print(f"{counts['changed']} functions changed in size")
     print(f"{counts['passed']} passed, {counts['failed']} failed, {counts['skipped']} skipped")
     return 1 if counts["failed"] or not counts["passed"] else 0

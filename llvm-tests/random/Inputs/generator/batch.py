@@ -35,21 +35,21 @@ DEBUG_INFO = """
 
 @dataclass(frozen=True)
 class Setup:
-    """How a batch is compiled. `flags` are clang's, beyond the target's own."""
+    """How a batch is compiled. With `exceptions` it is linked against the host's libraries."""
 
     target: Target
-    flags: tuple[str, ...]
     host: str
     options: tuple[str, ...]
+    exceptions: bool
 
     def __str__(self) -> str:
-        return " ".join((self.target.name, *self.flags, self.host, *self.options))
+        return " ".join((self.target.name, self.host, *self.options))
 
 
 @functools.cache
-def _preamble(target: Target, flags: tuple[str, ...]) -> str:
+def _preamble(target: Target) -> str:
     """The triple, layout and processor attributes that clang gives a function."""
-    clang = [str(llvm("clang")), *target.flags, *flags, "-O2", "-S", "-emit-llvm", "-xc", "-", "-o", "-"]
+    clang = [str(llvm("clang")), *target.flags, "-O2", "-S", "-emit-llvm", "-xc", "-", "-o", "-"]
     module = run(clang, feed=b"void f(void) {}").stdout.decode()
     attributes = " ".join(re.findall(r'"target-(?:cpu|features)"="[^"]*"', module))
     return "\n".join([*re.findall(r"(?m)^target .*", module), f"attributes #0 = {{ {attributes} }}"])
@@ -61,19 +61,15 @@ def module_text(cases: Sequence[Case], setup: Setup) -> str:
     table = (
         f"@cases = constant [{len(cases)} x ptr] [{', '.join(f'ptr @case_{case.seed}' for case in cases)}]"
     )
-    return "\n".join(
-        [_preamble(setup.target, setup.flags), table, *declarations, *(c.text for c in cases), DEBUG_INFO]
-    )
+    return "\n".join([_preamble(setup.target), table, *declarations, *(c.text for c in cases), DEBUG_INFO])
 
 
 @functools.cache
-def _caller(target: Target) -> bytes:
+def _object(name: str, target: Target) -> bytes:
     layout = {"ZONE": memory.ZONE, "SMALL_AT": memory.SMALL_AT, "CONTROL_AT": memory.CONTROL_AT}
     defines = [f"-D{name}={value}" for name, value in layout.items()]
-    source = Path(__file__).with_name("caller.c")
-    return run(
-        [llvm("clang"), *target.flags, *defines, "-O1", "-ffreestanding", "-c", source, "-o", "-"]
-    ).stdout
+    flags = [*target.flags, *defines, "-O1", *["-ffreestanding"] * name.endswith(".c")]
+    return run([llvm("clang"), *flags, "-c", Path(__file__).with_name(name), "-o", "-"]).stdout
 
 
 @functools.cache
@@ -96,43 +92,35 @@ def _inputs(cases: Sequence[Case]) -> bytes:
 
 def _commands(insitu: Insitu, setup: Setup, module: Path, product: Path) -> list[Command]:
     back_end = ["-O2", "-verify-machineinstrs", "-filetype=obj", "-o", str(product)]
+    options, plugin = [*setup.options, "-pass-remarks=insitu"], f"-load-pass-plugin={insitu.plugin}"
     if setup.host == "opt":
         # The stock pipeline after the pass exploits any flag or poison that the pass got wrong.
-        rewritten, plugin = module.with_suffix(".bc"), f"-load-pass-plugin={insitu.plugin}"
+        rewritten = module.with_suffix(".bc")
         passes = "-passes=insitu,verify,function(instcombine<no-verify-fixpoint>,gvn,simplifycfg)"
         return [
-            [llvm("opt"), plugin, passes, *setup.options, module, "-o", rewritten],
+            [llvm("opt"), plugin, passes, *options, module, "-o", rewritten],
             [llvm("llc"), rewritten, *back_end],
         ]
     if setup.host == "clang":
-        options = [
-            word for option in (*setup.options, "-verify-machineinstrs") for word in ("-mllvm", option)
-        ]
-        plugin = f"-fpass-plugin={insitu.plugin}"
-        return [
-            [
-                llvm("clang"),
-                *setup.target.flags,
-                *setup.flags,
-                "-O2",
-                "-c",
-                plugin,
-                *options,
-                module,
-                "-o",
-                product,
-            ]
-        ]
+        flags = [*setup.target.flags, "-O2", "-c", f"-fpass-plugin={insitu.plugin}"]
+        flags += ["-Rpass=insitu", "-fno-caret-diagnostics"]
+        flags += [word for option in (*setup.options, "-verify-machineinstrs") for word in ("-mllvm", option)]
+        return [[llvm("clang"), *flags, module, "-o", product]]
     if setup.host == "llc":
-        return [[llvm("llc"), f"-load-pass-plugin={insitu.plugin}", *setup.options, module, *back_end]]
-    return [[insitu.llc, *setup.options, module, *back_end]]
+        return [[llvm("llc"), plugin, *options, module, *back_end]]
+    return [[insitu.llc, *options, module, *back_end]]
 
 
-def _outputs(product: Path, target: Target, inputs: bytes) -> bytes:
-    caller = product.with_name("caller.o")
-    caller.write_bytes(_caller(target))
-    program = link([product, caller], target, product.with_suffix(".elf"))
-    return run(command_for(program, target), feed=inputs, timeout=60).stdout
+def _outputs(product: Path, setup: Setup, inputs: bytes) -> bytes:
+    objects, program = [product], product.with_suffix(".elf")
+    for name in ("caller.c", *["throwing.cpp"] * setup.exceptions):
+        objects.append(product.with_name(f"{name}.o"))
+        objects[-1].write_bytes(_object(name, setup.target))
+    if setup.exceptions:
+        run([llvm("clang++"), "-fuse-ld=lld", "-no-pie", *objects, "-o", program])
+    else:
+        link(objects, setup.target, program)
+    return run(command_for(program, setup.target), feed=inputs, timeout=60).stdout
 
 
 def _sizes(product: Path) -> dict[str, int]:
@@ -146,10 +134,11 @@ class StockFailure(Exception):
 
 @dataclass(frozen=True)
 class Verdict:
-    """What went wrong, by seed, and how many functions came out with another size than stock's."""
+    """What went wrong, by seed, how many functions differ from stock's in size, and the steps that won."""
 
     faults: dict[int, str]
     changed: int
+    steps: list[str]
 
 
 def check(insitu: Insitu, setup: Setup, cases: Sequence[Case], folder: Path) -> Verdict:
@@ -158,17 +147,22 @@ def check(insitu: Insitu, setup: Setup, cases: Sequence[Case], folder: Path) -> 
     stock, optimised, inputs = folder / "stock.o", folder / "insitu.o", _inputs(cases)
     try:
         run([llvm("llc"), "-O2", "-filetype=obj", module, "-o", stock])
-        expected = _outputs(stock, setup.target, inputs)
+        expected = _outputs(stock, setup, inputs)
     except ToolError as error:
         raise StockFailure(str(error)) from error
     faults: dict[int, str] = {}
+    steps = []
     for command in _commands(insitu, setup, module, optimised):
         messages = run(command, timeout=COMPILE_SECONDS).stderr.decode()
+        steps += [
+            step for winner in re.findall(r"rewrote \w+ by (\S+):", messages) for step in winner.split("+")
+        ]
+        messages = re.sub(r"(?m)^.*(remark:|note: could not determine).*\n", "", messages)
         warnings = re.findall(r"in function case_(\d+) .*?\): (.*)", messages)
         if messages and not warnings:
             raise ToolError(messages)
         faults |= {int(seed): warning for seed, warning in warnings}
-    actual = _outputs(optimised, setup.target, inputs)
+    actual = _outputs(optimised, setup, inputs)
     if not len(inputs) == len(expected) == len(actual):
         raise ToolError("a program stopped early")
     for index, start in enumerate(range(0, len(inputs), IMAGE_BYTES)):
@@ -176,4 +170,4 @@ def check(insitu: Insitu, setup: Setup, cases: Sequence[Case], folder: Path) -> 
         if found := memory.difference(expected[start:end], actual[start:end], 0 if case.exact else TOLERANCE):
             faults[case.seed] = f"run {index % len(CORNERS)}: {found}"
     sizes = _sizes(stock)
-    return Verdict(faults, sum(size != sizes[name] for name, size in _sizes(optimised).items()))
+    return Verdict(faults, sum(size != sizes[name] for name, size in _sizes(optimised).items()), steps)

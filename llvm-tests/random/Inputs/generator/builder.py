@@ -76,8 +76,11 @@ def _lanes(kind: Type, texts: list[str]) -> str:
 class Builder:
     """Collects the lines of a function. `scope` is its debug scope's number, or 0 for none."""
 
+    name: str
     random: random.Random
     scope: int = 0
+    mirrored: bool = False
+    """Whether `%c` stands for a device, as `memory` explains."""
     lines: list[str] = field(default_factory=list)
     declarations: set[str] = field(default_factory=set)
     block: str = "entry"
@@ -121,6 +124,18 @@ class Builder:
         self.lines.append(f"{name}:")
         self.block = name
 
+    def local_array(self, kind: Type, length: int) -> str:
+        """An array on the stack, allocated on entry."""
+        array = self.fresh("%array")
+        self.lines[0] += f"\n  {array} = alloca [{length} x {kind}]"
+        return array
+
+    def shuffle(self, left: Value, right: Value) -> Value:
+        """Random lanes of two vectors."""
+        lanes = left.type.lanes
+        mask = ", ".join(f"i32 {self.random.randrange(2 * lanes)}" for _ in range(lanes))
+        return self.value(left.type, f"shufflevector {left}, {right}, <{lanes} x i32> <{mask}>", left, right)
+
     def binary(self, opcode: str, left: Value, right: Value, bounds: Range | None = None) -> Value:
         """An instruction with two operands; the opcode may carry flags."""
         return self.value(left.type, f"{opcode} {left}, {right.text}", left, right, bounds=bounds)
@@ -140,7 +155,8 @@ class Builder:
         if kind.is_float:
             return self.value(kind, f"{'fpext' if wider else 'fptrunc'} {value} to {kind}", value)
         if not wider:
-            return self.value(kind, f"trunc {value} to {kind}", value)
+            fits = all(kind.signed(end) == end for end in value.range or ())
+            return self.value(kind, f"trunc {value} to {kind}", value, bounds=value.range if fits else None)
         half = 1 << (value.type.bits - 1)
         bounds = value.range or (-half, half - 1) if signed else (0, 2 * half - 1)
         return self.value(kind, f"{'sext' if signed else 'zext'} {value} to {kind}", value, bounds=bounds)

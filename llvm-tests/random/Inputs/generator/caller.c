@@ -2,12 +2,13 @@
  * generated code calls. The layout is explained in memory.py. */
 #include "../../../../benches/kernels/include/kernel.h"
 
-extern void (*const cases[])(void *a, void *b, void *c, const void *small, int n, int flags);
+extern void (*const cases[])(void *a, void *b, void *c, void *mirror, const void *small, int n, int flags);
 
 void call(struct image *image) {
   char *bytes = (char *)image;
   const int32_t *control = (const int32_t *)(bytes + CONTROL_AT);
-  cases[control[0]](bytes, bytes + control[1], bytes + 6 * ZONE, bytes + SMALL_AT, control[2], control[3]);
+  char *c = bytes + 6 * ZONE;
+  cases[control[0]](bytes, bytes + control[1], c, c, bytes + SMALL_AT, control[2], control[3]);
 }
 
 uint32_t scramble(uint32_t x) { return x * 2654435761u ^ x >> 7; }

@@ -40,10 +40,14 @@ def _in_fixed_registers(builder: Builder, left: Value, right: Value) -> Value:
     return builder.binary(builder.random.choice(("shl", "lshr", "ashr")), left, amount)
 
 
-def _shuffle(builder: Builder, left: Value, right: Value) -> Value:
-    lanes = left.type.lanes
-    mask = ", ".join(f"i32 {builder.random.randrange(2 * lanes)}" for _ in range(lanes))
-    return builder.value(left.type, f"shufflevector {left}, {right}, <{lanes} x i32> <{mask}>", left, right)
+def _reduce(builder: Builder, left: Value, right: Value) -> Value:
+    """One vector with the sum of another's lanes in its first."""
+    kind = left.type
+    operation = "fadd" if kind.is_float else builder.random.choice(("add", "xor"))
+    head = f"{kind.element} @llvm.vector.reduce.{operation}.{kind.suffix}"
+    builder.declarations.add(f"declare {head}({f'{kind.element}, ' * kind.is_float}{kind})")
+    total = builder.assign(f"call {head}({f'{kind.element} -0.0, ' * kind.is_float}{left})")
+    return builder.value(kind, f"insertelement {right}, {kind.element} {total}, i32 0", left, right)
 
 
 def _mix_floats(builder: Builder, left: Value, right: Value) -> Value:
@@ -89,13 +93,13 @@ def _mix_integers(builder: Builder, left: Value, right: Value) -> Value:
 def mix(builder: Builder, left: Value, right: Value) -> Value:
     """A function of two values that is not linear, or is so only in another ring."""
     if left.type.lanes and builder.chance(0.3):
-        return _shuffle(builder, left, right)
+        return _reduce(builder, left, right) if builder.chance(0.3) else builder.shuffle(left, right)
     return (_mix_floats if left.type.is_float else _mix_integers)(builder, left, right)
 
 
 def barrier(builder: Builder, atomics: bool) -> None:
     """Something that reads or writes memory behind the function's back, or might."""
-    pointer = builder.random.choice(memory.POINTERS)
+    pointer = builder.random.choice(memory.POINTERS[: 2 if builder.mirrored else 3])
     match builder.random.randrange(7):
         case 0:
             builder.statement('call void asm sideeffect "", "~{memory}"()')

@@ -1,24 +1,28 @@
 """Generates one random function from a seed.
 
 The function loads one or two groups of values, sends them through stages and stores them. A stage
-is a linear layer, a non-linear layer, a trip through memory, or a loop or branch around more
-stages. Every execution is defined, so any difference between two builds is a fault.
+is a linear layer, a non-linear layer, a trip through memory, a call that may throw, or a loop
+or branch around more stages. Every execution is defined, so any difference between two builds is a fault.
 """
 
 import random
 from dataclasses import dataclass, replace
 
-from . import effects, memory
+from . import effects, memory, tables
 from .builder import Builder, Type, Value, integers, real
 from .layers import LAYERS
-from .rings import Bits, Modular, Reals, Ring
+from .rings import Bits, Modular, Narrowing, Reals, Residues, Ring
 
 WIDTHS = (1, 8, 16, 32, 32, 32, 32, 64, 64, 64, 128)
 STRICT_FLAGS = ("", "", "", "afn")
 RELAXED_FLAGS = ("fast", "reassoc nsz", "reassoc nsz nnan ninf contract")
-PARAMETERS = "ptr %a, ptr %b, ptr noalias %c, ptr noalias readonly %small, i32 noundef %n, i32 noundef %flags"
-ATTRIBUTES = ("",) * 12 + ("optsize", '"frame-pointer"="all"', "uwtable")
+PARAMETERS = (
+    "ptr %a, ptr %b, ptr noalias %c, ptr noalias %mirror, ptr noalias readonly %small, "
+    "i32 noundef %n, i32 noundef %flags"
+)
+ATTRIBUTES = ("",) * 12 + ("optsize", "optsize minsize", '"frame-pointer"="all"', "uwtable")
 PLAN_STEPS = ("order", "fill", "loose", "remat", "eager", "evict", "park", "colour", "no-misched", "no-licm")
+LARGEST_TABLE = 8
 
 Group = list[Value]
 
@@ -33,6 +37,16 @@ class Case:
     exact: bool
 
 
+@dataclass(frozen=True)
+class Abilities:
+    """What the processor, its run-time library and the host allow."""
+
+    atomics: bool
+    exceptions: bool
+    constant_products: bool
+    """Not where stock passes run, which would fuse such products on any processor."""
+
+
 def _type(generator: random.Random, is_float: bool) -> Type:
     if is_float:
         bits = generator.choice((32, 32, 64))
@@ -45,14 +59,15 @@ def _type(generator: random.Random, is_float: bool) -> Type:
 
 
 class _Generator:
-    def __init__(self, builder: Builder, atomics: bool) -> None:
-        self.builder, self.random, self.atomics = builder, builder.random, atomics
+    def __init__(self, builder: Builder, abilities: Abilities) -> None:
+        self.builder, self.random, self.abilities = builder, builder.random, abilities
+        self.detours = [self._loop, self._branch, *[self._invoke] * abilities.exceptions]
         self.exact = builder.chance(0.93)
         self.quirks = self.random.choice((0, 0, 0.03, 0.2))
         self.noise = self.random.choice((0, 0, 0.01, 0.06)) if self.exact else 0
 
     def _pointer(self) -> str:
-        return self.random.choice(memory.POINTERS)
+        return memory.any_pointer(self.builder)
 
     def _condition(self) -> Value:
         bit = self.builder.assign(f"and i32 %flags, {1 << self.random.randrange(16)}")
@@ -77,7 +92,9 @@ class _Generator:
 
     def _ring(self, kind: Type) -> Ring:
         if not kind.is_float:
-            return self.random.choice((Modular, Bits))(self.builder, kind)
+            rings: list[type[Modular | Bits]] = [Modular, Bits, Modular, Bits, Modular, Bits, Narrowing]
+            rings += [Residues] * (kind.bits in (16, 32))
+            return self.random.choice(rings)(self.builder, kind)
         ring = Reals(self.builder, kind, self.random.choice(STRICT_FLAGS if self.exact else RELAXED_FLAGS))
         if self.builder.chance(0.3):
             ring.run_time_factors = self._load(kind, 4)
@@ -92,7 +109,7 @@ class _Generator:
             case 0:
                 memory.store(builder, self._pointer(), value, slot, self.quirks)
             case 1:
-                effects.barrier(builder, self.atomics)
+                effects.barrier(builder, self.abilities.atomics)
             case _:
                 return effects.mix(
                     builder, value, memory.load(builder, self._pointer(), value.type, slot, self.quirks)
@@ -105,7 +122,7 @@ class _Generator:
         before, defined, join = builder.block, builder.fresh("defined"), builder.fresh("join")
         builder.statement(f"br {condition}, label %{defined}, label %{join}")
         builder.label(defined)
-        effects.barrier(builder, self.atomics)
+        effects.barrier(builder, self.abilities.atomics)
         builder.statement(f"br label %{join}")
         builder.label(join)
         nothing = self.random.choice(("poison", "undef"))
@@ -119,6 +136,9 @@ class _Generator:
         return self.builder.select(Value(value.guard, Type(1)), replace(value, guard=None), zero)
 
     def _linear(self, group: Group) -> Group:
+        if len(group) <= LARGEST_TABLE and self.builder.chance(0.06):
+            squares = self.abilities.constant_products and self.builder.chance(0.3)
+            return tables.product(self._ring(group[0].type), group, squares)
         if self.exact and self.builder.chance(0.08):
             group = [*group[:-1], self._maybe_poison(group[-1])]
         results = self.random.choice(LAYERS)(self._ring(group[0].type), group, self._interrupt)
@@ -153,25 +173,67 @@ class _Generator:
     def _branch(self, groups: list[Group], depth: int) -> list[Group]:
         builder = self.builder
         sides, join = [builder.fresh("then"), builder.fresh("else")], builder.fresh("join")
-        builder.statement(f"br {self._condition()}, label %{sides[0]}, label %{sides[1]}")
+        if builder.chance(0.15):
+            sides += [builder.fresh("case") for _ in range(3)]
+            cases = " ".join(f"i32 {number}, label %{side}" for number, side in enumerate(sides[:-1], 1))
+            builder.statement(f"switch i32 %n, label %{sides[-1]} [{cases}]")
+        else:
+            builder.statement(f"br {self._condition()}, label %{sides[0]}, label %{sides[1]}")
         sources = {}
         for side in sides:
             builder.label(side)
-            results = self._stages(groups, depth + 1) if side == sides[0] or builder.chance(0.3) else groups
+            has_stages = side == sides[0] or builder.chance(0.6 / len(sides))
+            results = self._stages(groups, depth + 1) if has_stages else self._permuted(groups)
             builder.statement(f"br label %{join}")
             sources[builder.block] = results
-        builder.label(join)
-        phis = self._phis(groups)
-        builder.lines += self._join(phis, sources)
+        return self._meet(join, sources)
+
+    def _permuted(self, groups: list[Group]) -> list[Group]:
+        return [
+            self.random.sample(group, len(group)) if self.builder.chance(0.5) else group for group in groups
+        ]
+
+    def _meet(self, join: str, sources: dict[str, list[Group]]) -> list[Group]:
+        self.builder.label(join)
+        phis = self._phis(next(iter(sources.values())))
+        self.builder.lines += self._join(phis, sources)
         return phis
+
+    def _invoke(self, groups: list[Group], depth: int) -> list[Group]:
+        """A call that may be skipped and may throw. The values are read on all three paths and after them."""
+        builder = self.builder
+        skip, call, pad, join = map(builder.fresh, ("skip", "call", "pad", "join"))
+        builder.statement(f"br {self._condition()}, label %{call}, label %{skip}")
+        builder.label(skip)
+        mixed = [[effects.mix(builder, value, group[0]) for value in group] for group in groups]
+        builder.statement(f"br label %{join}")
+        sources = {skip: mixed, call: self._permuted(groups)}
+        builder.label(call)
+        builder.declarations |= {"declare void @throw_if(i1 zeroext)", "declare void @caught(ptr) nounwind"}
+        builder.statement(f"invoke void @throw_if({self._condition()}) to label %{join} unwind label %{pad}")
+        builder.label(pad)
+        thrown = builder.assign("landingpad { ptr, i32 } catch ptr null")
+        results = self._stages(groups, depth + 1) if builder.chance(0.3) else groups
+        if returns := builder.chance(0.6):
+            for group in results:
+                self._store(group)
+        exception = builder.assign(f"extractvalue {{ ptr, i32 }} {thrown}, 0")
+        builder.statement(f"call void @caught(ptr {exception})")
+        builder.statement("ret void" if returns else f"br label %{join}")
+        if not returns:
+            sources[builder.block] = results
+        return [
+            [effects.mix(builder, new, old) for new, old in zip(*pair, strict=True)]
+            for pair in zip(self._meet(join, sources), groups, strict=True)
+        ]
 
     def _through_stack(self, group: Group) -> Group:
         """Store the values to a local array, overwrite one at a run-time index, and load them again."""
-        builder, kind, array = self.builder, group[0].type, self.builder.fresh("%array")
+        builder, kind = self.builder, group[0].type
         if builder.chance(0.2):
-            builder.statement(f"{array} = alloca [{len(group) + 4} x {kind}], i32 %n")
+            array = builder.assign(f"alloca [{len(group) + 4} x {kind}], i32 %n")
         else:
-            builder.lines[0] += f"\n  {array} = alloca [{len(group) + 4} x {kind}]"
+            array = builder.local_array(kind, len(group) + 4)
         places = [
             builder.assign(f"getelementptr {kind}, ptr {array}, i32 {i}") for i in (*range(len(group)), "%n")
         ]
@@ -183,7 +245,7 @@ class _Generator:
         builder = self.builder
         match self.random.randrange(5):
             case 0:
-                effects.barrier(builder, self.atomics)
+                effects.barrier(builder, self.abilities.atomics)
                 return group
             case 1:
                 self._store(group[::2], self.random.randrange(4))
@@ -196,8 +258,8 @@ class _Generator:
         ]
 
     def _stages(self, groups: list[Group], depth: int) -> list[Group]:
-        if self.exact and depth < 2 and self.builder.chance(0.3):
-            groups = self.random.choice((self._loop, self._branch))(groups, depth)
+        if self.exact and depth < 2 and self.builder.chance(0.15 * len(self.detours)):
+            groups = self.random.choice(self.detours)(groups, depth)
             if self.builder.chance(0.7):
                 return groups
         groups = list(groups)
@@ -225,24 +287,27 @@ class _Generator:
         builder.statement("ret void")
 
 
-def generate(seed: int, largest: int, atomics: bool, planned: bool) -> Case:
-    """The case of a seed. `atomics` is off for processors that need a library for them.
+def generate(seed: int, largest: int, abilities: Abilities, planned: bool) -> Case:
+    """The case of a seed.
 
     A `planned` case names steps that insitu's back end takes without a trial. That runs the code
     of plans that would lose, which `auto` never emits.
     """
     generator = random.Random(seed)
     scope = 10 + 2 * seed if generator.random() < 0.25 else 0
-    builder = Builder(generator, scope)
-    function = _Generator(builder, atomics)
+    builder = Builder(f"case_{seed}", generator, scope, mirrored=generator.random() < 0.06)
+    function = _Generator(builder, abilities)
     function.body(largest)
     attributes = generator.choice(ATTRIBUTES)
     if planned:
         steps = [step for step in PLAN_STEPS if generator.random() < 0.6]
         attributes += f' "insitu-plan"="{",".join([*steps, "effort=1"])}"'
+    unwinding = " personality ptr @__gxx_personality_v0" if abilities.exceptions else ""
     debug = f" !dbg !{scope}" if scope else ""
+    if unwinding:
+        builder.declarations.add("declare i32 @__gxx_personality_v0(...)")
     lines = [
-        f"define void @case_{seed}({PARAMETERS}) nounwind {attributes} #0{debug} {{",
+        f"define void @case_{seed}({PARAMETERS}) nounwind {attributes} #0{unwinding}{debug} {{",
         *builder.lines,
         "}",
     ]

@@ -4,6 +4,10 @@ A function takes three pointers to areas of a memory image: `%a` and `%b`, which
 runs, and `%c`, which is `noalias`. Each area has a zone for integers, one for floats and one for
 doubles, so that the comparison knows where a NaN may stand. `%small` points at read-only 64-bit
 cells with small numbers, on which poison flags can be true without the compiler knowing why.
+
+In a *mirrored* function `%c` stands for a device: it is accessed only as volatile, and also through
+`%mirror`, which the compiler takes for other memory. So a volatile access that moves, repeats or
+vanishes changes values.
 """
 
 import math
@@ -26,6 +30,15 @@ CONTROL = struct.Struct("<4i")
 """The function's index, the offset of `%b`, `%n` (from 1 to 4) and `%flags`."""
 CONTROL_AT = IMAGE_BYTES - CONTROL.size
 POINTERS = ("%a", "%b", "%c")
+
+
+def any_pointer(builder: Builder) -> str:
+    """One of the pointers through which the function may load and store."""
+    return builder.random.choice(("%a", "%c", "%mirror") if builder.mirrored else POINTERS)
+
+
+def _volatility(builder: Builder, pointer: str, quirks: float) -> str:
+    return "volatile " if builder.chance(quirks) or (builder.mirrored and pointer != "%a") else ""
 
 
 def stored_type(kind: Type) -> Type:
@@ -51,14 +64,14 @@ def load(builder: Builder, pointer: str, kind: Type, slot: int, quirks: float = 
     """Load a slot. With probability `quirks` each, it is volatile or has a run-time index."""
     held = stored_type(kind)
     address = _address(builder, pointer, kind, slot, builder.chance(quirks))
-    volatile = "volatile " if builder.chance(quirks) else ""
+    volatile = _volatility(builder, pointer, quirks)
     return builder.convert(builder.value(held, f"load {volatile}{held}, {address}"), kind)
 
 
 def store(builder: Builder, pointer: str, value: Value, slot: int, quirks: float = 0) -> None:
     """Store to a slot, with quirks as in `load`."""
     address = _address(builder, pointer, value.type, slot, builder.chance(quirks))
-    volatile = "volatile " if builder.chance(quirks) else ""
+    volatile = _volatility(builder, pointer, quirks)
     held = builder.convert(value, stored_type(value.type))
     builder.statement(f"store {volatile}{held}, {address}")
 

@@ -14,6 +14,8 @@ class Ring(ABC):
         self.type = kind
         self.variety = builder.random.choice((0, 0.1, 0.3, 0.8))
         """How often a term has a coefficient other than one."""
+        self.crossing = builder.random.choice((0, 0.5)) if kind.lanes else 0
+        """How often a term has its lanes shuffled."""
 
     @abstractmethod
     def add(self, left: Value, right: Value, subtract: bool) -> Value:
@@ -27,8 +29,18 @@ class Ring(ABC):
     def constant(self) -> Value:
         """A constant term."""
 
+    @abstractmethod
+    def entry(self) -> Value:
+        """An entry of a table of coefficients."""
+
+    @abstractmethod
+    def add_product(self, total: Value, value: Value, entry: Value) -> Value:
+        """The total plus the value under such a coefficient."""
+
     def accumulate(self, total: Value, value: Value, choice: int) -> Value:
         """The total plus or minus a multiple of the value."""
+        if self.builder.chance(self.crossing):
+            value = self.builder.shuffle(value, value)
         return self.add(total, self.scale(value, choice), bool(choice & 1))
 
     def coefficient(self) -> int:
@@ -75,6 +87,59 @@ class Modular(Ring):
     def constant(self) -> Value:
         return integers(self.type, [self.builder.random.getrandbits(self.builder.random.choice((4, 128)))])
 
+    def entry(self) -> Value:
+        return integers(self.type, [self.builder.random.randint(-3, 5)])
+
+    def add_product(self, total: Value, value: Value, entry: Value) -> Value:
+        return self.add(total, self._apply("mul", value, entry), False)
+
+
+class Narrowing(Modular):
+    """Integers of which some sums are formed at half the width and extended again."""
+
+    def add(self, left: Value, right: Value, subtract: bool) -> Value:
+        builder, half = self.builder, self.type.with_bits(self.type.bits // 2)
+        if half.bits < 4 or builder.chance(0.6):
+            return super().add(left, right, subtract)
+        total = Modular(builder, half).add(
+            builder.convert(left, half), builder.convert(right, half), subtract
+        )
+        return builder.convert(total, self.type, signed=builder.chance(0.7))
+
+
+class Residues(Modular):
+    """Integers modulo a constant, reduced after most steps. Some steps wrap before they are reduced."""
+
+    def __init__(self, builder: Builder, kind: Type) -> None:
+        super().__init__(builder, kind)
+        self.modulus = builder.random.choice((3, 251, 3329, 12289, 65537, 2**31 - 1)) % (1 << kind.bits - 1)
+        self.reduced: set[str] = set()
+
+    def _reduce(self, value: Value, is_sum: bool = False) -> Value:
+        builder, modulus = self.builder, integers(self.type, [self.modulus])
+        if value.text in self.reduced or builder.chance(0.05):
+            return value
+        if is_sum and builder.chance(0.4):
+            less = builder.value(self.type.with_bits(1), f"icmp ult {value}, {modulus.text}", value)
+            value = builder.select(
+                less, value, builder.binary("add", value, integers(self.type, [-self.modulus]))
+            )
+        else:
+            value = builder.binary("urem", value, modulus)
+        if builder.chance(0.1) and not value.guard:
+            value = builder.value(self.type, f"freeze {value}")
+        self.reduced.add(value.text)
+        return value
+
+    def add(self, left: Value, right: Value, subtract: bool) -> Value:
+        return self._reduce(self.builder.binary("add", self._reduce(left), self._reduce(right)), is_sum=True)
+
+    def scale(self, value: Value, choice: int) -> Value:
+        if choice < 2:
+            return value
+        opcode, number = ("shl", (choice >> 3) % 7) if choice % 4 == 0 else ("mul", choice % self.modulus)
+        return self._reduce(self.builder.binary(opcode, self._reduce(value), integers(self.type, [number])))
+
 
 class Bits(Ring):
     """GF(2), with rotations, shifts, masks and byte swaps as operators on a word."""
@@ -117,6 +182,12 @@ class Bits(Ring):
     def constant(self) -> Value:
         return replace(integers(self.type, [self.builder.random.getrandbits(128)]), range=None)
 
+    def entry(self) -> Value:
+        return integers(self.type, [self.builder.random.choice((0, -1, -1, 0x0F0F))])
+
+    def add_product(self, total: Value, value: Value, entry: Value) -> Value:
+        return self.add(total, self.builder.binary("and", value, entry), False)
+
 
 class Reals(Ring):
     """Floats, with the given fast-math flags on every operation."""
@@ -156,3 +227,13 @@ class Reals(Ring):
 
     def constant(self) -> Value:
         return real(self.type, self.builder.random.choice((0.0, -0.0, 1.0, 0.3)))
+
+    def entry(self) -> Value:
+        return real(
+            self.type, self.builder.random.choice((0, 1, -1, self.builder.random.uniform(-2, 2), 0.7))
+        )
+
+    def add_product(self, total: Value, value: Value, entry: Value) -> Value:
+        if self.fusion:
+            return self.builder.intrinsic(self.fusion, value, entry, total, flags=self.flags)
+        return self.add(total, self.builder.binary(f"fmul {self.flags}", value, entry), False)

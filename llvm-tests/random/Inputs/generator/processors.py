@@ -1,0 +1,48 @@
+"""The processors that cases are compiled for: each of the benchmark's targets, and its relatives."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from suite.targets import BY_NAME, Target
+
+
+def _relative(base: str, name: str, flags: str, cpu: str = "", emulator: str = "") -> Target:
+    """A target with more flags for clang, of which the last counts, and another emulated processor."""
+    target = BY_NAME[base]
+    return replace(
+        target,
+        name=name,
+        flags=(*target.flags, *flags.split()),
+        emulator=emulator or target.emulator,
+        emulator_flags=("-cpu", cpu) if cpu else (),
+    )
+
+
+_RELATIVES = (
+    _relative("x86-64", "haswell", "-march=haswell"),
+    _relative("x86-64", "avx512", "-march=x86-64-v4"),
+    _relative("cortex-m4", "cortex-m7", "-mcpu=cortex-m7 -mfpu=fpv5-d16"),
+    replace(
+        _relative("cortex-m4", "cortex-a7", "--target=armv7a-none-eabihf -mcpu=cortex-a7 -marm"),
+        runtime_flags=(),
+    ),
+    _relative("cortex-m0", "cortex-m3", "--target=thumbv7m-none-eabi -mcpu=cortex-m3"),
+    _relative("rv32", "rv32-float", "-march=rv32imafdc_zba_zbb"),
+    replace(
+        _relative(
+            "rv32", "rv64", "--target=riscv64-unknown-elf -march=rv64gc -mabi=lp64", emulator="qemu-riscv64"
+        ),
+        runtime_flags=(),
+    ),
+    _relative("rv32", "rv32-vector", "-march=rv32gcv", "rv32,v=true,vext_spec=v1.0"),
+    _relative("aarch64", "cortex-a53", "-mcpu=cortex-a53"),
+    _relative("aarch64", "sve", "-march=armv9-a"),
+)
+
+PROCESSORS = BY_NAME | {target.name: target for target in _RELATIVES}
+
+
+def usual_mix() -> list[str]:
+    """The names to draw from, the benchmark's targets most often. No emulator has AVX-512."""
+    has_avx512 = "avx512vl" in Path("/proc/cpuinfo").read_text()
+    return [*BY_NAME, "x86-64", "x86-64", *(name for name in PROCESSORS if name != "avx512" or has_avx512)]

@@ -1,9 +1,11 @@
-// What LLVM's C API lacks for working on IR: copying a function body, remarks and diagnostics.
+// What LLVM's C API lacks for working on IR: copying a function body, pins, remarks and diagnostics.
 
 #include "llvm/Analysis/ValueTracking.h"
 #include "llvm/Demangle/Demangle.h"
 #include "llvm/IR/DebugInfo.h"
 #include "llvm/IR/DiagnosticInfo.h"
+#include "llvm/IR/IRBuilder.h"
+#include "llvm/IR/InlineAsm.h"
 #include "llvm/IR/InstIterator.h"
 #include "llvm/IR/LLVMRemarkStreamer.h"
 #include "llvm/IR/Module.h"
@@ -77,6 +79,14 @@ void insitu_move_before(Instruction *I, Instruction *Position) {
 void insitu_drop_poison_flags(Instruction *I) { I->dropPoisonGeneratingAnnotations(); }
 
 bool insitu_is_well_defined(Value *V) { return isGuaranteedNotToBeUndefOrPoison(V); }
+
+// An empty assembly statement that returns `V` in a register of the class `Constraints` names.
+Value *insitu_pin(IRBuilder<> *Builder, Value *V, const char *Constraints) {
+  auto *Signature = FunctionType::get(V->getType(), V->getType(), false);
+  CallInst *Call = Builder->CreateCall(InlineAsm::get(Signature, "", Constraints, true), V);
+  Call->setDoesNotThrow();
+  return Call;
+}
 
 bool insitu_remarks_wanted(Function *F) {
   LLVMContext &Context = F->getContext();

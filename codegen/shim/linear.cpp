@@ -12,6 +12,7 @@
 #include "llvm/Analysis/TypeBasedAliasAnalysis.h"
 #include "llvm/Analysis/ValueTracking.h"
 #include "llvm/IR/Dominators.h"
+#include "llvm/IR/InstIterator.h"
 #include "llvm/IR/IntrinsicInst.h"
 #include "llvm/IR/Module.h"
 #include "llvm/Transforms/Utils/Local.h"
@@ -24,22 +25,19 @@ using namespace llvm;
 namespace {
 
 struct Basics {
-  TargetLibraryInfoImpl Library;
-  TargetLibraryInfo TLI;
-  AssumptionCache AC;
-  DominatorTree DT;
-  explicit Basics(Function &F)
-      : Library(F.getParent()->getTargetTriple()), TLI(Library, &F), AC(F), DT(F) {}
+  Function &F;
+  TargetLibraryInfoImpl Library{F.getParent()->getTargetTriple()};
+  TargetLibraryInfo TLI{Library, &F};
+  AssumptionCache AC{F};
+  DominatorTree DT{F};
 };
 
 struct Aliases : Basics {
-  BasicAAResult Basic;
-  TypeBasedAAResult Types;
-  ScopedNoAliasAAResult Scopes;
-  AAResults AA;
-  explicit Aliases(Function &F)
-      : Basics(F), Basic(F.getDataLayout(), F, TLI, AC, &DT),
-        Types(F.hasFnAttribute(Attribute::SanitizeType)), AA(TLI) {
+  BasicAAResult Basic{F.getDataLayout(), F, TLI, AC, &DT};
+  TypeBasedAAResult Types{F.hasFnAttribute(Attribute::SanitizeType)};
+  ScopedNoAliasAAResult Scopes = ScopedNoAliasAAResult();
+  AAResults AA{TLI};
+  explicit Aliases(Function &F) : Basics{F} {
     AA.addAAResult(Basic);
     AA.addAAResult(Scopes);
     AA.addAAResult(Types);
@@ -47,9 +45,9 @@ struct Aliases : Basics {
 };
 
 struct Loops : Basics {
-  LoopInfo LI;
-  ScalarEvolution SE;
-  explicit Loops(Function &F) : Basics(F), LI(DT), SE(F, TLI, AC, DT, LI) {}
+  LoopInfo LI{DT};
+  ScalarEvolution SE{F, TLI, AC, DT, LI};
+  explicit Loops(Function &F) : Basics{F} {}
 };
 
 } // namespace
@@ -76,7 +74,7 @@ bool insitu_linear_constant(Value *V, uint64_t *Words) {
   return true;
 }
 
-// An `Effect` of linear.rs.
+// An `Effect` of src/ir/effects.rs.
 int insitu_linear_effect(Instruction *I) {
   if (auto *Load = dyn_cast<LoadInst>(I))
     return Load->isSimple() ? 1 : 3;
@@ -119,16 +117,30 @@ void insitu_linear_sweep(Function *F) {
   RecursivelyDeleteTriviallyDeadInstructions(Dead);
 }
 
-void *insitu_linear_aliases(Function *F) { return new Aliases(*F); }
+Aliases *insitu_aliases_new(Function *F) { return new Aliases(*F); }
 
-void insitu_linear_drop_aliases(void *State) { delete static_cast<Aliases *>(State); }
+void insitu_aliases_delete(Aliases *State) { delete State; }
 
-// Whether two instructions of one basic block may touch the same memory. What is neither a load nor a
-// store conflicts with everything.
-bool insitu_linear_overlap(void *State, Instruction *A, Instruction *B) {
-  if (!isa<LoadInst, StoreInst>(A) || !isa<LoadInst, StoreInst>(B))
-    return true;
-  return !static_cast<Aliases *>(State)->AA.isNoAlias(MemoryLocation::get(A), MemoryLocation::get(B));
+// Whether two loads or stores may touch the same memory.
+bool insitu_may_alias(Aliases *State, Instruction *First, Instruction *Second) {
+  return !State->AA.isNoAlias(MemoryLocation::get(First), MemoryLocation::get(Second));
+}
+
+// Keeps LLVM from evaluating the calls that give floats, or lets it again.
+void insitu_shield_float_calls(Function *F, bool Shield) {
+  constexpr StringLiteral Mark = "insitu-shielded";
+  for (Instruction &I : instructions(F)) {
+    auto *Call = dyn_cast<CallBase>(&I);
+    if (!Call || !isa<FPMathOperator>(Call))
+      continue;
+    if (Shield && !Call->isNoBuiltin()) {
+      Call->addFnAttr(Attribute::NoBuiltin);
+      Call->addFnAttr(Attribute::get(F->getContext(), Mark));
+    } else if (!Shield && Call->hasFnAttr(Mark)) {
+      Call->removeFnAttr(Attribute::NoBuiltin);
+      Call->removeFnAttr(Mark);
+    }
+  }
 }
 
 // Calls `Visit` for each block of each loop, outer loops first, with the loop's header and its constant

@@ -6,7 +6,7 @@
 using namespace llvm;
 
 // The `Point` of src/plugin.rs.
-enum Point { Named, Printer, Start, Last, Linked };
+enum Point { Named, Printer, Start, Last, Linked, BackEnd, Unlinked };
 
 extern "C" bool insitu_plugin_point(Point, Module *, Function *Only);
 
@@ -81,6 +81,8 @@ extern "C" void insitu_register_passes(PassBuilder &Builder) {
       [](ModulePassManager &Passes, OptimizationLevel, ThinOrFullLTOPhase Phase) {
         if (Phase == ThinOrFullLTOPhase::None)
           Passes.addPass(InsituPass(Last));
+        if (Phase == ThinOrFullLTOPhase::ThinLTOPreLink || Phase == ThinOrFullLTOPhase::FullLTOPreLink)
+          Passes.addPass(InsituPass(Unlinked));
         if (Phase == ThinOrFullLTOPhase::ThinLTOPostLink)
           Passes.addPass(InsituPass(Linked));
       });

@@ -96,9 +96,10 @@ struct Writer {
       Producers[Key] = MO;
   }
 
-  void instruction(const MachineInstr &MI) {
+  void instruction(const MachineInstr &MI, bool Skippable) {
+    bool Atomic = any_of(MI.memoperands(), [](const MachineMemOperand *Access) { return Access->isAtomic(); });
     bool Effects = MI.hasUnmodeledSideEffects() || MI.isPosition() || MI.isInlineAsm() ||
-                   MI.hasOrderedMemoryRef() || MI.mayRaiseFPException() || MI.isConvergent() ||
+                   Atomic || MI.hasOrderedMemoryRef() || MI.mayRaiseFPException() || MI.isConvergent() ||
                    MI.isFakeUse() || MI.isNotDuplicable() || S.TII.isFrameInstr(MI) ||
                    MI.getFlag(MachineInstr::FrameSetup) || MI.getFlag(MachineInstr::FrameDestroy) ||
                    any_of(MI.operands(), [](const MachineOperand &MO) { return MO.isRegMask(); }) ||
@@ -106,7 +107,7 @@ struct Writer {
     bool Several = MI.isVariadic() && MI.mayLoadOrStore() && !MI.isCall();
     put({bits({MI.isPHI(), MI.isCall(), MI.isTerminator(), Effects, MI.mayLoad(), MI.mayStore(),
                MI.isDereferenceableInvariantLoad(), MI.isCopy(), MI.isMetaInstruction(),
-               MI.isTransient(), MI.isCommutable()}),
+               MI.isTransient(), MI.isCommutable(), Skippable}),
          MI.isTransient() ? 0 : Model.computeInstrLatency(&MI), Model.getNumMicroOps(&MI),
          Several ? MI.getNumExplicitOperands() + 1 - MI.getDesc().getNumOperands() : 0, spillSlot(MI)});
     list([&](uint32_t &Count) { operands(MI, Count); });
@@ -131,9 +132,17 @@ struct Writer {
           units(Live.PhysReg, Count);
     });
     list([&](uint32_t &Count) {
-      for (MachineInstr &MI : MBB.instrs())
+      // Only a block's last call can lead to its handler.
+      const MachineInstr *Throwing = nullptr;
+      if (MBB.hasEHPadSuccessor())
+        for (MachineInstr &MI : MBB.instrs())
+          Throwing = MI.isCall() ? &MI : Throwing;
+      bool Skippable = false;
+      for (MachineInstr &MI : MBB.instrs()) {
         if (!MI.isDebugInstr() && !MI.isBundle())
-          S.Instructions.push_back(&MI), instruction(MI), ++Count;
+          S.Instructions.push_back(&MI), instruction(MI, Skippable), ++Count;
+        Skippable |= &MI == Throwing;
+      }
     });
   }
 
@@ -266,6 +275,15 @@ uint32_t insitu_class_named(Session *S, const char *Name) {
     if (StringRef(S->TRI.getRegClassName(Class)) == Name)
       return Class->getID();
   return None;
+}
+
+// With the constants among the code. The target may give `None` for an instruction whose size it does not know.
+uint32_t insitu_code_bytes(Session *S) {
+  uint64_t Bytes = 0;
+  for (MachineBasicBlock &MBB : S->MF)
+    for (MachineInstr &MI : MBB)
+      Bytes += S->TII.getInstSizeInBytes(MI);
+  return std::min<uint64_t>(Bytes, None);
 }
 
 bool insitu_machine_may_alias(Session *S, uint32_t First, uint32_t Second) {

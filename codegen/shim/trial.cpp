@@ -159,6 +159,9 @@ struct Listener final : DiagnosticHandler {
 
 // `Plan` becomes the copy's "insitu-plan" attribute.
 extern "C" void insitu_trial(TargetMachine *TM, Function *F, const char *Plan, void *Probe) {
+  // These back ends change the whole module, and keep state from one to the next.
+  if (TM->getTargetTriple().isSPIROrSPIRV() || TM->getTargetTriple().isDXIL())
+    return insitu_trial_note(Probe, "error", "the target compiles only whole modules");
   SmallString<0> Bitcode;
   raw_svector_ostream Stream(Bitcode);
   WriteBitcodeToFile(*extract(*F), Stream, true);
@@ -187,6 +190,8 @@ extern "C" void insitu_trial(TargetMachine *TM, Function *F, const char *Plan, v
   Config->addMachinePasses();
   Config->setInitialized();
   Passes.add(createFinalHook(Probe));
+  if (Options.EnableGlobalISel && Config->isGlobalISelAbortEnabled())
+    return insitu_trial_note(Probe, "error", "a candidate that cannot be selected would end the process");
   // The assembly printer does this anew for the real compilation.
   TM->getObjFileLowering()->Initialize(Machine->getMMI().getContext(), *TM);
   Passes.run(M);

@@ -26,6 +26,8 @@ pub enum Point {
     Linked,
     /// Just before the back end, with the host's target machine.
     BackEnd,
+    /// The end of an optimisation pipeline whose module goes to the linker.
+    Unlinked,
 }
 
 /// What the plugin does at a point, for one function of a module or for all. It says whether anything

@@ -21,7 +21,7 @@ unsafe extern "C" {
     );
 }
 
-/// What tells which plans are worth a trial.
+/// What tells which plans are worth a trial, and which candidates may be kept.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Traits {
     /// Whether the core issues instructions in order.
@@ -30,6 +30,12 @@ pub struct Traits {
     pub has_loop: bool,
     /// The number of its basic blocks.
     pub blocks: usize,
+    /// The ways out of its blocks beyond each one's first, before registers are allocated.
+    pub forks: usize,
+    /// Whether a spill would round a float, as on the x87.
+    pub rounds_in_spills: bool,
+    /// The size of the code, if the target can tell.
+    pub code_bytes: Option<u32>,
 }
 
 /// What a trial found.

@@ -11,6 +11,7 @@ use insitu_codegen::ir::{Function, Module};
 use insitu_codegen::plugin::{PluginInfo, Point};
 use insitu_codegen::target::Target;
 
+use crate::optimize::linking;
 use crate::options::{Mode, Options};
 use crate::{Host, Reach, blocks, derive, derive_requested, optimize};
 
@@ -35,27 +36,19 @@ fn handle(point: Point, module: Module, only: Option<Function>, target: Option<&
             return false;
         }
     };
-    if point == Point::Printer {
-        let defined = only
-            .map_or_else(|| module.functions(), |one| vec![one])
-            .into_iter()
-            .filter(|function| !function.is_declaration());
-        let text: String = defined.map(blocks::describe).collect();
-        // As with LLVM's own printers, a closed standard error is not the pass's concern.
-        std::io::stderr().write_all(text.as_bytes()).ok();
-        return false;
-    }
     let reach = match point {
-        Point::Named => Some(Reach::Ir),
-        Point::Last if !host_generates_code() => Some(Reach::Ir),
+        Point::Printer => return print_blocks(module, only),
+        Point::Unlinked => return linking::depart(module, &options),
+        Point::Last if host_generates_code() => return false,
+        Point::Start => None,
+        Point::Named | Point::Last => Some(Reach::Ir),
         Point::Linked | Point::BackEnd => Some(Reach::BackEnd),
-        _ => None,
     };
     let own = target.is_none().then(|| Target::for_module(module));
     let target = target.or(own.as_ref().and_then(|own| own.as_ref().ok()));
     let done = ENTERED.replace(Some(module)) == Some(module) && point != Point::Start;
     let functions = if done { Vec::new() } else { derive_requested(module, target, &options) };
-    let derived = !functions.is_empty();
+    let changed = linking::arrive(module) || !functions.is_empty();
     match (reach, target, &own) {
         (Some(reach), Some(target), _) => {
             derive::vectorize(&functions, target);
@@ -64,10 +57,20 @@ fn handle(point: Point, module: Module, only: Option<Function>, target: Option<&
         }
         (Some(_), None, Some(Err(reason))) if options.mode != Mode::Off => {
             module.error(&format!("insitu: {reason}"));
-            derived
+            changed
         }
-        _ => derived,
+        _ => changed,
     }
+}
+
+/// Returns false, as nothing changes.
+fn print_blocks(module: Module, only: Option<Function>) -> bool {
+    let functions = only.map_or_else(|| module.functions(), |one| vec![one]);
+    let defined = functions.into_iter().filter(|function| !function.is_declaration());
+    let text: String = defined.map(blocks::describe).collect();
+    // As with LLVM's own printers, a closed standard error is not the pass's concern.
+    std::io::stderr().write_all(text.as_bytes()).ok();
+    false
 }
 
 /// Whether a back end follows the optimisation pipeline in this process. LLVM does not tell a plugin, so this

@@ -1,12 +1,18 @@
 //! Making instructions. LLVM folds constant operands, so a result need not be an instruction.
 
+use std::ffi::c_char;
+
 use super::sys::core::*;
 use super::sys::debuginfo::LLVMInstructionGetDebugLoc;
 use super::sys::prelude::{LLVMBuilderRef, LLVMValueRef};
-use super::{BasicBlock, Module, Opcode, Type, Value};
+use super::{BasicBlock, Module, Opcode, Type, Value, c_string};
+
+unsafe extern "C" {
+    fn insitu_pin(builder: LLVMBuilderRef, value: LLVMValueRef, constraints: *const c_char) -> LLVMValueRef;
+}
 
 /// The name of a new instruction.
-pub(crate) const UNNAMED: *const std::ffi::c_char = c"".as_ptr();
+pub(crate) const UNNAMED: *const c_char = c"".as_ptr();
 
 /// Inserts instructions at one place.
 pub struct Builder {
@@ -72,6 +78,24 @@ impl Builder {
     pub fn freeze(&self, value: Value) -> Value {
         // SAFETY: a live handle.
         Value(unsafe { LLVMBuildFreeze(self.raw, value.0, UNNAMED) })
+    }
+
+    /// The vector of the chosen lanes of `first` and `second`, numbered through both.
+    pub fn pick_lanes(&self, first: Value, second: Value, lanes: &[u32]) -> Value {
+        let index = first.ty().sibling_integer(32);
+        let mut mask: Vec<_> = lanes.iter().map(|&lane| index.const_int(lane.into()).0).collect();
+        // SAFETY: live handles, and an array of constants with its length.
+        unsafe {
+            let mask = LLVMConstVector(mask.as_mut_ptr(), lanes.len() as u32);
+            Value(LLVMBuildShuffleVector(self.raw, first.0, second.0, mask, UNNAMED))
+        }
+    }
+
+    /// Passes `value` through an empty assembly statement, in a register of the class that the constraint
+    /// `letter` names. The back end keeps such statements in order.
+    pub fn pin(&self, value: Value, letter: &str) -> Value {
+        // SAFETY: live handles and a C string.
+        Value(unsafe { insitu_pin(self.raw, value.0, c_string(&format!("={letter},0")).as_ptr()) })
     }
 
     /// Calls an intrinsic such as `llvm.fshl`, overloaded on `types`.

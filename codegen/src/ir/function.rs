@@ -15,6 +15,8 @@ use crate::target::Target;
 unsafe extern "C" {
     fn insitu_fork(function: LLVMValueRef) -> LLVMValueRef;
     fn insitu_adopt(function: LLVMValueRef, from: LLVMValueRef);
+    fn insitu_linear_sweep(function: LLVMValueRef);
+    fn insitu_shield_float_calls(function: LLVMValueRef, shield: bool);
     fn insitu_takes_block_address(function: LLVMValueRef) -> bool;
     fn insitu_verify_function(function: LLVMValueRef) -> *mut c_char;
 }
@@ -176,6 +178,23 @@ impl Function {
             LLVMDisposeErrorMessage(message);
             Err(text)
         }
+    }
+
+    /// Deletes every instruction that has no effect and that nothing else needs.
+    pub fn sweep(self) {
+        // SAFETY: a live handle.
+        unsafe { insitu_linear_sweep(self.0) }
+    }
+
+    /// Runs `simplify`, during which LLVM evaluates no call that gives a float. It would round as the host
+    /// does: `fmuladd` fused where the target does not fuse, and `cos` by another library.
+    pub fn without_float_folding<T>(self, simplify: impl FnOnce() -> T) -> T {
+        // SAFETY: a live handle.
+        let shield = |on| unsafe { insitu_shield_float_calls(self.0, on) };
+        shield(true);
+        let result = simplify();
+        shield(false);
+        result
     }
 
     /// Whether [`Self::fork`] works: there is a body, and no block's address is taken.

@@ -9,27 +9,30 @@
 //! dropped. Every `SAFETY` comment in this module relies on that. Accessors check the kind of a value before
 //! they ask LLVM, so a question that does not apply gives `None` or `false`.
 
-mod alias;
 mod builder;
 mod construct;
 mod diagnostic;
+mod effects;
 mod function;
 pub mod inspect;
-mod linear;
+mod loops;
 mod module;
+mod renamed;
 mod types;
 mod value;
 
 use std::ffi::{CStr, CString, c_char};
 
-pub use alias::Aliases;
 pub use builder::Builder;
 pub use diagnostic::{Location, Severity, demangle};
+pub use effects::{Aliases, Effect, Footprint};
 pub use function::{BasicBlock, Draft, Function};
 pub use inkwell::values::InstructionOpcode as Opcode;
 pub use inkwell::{FloatPredicate, IntPredicate};
-pub use linear::{Effect, Footprint, NaturalLoop, Overlaps};
+pub use loops::NaturalLoop;
 pub use module::Module;
+#[allow(deprecated, reason = "this keeps the name")]
+pub use renamed::Overlaps;
 pub use types::Type;
 pub use value::{FastMath, Value};
 

@@ -54,6 +54,12 @@ impl Type {
         if self.lanes().is_some() { Type(unsafe { LLVMGetElementType(self.0) }) } else { self }
     }
 
+    /// The integer type of this width, in the same context.
+    pub fn sibling_integer(self, bits: u32) -> Type {
+        // SAFETY: a live handle.
+        Type(unsafe { LLVMIntTypeInContext(LLVMGetTypeContext(self.0), bits) })
+    }
+
     /// The all-zero constant.
     pub fn zero(self) -> Value {
         // SAFETY: a live handle.

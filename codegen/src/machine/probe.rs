@@ -10,6 +10,9 @@ use super::{Plan, Stage, Steps, cycles, reorder};
 use crate::measure::{Measurement, Pressure, Registers};
 use crate::trial::Traits;
 
+/// The register classes that hold a `float` or `double` with more digits than its spill slot does.
+const X87_CLASSES: [&str; 2] = ["RFP32", "RFP64"];
+
 #[derive(Default)]
 pub struct Probe {
     pub wants_bounds: bool,
@@ -34,13 +37,20 @@ impl Probe {
         match stage {
             Stage::Ordered if self.wants_bounds => self.lower_bounds = reorder::lower_bounds(session),
             Stage::Selected | Stage::Ssa | Stage::Ordered | Stage::Spilled => {}
-            Stage::Coalesced => self.observe_pressure(session),
+            Stage::Coalesced => {
+                let analysis = Analysis::new(session);
+                self.observe_pressure(session, &analysis);
+                self.observe_selection(session, &analysis.code);
+            }
             Stage::Allocated => {
                 self.rejected |=
                     plan.steps.intersects(Steps::ORDER | Steps::REMAT | Steps::EVICT) && !session.is_valid();
                 self.observe_spills(&session.snapshot());
             }
-            Stage::Final => self.observe_code(&session.snapshot()),
+            Stage::Final => {
+                self.observe_code(&session.snapshot());
+                self.traits.code_bytes = Some(session.code_bytes()).filter(|&bytes| bytes != u32::MAX);
+            }
         }
     }
 
@@ -56,9 +66,16 @@ impl Probe {
         self.counted = true;
     }
 
-    fn observe_pressure(&mut self, session: &mut Session) {
-        let analysis = Analysis::new(session);
-        let gaps = Gaps::new(&analysis, false);
+    fn observe_selection(&mut self, session: &mut Session, code: &Code) {
+        self.traits.forks = code.blocks.iter().map(|block| block.successors.len().saturating_sub(1)).sum();
+        let wide = X87_CLASSES.map(|name| session.class_named(name).map(|class| class.id));
+        let mut written = code.instructions.iter().flat_map(Instruction::writes);
+        self.traits.rounds_in_spills = written
+            .any(|register| code.classes[register as usize].is_some_and(|class| wide.contains(&Some(class))));
+    }
+
+    fn observe_pressure(&mut self, session: &mut Session, analysis: &Analysis) {
+        let gaps = Gaps::new(analysis, false);
         for (bank, needed) in analysis.banks.all.iter().zip(&gaps.pressure) {
             let at = |&point: &u32| needed[point as usize].max(needed[point as usize + 1]) as u32;
             let curve: Vec<u32> = gaps.point.iter().map(at).collect();
@@ -112,6 +129,7 @@ impl Probe {
             in_order: code.model.in_order(),
             has_loop: code.blocks.iter().any(|block| block.loop_depth > 0),
             blocks: code.blocks.len(),
+            ..self.traits
         };
         self.finished = true;
     }

@@ -128,7 +128,7 @@ impl<'a> Recipes<'a> {
         let code = &self.analysis.code;
         let mut clobbered = recipe.iter().flat_map(|&step| code.at(step).units(Access::WRITE, false));
         let harmless = !clobbered.any(|unit| code.unit_is_live(unit, reader));
-        (harmless && !code.at(reader).is(Kind::TERMINATOR | Kind::PHI)).then_some(recipe)
+        (harmless && !code.at(reader).is(Kind::NO_RESTORE)).then_some(recipe)
     }
 
     /// A recipe that holds in the block of `inside`, anywhere before the instruction `end`.

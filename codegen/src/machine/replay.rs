@@ -2,12 +2,13 @@
 //!
 //! The function is run symbolically, to a fixed point over all paths. The state says, for each home, which
 //! register's present value it holds. Saving sets that, writing a register clears every home that held it, and
-//! where paths join only what all agree on stays. Each restore must find its own register's value.
+//! where paths join only what all agree on stays. Each restore must find its own register's value, and must
+//! lie before every way out of its block, a thrown exception included.
 
 use std::collections::BTreeMap;
 
 use super::homes::Home;
-use super::snapshot::Code;
+use super::snapshot::{Code, Kind};
 
 /// Code to insert at an instruction.
 #[derive(Clone, Copy, Debug)]
@@ -70,10 +71,12 @@ pub fn preserves_values(code: &Code, edits: &[Edit]) -> bool {
         let mut state = entering[block].clone().expect("a pending block has been reached");
         for (at, instruction) in code.numbered(code.blocks[block].instructions.clone()) {
             let edits = &by_instruction[at as usize];
-            if edits
-                .iter()
-                .any(|edit| matches!(edit.step, Step::Restore(home) if !state.holds(home, edit.register)))
-            {
+            let is_wrong = |edit: &&Edit| match edit.step {
+                Step::Save(_) => false,
+                Step::Restore(home) => instruction.is(Kind::SKIPPABLE) || !state.holds(home, edit.register),
+                Step::Repeat(_) => instruction.is(Kind::SKIPPABLE),
+            };
+            if edits.iter().any(is_wrong) {
                 return false;
             }
             for register in instruction.writes() {
@@ -136,6 +139,14 @@ mod tests {
         assert!(!preserves_values(&straight, &[restore(2, 0)]));
         assert!(!preserves_values(&straight, &[save(0, 0), restore(3, 0)]));
         assert!(!preserves_values(&straight, &[save(0, 0), save(1, 1), restore(2, 0)]));
+    }
+
+    #[test]
+    fn a_restore_must_not_lie_where_an_exception_skips_it() {
+        let mut throwing = code(&[(&[], &[0, 1, 1])]);
+        throwing.instructions[2].kind |= Kind::SKIPPABLE;
+        assert!(preserves_values(&throwing, &[save(0, 0), restore(1, 0)]));
+        assert!(!preserves_values(&throwing, &[save(0, 0), restore(2, 0)]));
     }
 
     #[test]

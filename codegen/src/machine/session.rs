@@ -50,6 +50,8 @@ calls! {
     may_alias = insitu_machine_may_alias(first: u32, second: u32) -> bool;
     /// Whether LLVM's machine verifier accepts the function.
     is_valid = insitu_machine_is_valid() -> bool;
+    /// The size of finished code, or `u32::MAX` if the target cannot tell.
+    code_bytes = insitu_code_bytes() -> u32;
     /// Whether any instruction reads the register.
     is_read = insitu_is_read(register: u32) -> bool;
     new_register = insitu_new_register(class: u32) -> u32;

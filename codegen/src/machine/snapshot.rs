@@ -21,6 +21,10 @@ bitflags::bitflags! {
         /// It is likely to vanish in register allocation.
         const TRANSIENT = 1 << 9;
         const COMMUTABLE = 1 << 10;
+        /// It follows a call that may throw, and the edge to the handler leaves the block without running it.
+        const SKIPPABLE = 1 << 11;
+        /// No value may be brought back in front of it, since that would not hold on every edge.
+        const NO_RESTORE = Self::PHI.bits() | Self::TERMINATOR.bits() | Self::SKIPPABLE.bits();
         /// It keeps its place, and nothing moves across it.
         const FIXED = Self::PHI.bits() | Self::CALL.bits() | Self::TERMINATOR.bits() | Self::EFFECTS.bits();
     }

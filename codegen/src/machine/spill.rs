@@ -25,7 +25,7 @@ fn can_spill(analysis: &Analysis, gap: &Gap, writers_end_blocks: &[bool]) -> boo
     });
     spillable
         && !writers_end_blocks[gap.web as usize]
-        && !gap.readers.iter().any(|&at| analysis.code.at(at).is(Kind::TERMINATOR))
+        && !gap.readers.iter().any(|&at| analysis.code.at(at).is(Kind::NO_RESTORE))
 }
 
 /// Lets each gap that ends in a last use from memory cover that use too, since it needs no register, and

@@ -15,7 +15,7 @@ mod region;
 use std::cell::OnceCell;
 use std::fmt::Write;
 
-use insitu_codegen::ir::{Effect, Function, Overlaps, Value};
+use insitu_codegen::ir::{Aliases, Effect, Function, Value};
 
 pub use block::Block;
 pub(crate) use block::Lifter;
@@ -63,7 +63,7 @@ impl Survey {
     }
 
     /// Finds the blocks of one region.
-    fn scan(&mut self, instructions: &[Value], overlaps: &OnceCell<Overlaps>) {
+    fn scan(&mut self, instructions: &[Value], aliases: &OnceCell<Aliases>) {
         let adds = |value: &&Value| value.opcode().is_some_and(decode::is_additive);
         let mut unsupported = instructions.iter().filter(adds).filter(|sum| !decode::is_supported(sum.ty()));
         if let (Some(&first), Some(_)) = (unsupported.next(), unsupported.next()) {
@@ -80,7 +80,7 @@ impl Survey {
             classes.extend(node.class().filter(|class| !classes.contains(class)));
         }
         for class in classes {
-            for nodes in self.partition(&region, class, overlaps) {
+            for nodes in self.partition(&region, class, aliases) {
                 skipped |= !self.admit(&region, class, &nodes);
             }
         }
@@ -88,7 +88,7 @@ impl Survey {
     }
 
     /// The blocks of a class. Alias analysis is set up only if memory could cut one.
-    fn partition(&mut self, region: &Region, class: Class, overlaps: &OnceCell<Overlaps>) -> Vec<Vec<usize>> {
+    fn partition(&mut self, region: &Region, class: Class, aliases: &OnceCell<Aliases>) -> Vec<Vec<usize>> {
         let mut hopeful = Partition::new(region, class, None).blocks();
         hopeful.retain(|nodes| is_block(region, nodes));
         let first = hopeful.first().map_or(region.nodes.len(), |nodes| nodes[0]);
@@ -98,8 +98,8 @@ impl Survey {
         else {
             return hopeful;
         };
-        let overlaps = overlaps.get_or_init(|| Overlaps::new(function.function()));
-        let mut blocks = Partition::new(region, class, Some(overlaps)).blocks();
+        let aliases = aliases.get_or_init(|| Aliases::new(function.function()));
+        let mut blocks = Partition::new(region, class, Some(aliases)).blocks();
         let mut homes = vec![0; region.nodes.len()];
         for nodes in &blocks {
             nodes.iter().for_each(|&at| homes[at] = nodes[0]);
@@ -179,9 +179,9 @@ pub fn survey(function: Function) -> Survey {
             return survey;
         }
     }
-    let overlaps = OnceCell::new();
+    let aliases = OnceCell::new();
     for region in regions(&instructions) {
-        survey.scan(region, &overlaps);
+        survey.scan(region, &aliases);
     }
     survey.hints = Hints::of(&instructions);
     survey

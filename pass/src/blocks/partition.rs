@@ -5,7 +5,7 @@
 //! that read each other or a common input form a block. Last, a block whose results are not needed until a
 //! later block reads them joins that one.
 
-use insitu_codegen::ir::{Effect, Overlaps};
+use insitu_codegen::ir::{Aliases, Effect};
 use rustc_hash::FxHashMap;
 
 use super::decode::Operation;
@@ -24,11 +24,11 @@ pub(super) struct Partition<'a> {
 
 impl<'a> Partition<'a> {
     /// Without alias analysis, paths through memory are ignored.
-    pub(super) fn new(region: &'a Region, class: Class, overlaps: Option<&Overlaps>) -> Self {
+    pub(super) fn new(region: &'a Region, class: Class, aliases: Option<&Aliases>) -> Self {
         let members: Vec<_> = region.nodes.iter().map(|node| node.class() == Some(class)).collect();
         let (stages, parents) = (vec![0; members.len()], (0..members.len()).collect());
         let mut partition = Self { region, members, stages, parents };
-        partition.assign_stages(overlaps);
+        partition.assign_stages(aliases);
         partition.join_readers();
         partition.join_on_inputs();
         partition.postpone();
@@ -83,20 +83,20 @@ impl<'a> Partition<'a> {
     }
 
     /// A store follows every earlier access, and a load the last store that may touch its memory.
-    fn assign_stages(&mut self, overlaps: Option<&Overlaps>) {
+    fn assign_stages(&mut self, aliases: Option<&Aliases>) {
         let nodes = &self.region.nodes;
         let (mut stores, mut latest_access) = (Vec::<usize>::new(), 0);
         for (at, node) in nodes.iter().enumerate() {
             let after = |&operand: &usize| self.stages[operand] + u32::from(self.leaves(operand, at));
             let mut stage = node.operands.iter().map(after).max().unwrap_or(0);
-            if let Some(overlaps) = overlaps.filter(|_| node.effect != Effect::Pure) {
+            if let Some(aliases) = aliases.filter(|_| node.effect != Effect::Pure) {
                 if node.effect == Effect::Write {
                     stage = stage.max(latest_access);
                     stores.push(at);
                 } else {
                     let later = stores.iter().rev().take_while(|&&store| self.stages[store] > stage);
                     let conflict = later.enumerate().find(|&(count, &store)| {
-                        count >= STORES_COMPARED || overlaps.may_overlap(nodes[store].value, node.value)
+                        count >= STORES_COMPARED || aliases.may_alias(nodes[store].value, node.value)
                     });
                     stage = conflict.map_or(stage, |(_, &store)| self.stages[store]);
                 }

@@ -2,11 +2,12 @@
 //!
 //! A candidate is a *form* of the function's IR together with a plan for the back end.
 
-use insitu_codegen::ir::{Draft, Function};
+use insitu_codegen::ir::{BasicBlock, Draft, Function};
 use insitu_codegen::machine::{Plan, Steps};
 use insitu_codegen::trial::{self, Trial, TrialError};
+use rustc_hash::FxHashSet;
 
-use super::gate::Aim;
+use super::gate::{self, Aim};
 use super::{Setting, outcome};
 use crate::report::BlockReport;
 
@@ -26,6 +27,12 @@ pub struct Form {
     pub blocks: Option<Vec<BlockReport>>,
 }
 
+impl Form {
+    fn has_step(&self, name: &str) -> bool {
+        self.steps.iter().flat_map(|step| step.split('+')).any(|step| step == name)
+    }
+}
+
 /// A compiled candidate.
 pub struct Entry {
     pub form: usize,
@@ -40,6 +47,8 @@ pub struct Contest<'a> {
     pub forms: Vec<Form>,
     /// The first is the original as stock LLVM compiles it.
     pub entries: Vec<Entry>,
+    /// The names of the candidates that were dropped for their branches.
+    pub branching: Vec<String>,
     tried: Vec<(usize, Steps)>,
     /// The work so far, in instructions compiled.
     work: f64,
@@ -49,8 +58,16 @@ impl<'a> Contest<'a> {
     /// Compiles the original, if the back end takes it.
     pub fn open(function: Function, setting: Setting<'a>, aim: Aim) -> Option<Self> {
         let forms = vec![Form { steps: Vec::new(), draft: None, blocks: None }];
-        let mut contest =
-            Contest { function, setting, aim, forms, entries: Vec::new(), tried: Vec::new(), work: 0.0 };
+        let mut contest = Contest {
+            function,
+            setting,
+            aim,
+            forms,
+            entries: Vec::new(),
+            branching: Vec::new(),
+            tried: Vec::new(),
+            work: 0.0,
+        };
         contest.enter(0, Steps::empty());
         (!contest.entries.is_empty()).then_some(contest)
     }
@@ -74,11 +91,31 @@ impl<'a> Contest<'a> {
         self.entries[1..].iter().filter(|entry| self.aim != Aim::Forced || entry.form != 0)
     }
 
-    /// Whether an entry may replace the original. Under `-Os` and `-Oz` it may not be longer either.
+    /// Whether an entry may replace the original.
     pub fn admits(&self, entry: &Entry) -> bool {
-        let (stock, figures) = (&self.stock().measurement, &entry.trial.measurement);
-        let keeps_size = self.aim == Aim::Balanced && self.function.has_attribute("optsize");
-        self.aim.admits(stock, figures) && !(keeps_size && figures.instructions > stock.instructions)
+        let (stock, trial, form) = (self.stock(), &entry.trial, &self.forms[entry.form]);
+        let grows = self.function.has_attribute("optsize") && gate::is_larger(stock, trial);
+        let is_doubtful = form.has_step("scalar") && !gate::repays_lost_vectors(stock, trial);
+        self.aim.admits(&stock.measurement, &trial.measurement)
+            && !(self.aim == Aim::Balanced && (grows || is_doubtful))
+    }
+
+    /// The branches that the back end made of an entry's selects, carries and the like.
+    fn made_branches(&self, entry: &Entry) -> isize {
+        let blocks = self.body(entry.form).blocks();
+        let written: usize = blocks.iter().map(|block| distinct_successors(*block).saturating_sub(1)).sum();
+        entry.trial.traits.forks.cast_signed() - written.cast_signed()
+    }
+
+    /// Whether an entry may branch on data where the original does not. Unrolling and the in-situ form
+    /// multiply operations, so with them it counts only whether there are any such branches.
+    fn adds_branches(&self, entry: &Entry) -> bool {
+        let Some(before) = self.entries.first().map(|stock| self.made_branches(stock)) else { return false };
+        let after = self.made_branches(entry);
+        if self.aim == Aim::Forced || self.forms[entry.form].has_step("unrolled") {
+            return after > 0 && before <= 0;
+        }
+        after > before
     }
 
     fn best<'e>(&self, among: impl Iterator<Item = &'e Entry>) -> Option<&'e Entry> {
@@ -123,7 +160,12 @@ impl<'a> Contest<'a> {
             Ok(trial) => {
                 self.work += f64::from(trial.measurement.instructions)
                     * (1.0 + if searches { SEARCH_WORK } else { 0.0 });
-                self.entries.push(Entry { form, plan, trial });
+                let entry = Entry { form, plan, trial };
+                if self.adds_branches(&entry) {
+                    self.branching.push(self.name(&entry));
+                } else {
+                    self.entries.push(entry);
+                }
             }
             Err(TrialError::Rejected) => {}
             Err(TrialError::Fault(fault)) => outcome::warn(self.function, &fault),
@@ -164,4 +206,8 @@ impl<'a> Contest<'a> {
         self.enter(form, plan);
         Some(form)
     }
+}
+
+fn distinct_successors(block: BasicBlock) -> usize {
+    block.successors().into_iter().collect::<FxHashSet<_>>().len()
 }

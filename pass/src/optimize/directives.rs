@@ -15,6 +15,20 @@ pub struct Directives {
     pub mode: Option<Mode>,
     /// Whether the build must fail if the function spills.
     pub no_spill: bool,
+    /// Whether an annotation is meant for insitu, but is none that it knows.
+    pub misspelled: bool,
+}
+
+const MODES: [(&str, Mode); 3] =
+    [("insitu.on", Mode::Auto), ("insitu.force", Mode::Force), ("insitu.off", Mode::Off)];
+const NO_SPILL: &str = "insitu.no_spill";
+
+/// Those of the form `insitu.add:ring` are for deriving.
+fn is_misspelled(text: &str) -> bool {
+    let is_known = text == NO_SPILL
+        || MODES.iter().any(|&(known, _)| text == known)
+        || ["insitu.add:", "insitu.sub:", "insitu.mul:"].iter().any(|start| text.starts_with(start));
+    (text == "insitu" || text.starts_with("insitu.")) && !is_known
 }
 
 /// The directives of the annotated functions. Where modes conflict, `off` prevails, then `force`.
@@ -24,12 +38,26 @@ pub fn read(module: Module) -> FxHashMap<Function, Directives> {
     let marked = |text: &'static str| {
         annotations.iter().filter(move |(_, found)| found == text).map(|&(function, _)| function)
     };
-    for (text, mode) in [("insitu.on", Mode::Auto), ("insitu.force", Mode::Force), ("insitu.off", Mode::Off)]
-    {
+    for (text, mode) in MODES {
         marked(text).for_each(|function| all.entry(function).or_default().mode = Some(mode));
     }
-    marked("insitu.no_spill").for_each(|function| all.entry(function).or_default().no_spill = true);
+    marked(NO_SPILL).for_each(|function| all.entry(function).or_default().no_spill = true);
+    for (function, _) in annotations.iter().filter(|(_, text)| is_misspelled(text)) {
+        all.entry(*function).or_default().misspelled = true;
+    }
     all
+}
+
+/// Names the annotations of a function that have no effect.
+pub fn warn_of_spelling(function: Function) {
+    for (_, text) in derive::annotations(function.module())
+        .into_iter()
+        .filter(|(annotated, text)| *annotated == function && is_misspelled(text))
+    {
+        let known = MODES.map(|(known, _)| known).join(", ");
+        let message = format!("insitu: the annotation '{text}' is ignored; there are {known} and {NO_SPILL}");
+        function.diagnose(Severity::Warning, None, "Annotation", &message);
+    }
 }
 
 /// Lets the back end check the no-spill demand on the real code, and warns of what the demand does not cover.

@@ -1,6 +1,7 @@
 //! Which candidates may replace the original, and which of those is best.
 
 use insitu_codegen::measure::Measurement;
+use insitu_codegen::trial::Trial;
 
 /// How much slower, by the estimate, a candidate with fewer spills may be. A candidate that is only faster
 /// must be so by as much.
@@ -48,6 +49,21 @@ impl Aim {
             Aim::NoSpill => balance + 1000.0 * traffic,
         }
     }
+}
+
+/// Whether a candidate takes more room: in bytes where the target tells them, and else in instructions.
+pub fn is_larger(stock: &Trial, candidate: &Trial) -> bool {
+    let size = |trial: &Trial| trial.traits.code_bytes.unwrap_or(trial.measurement.instructions);
+    size(candidate) > size(stock)
+}
+
+/// Whether a candidate that was made from vector code gains more than the estimate may be wrong by. Wide cores
+/// of one architecture differ twofold in their vector units, so there it must save instructions or spills too.
+pub fn repays_lost_vectors(stock: &Trial, candidate: &Trial) -> bool {
+    let (before, after) = (&stock.measurement, &candidate.measurement);
+    stock.traits.in_order
+        || after.traffic() < before.traffic()
+        || after.weighted_instructions < before.weighted_instructions
 }
 
 #[cfg(test)]

@@ -6,16 +6,16 @@
 mod contest;
 mod directives;
 mod gate;
+pub mod linking;
 mod order;
 mod outcome;
 mod strategy;
 
 use insitu_codegen::guard;
 use insitu_codegen::ir::{Function, Module};
-
 use insitu_codegen::target::Target;
 
-use crate::options::{Mode, Options, Stages};
+use crate::options::{FloatPolicy, Mode, Options, Stages};
 use crate::report::{self, FunctionReport, Report};
 use crate::rewrite::{self, Proposals, Request};
 use crate::{Host, blocks};
@@ -37,18 +37,22 @@ struct Setting<'a> {
 
 /// Optimises one function of a module, or all.
 pub fn run(module: Module, only: Option<Function>, target: &Target, options: &Options, host: Host) -> Report {
+    linking::arrive(module);
     let functions = module.functions();
     let annotated = directives::read(module);
-    let setting = Setting { target, options, host };
     let mut reports = Vec::new();
     for &function in functions
         .iter()
         .filter(|&&function| only.is_none_or(|only| only == function) && function.is_emitted())
     {
         let directives = annotated.get(&function).copied().unwrap_or_default();
+        let setting = Setting { target, options: &linking::options_for(function, options), host };
         match guard::catch(|| optimize(function, setting, directives)) {
             Ok(report) => reports.extend(report),
             Err(fault) => outcome::warn(function, &fault),
+        }
+        if directives.misspelled {
+            directives::warn_of_spelling(function);
         }
         if directives.no_spill {
             directives::hand_on_no_spill(function, target, host.reach);
@@ -89,6 +93,12 @@ fn optimize(function: Function, setting: Setting, directives: Directives) -> Opt
     let Some(mut contest) = Contest::open(function, setting, aim) else {
         return outcome.keep_original(Verdict::Uncompilable);
     };
+    if mode == Mode::Auto && contest.stock().measurement.pressure.is_empty() {
+        return outcome.keep_original(Verdict::Unmeasured);
+    }
+    if contest.stock().traits.rounds_in_spills && setting.options.floats == FloatPolicy::Strict {
+        return outcome.keep_original(Verdict::ExcessPrecision);
+    }
     let registers = contest.stock().registers;
     let request = Request {
         force: mode == Mode::Force,

@@ -29,6 +29,12 @@ pub enum Verdict {
     NoBlock,
     #[error("the function cannot be compiled on its own for measuring")]
     Uncompilable,
+    #[error("registers cannot be measured on this target")]
+    Unmeasured,
+    #[error(
+        "a spill rounds on the x87, so any change could change its floats; -insitu-fp=relaxed allows that"
+    )]
+    ExcessPrecision,
     #[error("no candidate beats the original{0}")]
     NoGain(String),
 }
@@ -43,6 +49,8 @@ impl Verdict {
             Verdict::TooLarge(_) => "FunctionTooLarge",
             Verdict::NoBlock => "NoBlock",
             Verdict::Uncompilable => "Uncompilable",
+            Verdict::Unmeasured => "Unmeasured",
+            Verdict::ExcessPrecision => "ExcessPrecision",
             Verdict::NoGain(_) => "NoGain",
         }
     }
@@ -142,6 +150,13 @@ impl<'a> Outcome<'a> {
                 reloads,
                 cycles,
             });
+        }
+        if let Some(name) = contest.branching.first() {
+            self.missed(
+                self.at,
+                "Branches",
+                &format!("{name} is dropped: the back end gives it more branches"),
+            );
         }
         let Some(winner) = contest.winner() else {
             let best = contest.leader().map(|best| {

@@ -4,7 +4,7 @@
 //! memory. A new program keeps its own order. The loads that feed it wait until it needs them, and its results
 //! are stored as soon as they exist, as far as alias analysis allows either.
 
-use insitu_codegen::ir::{Effect, Footprint, Opcode, Overlaps, Value};
+use insitu_codegen::ir::{Aliases, Effect, Footprint, Opcode, Value};
 use rustc_hash::FxHashMap;
 
 /// After this many accesses, a store is ordered against all others without asking.
@@ -35,10 +35,10 @@ struct Graph<'a> {
 }
 
 /// Orders a region, which a barrier follows.
-pub(super) fn arrange(region: &[Value], programs: &Programs, overlaps: &Overlaps) -> Result<(), Circular> {
+pub(super) fn arrange(region: &[Value], programs: &Programs, aliases: &Aliases) -> Result<(), Circular> {
     let Some(barrier) = region.last().and_then(|last| last.next()) else { return Ok(()) };
     let mut graph = Graph::new(region, programs);
-    graph.order_accesses(overlaps);
+    graph.order_accesses(aliases);
     let feeders = graph.feeders();
     for at in (0..region.len()).filter(|&at| !feeders[at]) {
         graph.place(at, true)?;
@@ -86,7 +86,7 @@ impl<'a> Graph<'a> {
         }
     }
 
-    fn order_accesses(&mut self, overlaps: &Overlaps) {
+    fn order_accesses(&mut self, aliases: &Aliases) {
         let (mut loads, mut stores, mut fence) = (Vec::new(), Vec::new(), None);
         for (at, &value) in self.region.iter().enumerate().filter(|(_, value)| value.effect() != Effect::Pure)
         {
@@ -97,7 +97,7 @@ impl<'a> Graph<'a> {
                 (Some(a), Some(b)) if a.base == b.base && a.offset.abs_diff(b.offset) < 1 << 15 => {
                     a.offset.abs_diff(b.offset) < if a.offset < b.offset { a.size } else { b.size }
                 }
-                _ => overlaps.may_overlap(self.region[other], value),
+                _ => aliases.may_alias(self.region[other], value),
             };
             let earlier = stores.iter().chain(if writes { &loads[..] } else { &[] }).filter(conflicts);
             self.before[at].extend(earlier.map(|&(other, _)| other).chain(fence));

@@ -14,7 +14,7 @@ impl Emitter {
     /// Emits `packed` on scalar `inputs`, and returns the scalar outputs.
     pub(super) fn packed(&mut self, packed: &Packed, inputs: &[Value]) -> Vec<Value> {
         let scalar = inputs[0].ty();
-        let ty = scalar.packed(packed.gathers[0].len() as u32);
+        let ty = scalar.vector_of(packed.gathers[0].len() as u32);
         let constants =
             packed.constants.iter().map(|numbers| self.lane_constants(ty, numbers.iter().copied()));
         self.coefficients = constants.collect();
@@ -35,7 +35,7 @@ impl Emitter {
             {
                 gather(self, &mut values, wire);
                 for (&output, lane) in lanes.iter().zip(0..) {
-                    outputs[output] = self.note(self.builder.take_lane(values[wire], lane));
+                    outputs[output] = self.note(self.builder.member(values[wire], lane));
                 }
             }
         }
@@ -45,13 +45,14 @@ impl Emitter {
     fn gather(&mut self, ty: Type, lanes: impl Iterator<Item = Value>) -> Value {
         let vector = lanes
             .zip(0..)
-            .fold(ty.poison(), |vector, (it, lane)| self.note(self.builder.put_lane(vector, it, lane)));
+            .fold(ty.poison(), |vector, (it, lane)| self.note(self.builder.with_member(vector, lane, it)));
         self.note(self.builder.freeze(vector))
     }
 
     fn lane_constants(&self, ty: Type, numbers: impl Iterator<Item = u128>) -> Value {
-        let put =
-            |vector, (number, lane)| self.builder.put_lane(vector, self.constant(ty.scalar(), number), lane);
+        let put = |vector, (number, lane)| {
+            self.builder.with_member(vector, lane, self.constant(ty.scalar(), number))
+        };
         numbers.zip(0..).fold(ty.zero(), put)
     }
 
@@ -106,7 +107,7 @@ pub(super) fn read_back(
 impl Reader {
     fn constant(&self, value: Value, lane: u32) -> Option<u128> {
         let is_vector = value.is_constant() && value.ty().lanes().is_some();
-        number(if is_vector { self.folder.take_lane(value, lane) } else { value })
+        number(if is_vector { self.folder.member(value, lane) } else { value })
     }
 
     fn wire(&mut self, value: Value, lane: u32) -> Option<usize> {

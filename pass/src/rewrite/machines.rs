@@ -3,9 +3,11 @@
 
 use insitu_algebra::word::{Absorbs, Domain, Machine};
 use insitu_codegen::ir::{Function, Opcode, Value};
+use insitu_codegen::machine::Family as Architecture;
 
 use super::Request;
 use crate::blocks::Block;
+use crate::options::FloatPolicy;
 
 /// The kinds of processor that the estimate tells apart.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -25,6 +27,8 @@ pub(super) struct Processor {
     pub word: u32,
     /// The width of a vector register, or 0.
     pub vector: u32,
+    /// Whether vectors of floats may be computed lane by lane.
+    pub may_split_floats: bool,
     features: String,
     integer_registers: u32,
     float_registers: u32,
@@ -32,21 +36,26 @@ pub(super) struct Processor {
 
 impl Processor {
     pub(super) fn new(function: Function, request: &Request) -> Self {
-        let triple = Some(function.module().triple()).filter(|triple| !triple.is_empty());
-        let architecture =
-            triple.as_deref().and_then(|triple| triple.split('-').next()).unwrap_or(std::env::consts::ARCH);
-        let starts = |prefixes: &[&str]| prefixes.iter().any(|prefix| architecture.starts_with(prefix));
-        let family = match () {
-            () if starts(&["x86", "i386", "i486", "i586", "i686"]) => Family::X86,
-            () if starts(&["aarch64", "arm64"]) => Family::Arm64,
-            () if starts(&["thumbv6m", "armv6m", "thumbv8m.base"]) => Family::SmallArm,
-            () if starts(&["thumb", "arm"]) => Family::Arm,
-            () => Family::Other,
+        let triple = request.target.triple();
+        let is_small = ["thumbv6m", "armv6m", "thumbv8m.base"].iter().any(|name| triple.starts_with(name));
+        let architecture = Architecture::of(&triple);
+        let family = match architecture {
+            Some(Architecture::X86) => Family::X86,
+            Some(Architecture::AArch64) => Family::Arm64,
+            Some(Architecture::Arm) if is_small => Family::SmallArm,
+            Some(Architecture::Arm) => Family::Arm,
+            Some(Architecture::RiscV) | None => Family::Other,
         };
-        let word = if architecture.contains("64") || architecture == "s390x" { 64 } else { 32 };
+        let is_wide = triple.split('-').next().is_some_and(|name| name.contains("64") || name == "s390x");
+        let word = if is_wide { 64 } else { 32 };
+        // The vector units of 32-bit Arm and of others flush subnormals, and 32-bit x86 may use the x87.
+        let lanes_round_alike = matches!(architecture, Some(Architecture::AArch64 | Architecture::RiscV))
+            || family == Family::X86 && is_wide;
+        let may_split_floats = lanes_round_alike || request.floats == FloatPolicy::Relaxed;
         let features = function.string_attribute("target-features").unwrap_or_default();
         let Request { integer_registers, float_registers, .. } = *request;
-        let mut processor = Self { family, word, vector: 0, features, integer_registers, float_registers };
+        let mut processor =
+            Self { family, word, vector: 0, may_split_floats, features, integer_registers, float_registers };
         let has_vectors = match family {
             Family::X86 => word == 64 && !processor.lists("-sse2") || processor.lists("+sse2"),
             Family::Arm64 => !processor.lists("-neon") && !processor.lists("-fp-armv8"),
@@ -55,6 +64,7 @@ impl Processor {
         if has_vectors && !function.has_attribute("noimplicitfloat") && !processor.lists("+soft-float") {
             processor.vector = if processor.lists("+avx2") { 256 } else { 128 };
         }
+        processor.may_split_floats |= family == Family::X86 && processor.vector > 0;
         processor
     }
 

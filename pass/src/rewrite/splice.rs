@@ -4,7 +4,7 @@
 //! the block's uses. The old instructions are swept away and each region is put back in order.
 
 use insitu_algebra::word::{Candidate, Circuit, Packed, Reference, Rejection};
-use insitu_codegen::ir::{Draft, FastMath, Function, Overlaps, Value};
+use insitu_codegen::ir::{Aliases, Draft, FastMath, Function, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Request;
@@ -60,13 +60,13 @@ pub(super) fn splice(
         translate(instruction).erase();
     }
     let instructions: Vec<Value> = draft.instructions().collect();
-    let overlaps = Overlaps::new(*draft);
+    let aliases = Aliases::new(*draft);
     for region in regions(&instructions)
         .filter(|region| region.first().is_some_and(|first| touched.contains(&first.block())))
     {
-        arrange(region, &programs, &overlaps).map_err(|Circular| Failure::Circular)?;
+        arrange(region, &programs, &aliases).map_err(|Circular| Failure::Circular)?;
     }
-    drop(overlaps);
+    drop(aliases);
     draft.sweep();
     draft
         .verify()

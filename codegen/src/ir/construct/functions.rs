@@ -4,7 +4,9 @@ use crate::ir::builder::UNNAMED;
 use crate::ir::inspect::layout::attribute_kind;
 use crate::ir::sys::core::*;
 use crate::ir::sys::prelude::{LLVMBasicBlockRef, LLVMValueRef};
-use crate::ir::sys::{LLVMAttributeFunctionIndex as ON_FUNCTION, LLVMLinkage, LLVMUnnamedAddr};
+use crate::ir::sys::{
+    LLVMAttributeFunctionIndex as ON_FUNCTION, LLVMLinkage, LLVMUnnamedAddr, LLVMVisibility,
+};
 use crate::ir::{BasicBlock, Function, Module, Opcode, Type, Value, c_string};
 
 unsafe extern "C" {
@@ -69,6 +71,12 @@ impl Function {
     pub fn make_internal(self) {
         // SAFETY: a live handle.
         unsafe { LLVMSetLinkage(self.0, LLVMLinkage::LLVMInternalLinkage) }
+    }
+
+    /// Demands a definition in the same program or library.
+    pub fn make_hidden(self) {
+        // SAFETY: a live handle.
+        unsafe { LLVMSetVisibility(self.0, LLVMVisibility::LLVMHiddenVisibility) }
     }
 
     /// Makes a definition an ordinary one that other modules can call.

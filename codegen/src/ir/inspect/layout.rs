@@ -124,6 +124,11 @@ impl Module {
         Type(unsafe { LLVMIntPtrTypeInContext(self.raw_context(), self.raw_layout()) })
     }
 
+    /// The width of an address.
+    pub fn address_bits(self) -> u32 {
+        self.bits_of(self.size_type())
+    }
+
     /// Whether the most significant byte of a number comes first in memory.
     pub fn is_big_endian(self) -> bool {
         // SAFETY: a live layout.

@@ -1,4 +1,4 @@
-//! Questions about IR that deriving functions asks.
+//! Questions about constants, instructions, types and loops.
 
 mod evolution;
 pub(crate) mod layout;

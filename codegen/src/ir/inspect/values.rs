@@ -19,6 +19,8 @@ unsafe extern "C" {
         state: *mut c_void,
         term: TermSink,
     ) -> bool;
+    fn insitu_linear_constant(value: LLVMValueRef, words: *mut [u64; 2]) -> bool;
+    fn insitu_linear_is_table(value: LLVMValueRef) -> bool;
     fn insitu_is_speculatable(instruction: LLVMValueRef) -> bool;
     fn insitu_call_reach(call: LLVMValueRef) -> u32;
     fn insitu_only_reads_argument(call: LLVMValueRef, index: u32) -> bool;
@@ -112,6 +114,19 @@ impl Value {
                 .then(|| copy_text(LLVMGetAsString(self.0, &mut length), length))
                 .map(|text| text.trim_end_matches('\0').to_owned())
         }
+    }
+
+    /// Whether this is a constant global whose contents are known.
+    pub fn is_constant_table(self) -> bool {
+        // SAFETY: a live handle.
+        unsafe { insitu_linear_is_table(self.0) }
+    }
+
+    /// The bits of an integer or float constant of at most 128 bits, or of the one in every lane of a vector.
+    pub fn splat_bits(self) -> Option<u128> {
+        let mut words = [0; 2];
+        // SAFETY: a live handle, and room for two words.
+        unsafe { insitu_linear_constant(self.0, &mut words) }.then(|| from_words(&words))
     }
 
     /// A scalar integer constant of at most 128 bits, zero-extended.
@@ -219,6 +234,19 @@ impl Value {
         }
         // SAFETY: the opcode is checked; LLVM returns an array of that many indices.
         unsafe { view(LLVMGetIndices(self.0), LLVMGetNumIndices(self.0) as usize) }.to_vec()
+    }
+
+    /// For each lane of a `shufflevector`, the lane of the joined operands that it takes, unless it is poison.
+    pub fn lane_sources(self) -> Vec<Option<u32>> {
+        if self.opcode() != Some(Opcode::ShuffleVector) {
+            return Vec::new();
+        }
+        // SAFETY: a shuffle, and indices below the length of its mask.
+        unsafe {
+            (0..LLVMGetNumMaskElements(self.0))
+                .map(|at| LLVMGetMaskValue(self.0, at).try_into().ok())
+                .collect()
+        }
     }
 
     /// The arguments of a call.

@@ -20,8 +20,11 @@ pub(super) struct Form {
     pub survey: Survey,
 }
 
-/// Takes vectors apart, and folds the lanes that have become constants.
-const SCALARISE: &str = "expand-reductions,scalarizer<load-store>,instsimplify,sroa,early-cse,adce";
+/// Takes vectors apart.
+const SCALARISE: &str = "expand-reductions,scalarizer<load-store>";
+
+/// Folds the lanes that have become constants.
+const SIMPLIFY: &str = "instsimplify,sroa,early-cse,adce";
 
 /// The forms of `function` that its hints suggest, the most changed last.
 pub(super) fn forms(
@@ -45,7 +48,9 @@ pub(super) fn forms(
             None
         })
     });
-    derive("scalar", &mut |source, known| known.hints.crosses_lanes.then(|| scalarised(source))?);
+    derive("scalar", &mut |source, known| {
+        known.hints.crosses_lanes.then(|| scalarised(source, processor))?
+    });
     derive("widened", &mut |source, known| {
         let draft = known.hints.changes_width.then(|| source.fork())?;
         let changed = widths::unify(*draft, processor.word) | remainders::delay(*draft);
@@ -64,11 +69,22 @@ fn has_wild_lane(instruction: Value) -> bool {
     index.zip(instruction.operand(0).ty().lanes()).is_none_or(|(index, lanes)| index >= lanes.into())
 }
 
-fn scalarised(function: Function) -> Option<Draft> {
-    if function.instructions().any(has_wild_lane) {
+/// Whether an instruction computes with vectors of floats, and does not just move them.
+fn computes_with_float_lanes(instruction: Value) -> bool {
+    use Opcode::{BitCast, ExtractElement, InsertElement, Load, Phi, ShuffleVector, Store};
+    let moves = [BitCast, ExtractElement, InsertElement, Load, Phi, ShuffleVector, Store];
+    let has_float_lanes = |value: Value| value.ty().lanes().is_some() && value.ty().scalar().is_floating();
+    instruction.opcode().is_some_and(|opcode| !moves.contains(&opcode))
+        && instruction.operands().any(has_float_lanes)
+}
+
+fn scalarised(function: Function, processor: &Processor) -> Option<Draft> {
+    let rounds_otherwise = |each: Value| !processor.may_split_floats && computes_with_float_lanes(each);
+    if function.instructions().any(|each| has_wild_lane(each) || rounds_otherwise(each)) {
         return None;
     }
     let lanes = function.instructions().map(|instruction| instruction.ty().lanes().unwrap_or(1) as usize);
     let draft = (lanes.sum::<usize>() <= 4 * MOST_OPERATIONS).then(|| function.fork())?;
-    draft.run_passes(SCALARISE, None).ok().map(|()| draft)
+    draft.run_passes(SCALARISE, None).ok()?;
+    draft.without_float_folding(|| draft.run_passes(SIMPLIFY, None)).ok().map(|()| draft)
 }

@@ -5,7 +5,7 @@
 //! Where a bound would overflow, an operand keeps its remainder. A conditional subtraction that completes a
 //! reduction counts as a remainder.
 
-use insitu_codegen::ir::{BasicBlock, Builder, Function, Opcode, Value};
+use insitu_codegen::ir::{BasicBlock, Builder, Function, IntPredicate, Opcode, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::blocks::number;
@@ -45,7 +45,7 @@ fn remainder(value: Value) -> Option<(Value, u128)> {
 fn conditional_subtraction(value: Value) -> Option<(Value, u128)> {
     let (kept, lowered) =
         (value.opcode()? == Opcode::Select).then(|| (value.operand(1), value.operand(2)))?;
-    let test = Some(value.operand(0)).filter(|test| test.is_unsigned_less())?;
+    let test = Some(value.operand(0)).filter(|test| test.int_predicate() == Some(IntPredicate::ULT))?;
     let modulus = number(test.operand(1)).filter(|&modulus| modulus > 1 && test.operand(0) == kept)?;
     let subtracts = lowered.opcode() == Some(Opcode::Add)
         && lowered.operand(0) == kept

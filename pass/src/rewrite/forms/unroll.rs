@@ -40,7 +40,9 @@ pub(super) fn unrolled(function: Function, counters: &[Value]) -> Result<Option<
         let found = draft.natural_loops().into_iter().find(|found| found.blocks[0] == copies[header]);
         found.is_some_and(NaturalLoop::unroll)
     };
-    let done =
-        !headers.is_empty() && headers.iter().rev().all(unrolls) && draft.run_passes(SIMPLIFY, None).is_ok();
+    let done = !headers.is_empty()
+        && draft.without_float_folding(|| {
+            headers.iter().rev().all(unrolls) && draft.run_passes(SIMPLIFY, None).is_ok()
+        });
     Ok(done.then_some(draft))
 }

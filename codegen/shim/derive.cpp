@@ -119,6 +119,10 @@ void insitu_possible_bits(Value *V, Module *M, uint64_t *Words) {
   writeWords((~computeKnownBits(V, M->getDataLayout()).Zero).zext(128), Words);
 }
 
+bool insitu_has_equal_bits(Instruction *I) {
+  return ComputeNumSignBits(I, I->getDataLayout()) == I->getType()->getScalarSizeInBits();
+}
+
 void insitu_integer_words(ConstantInt *C, uint64_t *Words) { writeWords(C->getValue().zext(128), Words); }
 
 // Calls `Term` for each scaled index of a getelementptr, and with a null index for its constant offset.
@@ -213,6 +217,18 @@ bool insitu_is_unused(Constant *C) {
 }
 
 bool insitu_is_interposable(GlobalValue *Global) { return Global->isInterposable(); }
+
+// The contents of a global that neither the program nor the linker can change, or null.
+Constant *insitu_fixed_contents(Value *V) {
+  auto *Global = dyn_cast<GlobalVariable>(V);
+  return Global && Global->isConstant() && Global->hasDefinitiveInitializer() ? Global->getInitializer()
+                                                                              : nullptr;
+}
+
+// The alignment that a call promises for an argument; 1 if it promises none.
+uint64_t insitu_argument_alignment(CallBase *Call, unsigned Index) {
+  return Call->getParamAlign(Index).valueOrOne().value();
+}
 
 Constant *insitu_evaluate(Instruction *I, Constant **Operands, size_t Count) {
   if (!isa<CallBase>(I))

@@ -55,6 +55,22 @@ void crc(T *out, const T *data, int n) {
 }
 TWICE(crc, (), T *out, T *data, int n);
 
+// A narrower value in between drops bits, both of a word that is updated and of a sum that a loop carries.
+void narrowed(uint32_t *w, int n) {
+  uint32_t sum = 0;
+  w[0] = (uint8_t)w[0] ^ w[1];
+  for (int i = 0; i < n; i++) sum = (uint8_t)sum ^ w[i + 2];
+  w[1] = sum;
+}
+TWICE(narrowed, (), uint32_t *w, int n);
+
+// Tests of a bit, and parities, of what is always zero.
+void vanishing(T *s, int n) {
+  T zeros[8] = {0};
+  s[0] ^= twice(zeros[n % 8]) ^ (__builtin_parity(s[1]) & 0xf0) ^ s[2];
+}
+TWICE(vanishing, (), T *s, int n);
+
 void xorshift(uint64_t *x) { *x ^= *x << 13, *x ^= *x >> 7, *x ^= *x << 17; }
 INSITU_INVERSE(xorshift_back, xorshift);
 
@@ -68,6 +84,8 @@ int main(void) {
     CHECK_ALL(encode, m, m + 4, c, n);
     CHECK_ALL(words, m, 1 + n % 31);
     CHECK_ALL(crc, m, m + 4, n);
+    CHECK_ALL(narrowed, (uint32_t *)m, n);
+    CHECK_ALL(vanishing, m, n);
   }
   xorshift(&state), xorshift_back(&state);
   expect(state == 12345, "the state is not restored", __LINE__);

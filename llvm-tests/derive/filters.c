@@ -132,6 +132,16 @@ void roomy(T *x, size_t size, int n) {
 }
 TWICE(roomy, (), T *x, size_t size, int n);
 
+#ifndef __FAST_MATH__
+// Only a test of linear data for NaN can be dropped.
+void unordered(T *x, T c) { x[0] = isunordered(x[1], c) ? 0 : c * x[1]; }
+TWICE(unordered, (linear, const), T *x, T c);
+__attribute__((constructor)) static void check_unordered(void) {
+  CHECK_ALL(unordered, m, NAN);
+  CHECK_ALL(unordered, m, 3);
+}
+#endif
+
 int main(void) {
   setrlimit(RLIMIT_AS, &(struct rlimit){1 << 30, 1 << 30});
   CHECK_ONCE(roomy(m, 1 << 23, 100), roomy_t(m, 1 << 23, 100));

@@ -99,6 +99,43 @@ void wide(T *a, const long long *c, const uint64_t *d, int n) {
 }
 TWICE(wide, (), T *a, const long long *c, const uint64_t *d, int n);
 
+// A test of the modulus bounds it on one path only.
+void two_paths(T *a, unsigned short c, T p) {
+  if (p < 1000) a[3] = (uint64_t)a[2] * c % p, a[5] = 0;
+  else a[1] = (uint64_t)a[0] * c % p;
+}
+TWICE(two_paths, (linear, const, const), T *a, unsigned short c, T p);
+
+// A test that guards everything does exclude overflow.
+void guarded(T *a, T p) {
+  if (p >= 1u << 31) abort();
+  a[0] = (a[0] + a[1]) % p;
+}
+INSITU_TRANSPOSE(guarded_t, guarded, (linear, const), T *a, T p);
+
+// One correction after another, which LLVM rearranges.
+void chained(T *a) {
+  T difference = a[0] < a[1] ? a[0] + P - a[1] : a[0] - a[1], sum = difference + a[2];
+  a[3] = sum >= P ? sum - P : sum;
+}
+TWICE(chained, (), T *a);
+
+// A temporary that stays zero, although p is added on the way.
+void still(T *a, int n) {
+  T zeros[4] = {0};
+  zeros[n % 4] = (zeros[n % 3] + P - zeros[n % 2]) % P;
+  a[0] = (a[1] + zeros[n / 2 % 4]) % P;
+}
+INSITU_TRANSPOSE(still_t, still, (linear, const), T *a, int n);
+
+// Records of two residues, which the ABI packs into one integer.
+typedef struct { T a, b; } Pair;
+Pair sum_and_triple(const T *x) { return (Pair){(x[0] + x[1]) % P, x[1] * 3 % P}; }
+INSITU_TRANSPOSE(sum_and_triple_t, sum_and_triple, (linear), T *x, Pair result);
+static Pair fibonacci(Pair x, int n) { return n ? fibonacci((Pair){x.b, (x.a + x.b) % P}, n - 1) : x; }
+void pairs(Pair *x, int n) { x[0] = fibonacci(x[1], n); }
+INSITU_TRANSPOSE(pairs_t, pairs, (linear, const), Pair *x, int n);
+
 // The user's own ring: Barrett reduction, which the pass cannot see through.
 INSITU_ADD(field) static T add(T a, T b) { return a + b >= P ? a + b - P : a + b; }
 INSITU_SUB(field) static T sub(T a, T b) { return a >= b ? a - b : a + P - b; }
@@ -128,7 +165,15 @@ int main(void) {
     CHECK_ALL(lazy, m, m + 1000, c, n);
     CHECK_ALL(wide, m, signed_factors, wide_factors, n);
     CHECK_ALL(declared, m, c[n], n);
+    CHECK_ALL(two_paths, m, 55555, P);
+    CHECK_ONCE(guarded(m, P), guarded_t(m, P));
+    CHECK_ALL(chained, m);
+    CHECK_ONCE(still(m, n), still_t(m, n));
+    CHECK_ONCE(pairs((Pair *)m, n), pairs_t((Pair *)m, n));
   }
+  T x[2] = {0};
+  sum_and_triple_t(x, (Pair){1, 2});
+  expect(x[0] == 1 && x[1] == 7, "the members of the result are confused", __LINE__);
   CHECK_INVERSE(ntt8(m), ntt8_inverse(m));
   CHECK_INVERSE(ntt64(m), ntt64_inverse(m));
   return failures;

@@ -6,6 +6,7 @@
 // ONE: insitu: square: it is not linear: it multiplies two linear values
 // ABSENT: does not define absent
 #include <math.h>
+#include <setjmp.h>
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
@@ -87,6 +88,56 @@ void device(volatile double *x) { x[0] = x[1]; }
 // CHECK-NEXT: bytes: nothing shows the type of the numbers
 // CHECK-NEXT: refusals.c:[[@LINE+1]]:{{.*}}memmove
 void bytes(void *x) { memmove(x, (char *)x + 64, 128); }
+
+// CHECK-NEXT: two_types: nothing shows the type of the numbers
+// CHECK-NEXT: refusals.c:[[@LINE+1]]:{{.*}}memmove
+void two_types(struct { float *a; double *y, *x; } *p) { *p->a *= 2, memmove(p->y, p->x, 128); }
+
+// CHECK-NEXT: copied_floats: nothing shows the type of the numbers
+// CHECK-NEXT: refusals.c:[[@LINE+1]]:{{.*}}memmove
+void copied_floats(struct { int *a; double *y, *x; } *p) { *p->a *= 3, memmove(p->x, p->y, 128); }
+
+// CHECK-NEXT: chosen_floats(linear,const) over the reals
+void chosen_floats(double *x, int which) {
+  uint64_t a, b;
+  memcpy(&a, x, 8), memcpy(&b, x + 1, 8);
+  a = which ? a : b;
+  memcpy(x + 2, &a, 8);
+}
+
+// CHECK-NEXT: part: it is not linear over Z/2^32
+// CHECK-NEXT: refusals.c:[[@LINE+1]]:{{.*}}memmove
+void part(unsigned *x) { x[9] += x[1], memmove(x, x + 1, 22); }
+
+// CHECK-NEXT: device_block: a volatile or atomic access
+// CHECK-NEXT: refusals.c:[[@LINE+2]]:{{.*}}memcpy
+struct block { double x[40]; };
+void device_block(struct block *b) { b->x[0] *= 2, *(volatile struct block *)(b + 1) = *b; }
+
+// CHECK-NEXT: disguised: a linear value reaches by_address, whose transpose is unknown
+// CHECK-NEXT: refusals.c:[[@LINE+2]]:{{.*}}call
+void by_address(uintptr_t);
+void disguised(double *x) { x[0] *= 2, by_address((uintptr_t)x); }
+
+// CHECK-NEXT: published: memory that is not const must be an argument's, or a temporary
+// CHECK-NEXT: refusals.c:[[@LINE+2]]:{{.*}}store
+uintptr_t address;
+void published(double *x) { x[0] *= 2, address = (uintptr_t)x, by_address(0); }
+
+// CHECK-NEXT: alignment(linear) over the reals
+void alignment(double *x) { x[0] *= 2, by_address((uintptr_t)x & 15); }
+
+// CHECK-NEXT: replaceable: it is affine, not linear
+// CHECK-NEXT: refusals.c:[[@LINE+2]]:{{.*}} fadd
+__attribute__((weak)) const double bias[2] = {0};
+double replaceable(double x, int i) { return x + bias[i]; }
+
+// CHECK-NEXT: jumps: a function that is variadic, catches exceptions, calls setjmp
+jmp_buf place;
+void jumps(double *x) {
+  if (setjmp(place)) return;
+  x[0] += x[1], longjmp(place, 1);
+}
 
 // CHECK-NEXT: returned: memory that is not const must be an argument's, or a temporary
 // CHECK-NEXT: refusals.c:[[@LINE+2]]:{{.*}}malloc

@@ -32,6 +32,13 @@ pub struct Cfg {
     pub innermost: Vec<Option<usize>>,
 }
 
+/// The first instruction, from this one on, that is no phi.
+pub fn after_phis(instruction: Value) -> Value {
+    std::iter::successors(Some(instruction), |at| at.next())
+        .find(|at| !at.is(Opcode::Phi))
+        .expect("a block has a terminator")
+}
+
 /// The blocks from which a return can be reached.
 fn returning(function: Function) -> FxHashSet<BasicBlock> {
     let mut predecessors: FxHashMap<_, Vec<_>> = FxHashMap::default();

@@ -3,7 +3,7 @@
 
 use insitu_codegen::ir::{Opcode, Value};
 
-use super::{Flow, Object, Origin, Role, Span, accesses};
+use super::{Flow, Object, Origin, Role, Span, accesses, is_observable};
 use crate::derive::error::{Outcome, Reason, Refusal};
 use crate::derive::library::{self, Allocation, Known};
 
@@ -49,19 +49,29 @@ impl Flow<'_> {
             }
             _ if !is_call || is_covered() => Ok(()),
             _ => {
-                let exposes = instruction
-                    .call_arguments()
-                    .into_iter()
-                    .any(|argument| argument.ty().is_pointer() && self.varies(id, argument));
                 let is_known = library::operation(instruction).is_some()
                     || instruction.callee().is_some_and(|callee| self.rules.operation(callee).is_some());
-                if exposes || (marked.is_some() && !is_known) {
+                let exposes = |argument: Value| match argument.ty().is_pointer() {
+                    true => self.varies(id, argument),
+                    false => !is_known && (self.is_marked(id, argument) || self.hides_pointer(id, argument)),
+                };
+                if instruction.call_arguments().into_iter().any(exposes) {
                     Err(self.unknown_call(instruction))
                 } else {
                     Ok(())
                 }
             }
         }
+    }
+
+    /// Whether a const integer or record holds an address that leads to marked memory. Many ABIs pass a pointer
+    /// and a length as two integers.
+    fn hides_pointer(&self, id: usize, value: Value) -> bool {
+        let mut marked = self.memory.reachable(self.targets(id, value));
+        marked.retain(|&object| self.memory.objects[object].has_marks());
+        !self.is_marked(id, value)
+            && !marked.is_empty()
+            && self.addressed().iter().any(|object| marked.contains(object))
     }
 
     fn branch_on(&self, condition: Value) -> Refusal {
@@ -96,7 +106,7 @@ impl Flow<'_> {
             }
             for (object, span) in spans {
                 let object = &self.memory.objects[object];
-                let is_plain = instruction.is_simple_access() || instruction.is(Opcode::Call);
+                let is_plain = !is_observable(instruction);
                 let fault = match is_marked {
                     true if !is_plain => Some(Reason::Volatile),
                     true if self.activity && instruction.is(Opcode::Load) && object.is_const() => None,
@@ -119,12 +129,13 @@ impl Flow<'_> {
 
     /// A pointer that outside code can read must keep to its kind of memory.
     fn check_stored_pointer(&self, id: usize, store: Value) -> Outcome<()> {
-        if !store.is(Opcode::Store) || !store.operand(0).ty().is_pointer() {
+        if !store.is(Opcode::Store) {
             return Ok(());
         }
         let (pointer, place) = (store.operand(0), store.operand(1));
         let fits = |holder: &Object| match holder.role() {
             Some(Role::Result) => true,
+            _ if !pointer.ty().is_pointer() => !holder.is_const() || !self.hides_pointer(id, pointer),
             Some(Role::Varying) => self
                 .objects(id, pointer)
                 .all(|target| target.role() == Some(Role::Varying) || target.is_local()),

@@ -96,6 +96,15 @@ pub fn accesses(instruction: Value, module: Module) -> Vec<Access> {
     }
 }
 
+/// Whether an instruction is a volatile or atomic access, or a fence.
+pub fn is_observable(instruction: Value) -> bool {
+    match (instruction.opcode(), Known::of(instruction)) {
+        (Some(Opcode::Load | Opcode::Store), _) => !instruction.is_simple_access(),
+        (_, Some(Known::Copy { .. } | Known::Fill)) => !instruction.operand(3).is_all_zero(),
+        (opcode, _) => matches!(opcode, Some(Opcode::Fence | Opcode::AtomicRMW | Opcode::AtomicCmpXchg)),
+    }
+}
+
 /// The result of the analysis. Instance 0 is the root.
 pub struct Flow<'a> {
     pub module: Module,
@@ -276,6 +285,14 @@ impl<'a> Flow<'a> {
     pub fn varies(&self, id: usize, argument: Value) -> bool {
         self.is_marked(id, argument)
             || (argument.ty().is_pointer() && self.memory.leads_to_marks(self.targets(id, argument)))
+    }
+
+    /// The objects that pointers point into. A length as wide as a pointer seems to point somewhere too, but
+    /// nothing looks there.
+    pub fn addressed(&self) -> FxHashSet<usize> {
+        let arguments = self.instances[0].function.arguments().into_iter().map(|argument| (0, argument));
+        let pointers = self.instructions().chain(arguments).filter(|site| site.1.ty().is_pointer());
+        pointers.flat_map(|(id, pointer)| self.targets(id, pointer).keys().copied()).collect()
     }
 
     /// The rule that the user has given for a call, if the call needs one and one fits.

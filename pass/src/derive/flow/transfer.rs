@@ -10,6 +10,9 @@ use crate::derive::cfg::Cfg;
 use crate::derive::library::{self, Known};
 use crate::derive::request::Given;
 
+/// No object has an address below this.
+const PAGE: u64 = 4096;
+
 /// The facts about a function that do not depend on its arguments.
 pub fn body_of(function: Function) -> Body {
     let cfg = Cfg::new(function);
@@ -121,7 +124,7 @@ impl Flow<'_> {
             }
             // A made-up address, such as that of an empty Rust vector, holds nothing.
             _ if base.operand_count() == 1
-                && base.operand(0).as_u64().is_some_and(|address| address <= 4096) =>
+                && base.operand(0).as_u64().is_some_and(|address| address <= PAGE) =>
             {
                 return;
             }
@@ -146,12 +149,17 @@ impl Flow<'_> {
         if !self.holds_address(instruction.ty()) && instruction.ty().lanes().is_none() {
             return;
         }
-        let is_distance = opcode == Sub && instruction.operand(1).is(PtrToInt);
+        // Neither the distance between two addresses nor the low bits of one lead anywhere.
+        let is_number = match opcode {
+            Sub => instruction.operand(1).is(PtrToInt),
+            And => instruction.operand(1).as_u64().is_some_and(|mask| mask < PAGE),
+            _ => false,
+        };
         let keeps_offset = match opcode {
             Phi | Select | Freeze | BitCast | PtrToInt | IntToPtr | AddrSpaceCast | ExtractValue
             | InsertValue => true,
             ExtractElement | InsertElement | ShuffleVector => true,
-            Add | Sub | And | Or | Xor if !is_distance => false,
+            Add | Sub | And | Or | Xor if !is_number => false,
             _ => return,
         };
         for operand in instruction.operands() {
@@ -356,7 +364,7 @@ impl Flow<'_> {
         for argument in arguments {
             let mut targets = self.targets(id, argument).clone();
             targets.values_mut().for_each(|offsets| *offsets = Offsets::ANY);
-            if !passes_through && argument.ty().is_pointer() {
+            if !passes_through || (argument.ty().is_pointer() && call.call_reach().writes_arguments) {
                 self.escape(&targets);
             }
             if self.holds_address(call.ty()) {

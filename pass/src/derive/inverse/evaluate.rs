@@ -86,6 +86,11 @@ impl<'a> Machine<'a> {
         self.byte_order(size).zip(0..).map(|(offset, place)| u128::from(byte(offset)) << (8 * place)).sum()
     }
 
+    /// Whether any of `size` bytes has been written since all memory was zero.
+    pub fn is_written(&self, (object, start): Address, size: u64) -> bool {
+        (start..start + size as i64).any(|at| self.memory.contains_key(&(object, at)))
+    }
+
     /// Puts a number into `size` bytes.
     pub fn poke(&mut self, (object, start): Address, size: u64, bits: u128) {
         self.memory.extend(
@@ -220,10 +225,10 @@ impl<'a> Machine<'a> {
 
     fn load(&mut self, site: Site, address: Address, ty: Type) -> Option<Datum> {
         let module = self.flow.module;
-        if let Some(global) =
-            self.objects[address.0].filter(|global| global.is_read_only_global() && !ty.is_pointer())
+        if let Some(table) =
+            self.objects[address.0].and_then(Value::fixed_contents).filter(|_| !ty.is_pointer())
         {
-            return global.initializer()?.read_constant(ty, address.1, module).map(Datum::Number);
+            return table.read_constant(ty, address.1, module).map(Datum::Number);
         }
         let size = u64::from(module.bits_of(ty).div_ceil(8));
         self.touch(site, address, size).filter(|()| size <= 16)?;

@@ -154,6 +154,9 @@ pub fn inverse(workshop: &mut Workshop, flow: &Flow, proof: &Proof, adapter: Ada
     let mut machine = Machine::new(flow);
     machine.run()?;
     let cells = Cells::find(&machine, flow, proof)?;
+    // What the original only reads may lie in read-only memory.
+    let written: Vec<_> =
+        cells.addresses.iter().map(|&address| machine.is_written(address, cells.size)).collect();
     let (function, builder) = adapter.same(workshop)?;
     let helpers = Helpers::new(workshop, function);
     let arithmetic =
@@ -170,7 +173,7 @@ pub fn inverse(workshop: &mut Workshop, flow: &Flow, proof: &Proof, adapter: Ada
         Ring::Bits => writer.bit_rows(&invert_bits(cells.bit_columns(&mut machine)?)?, &inputs),
         ring => writer.rows(&cells.inverse(&mut machine, ring, writer.shape.ty)?, &inputs),
     };
-    for (output, place) in outputs.into_iter().zip(places) {
+    for ((output, place), _) in outputs.into_iter().zip(places).zip(written).filter(|entry| entry.1) {
         builder.write_aligned(convert(&builder, output, cells.ty), place, 1);
     }
     builder.leave(None);

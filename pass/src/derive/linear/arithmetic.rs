@@ -25,21 +25,9 @@ pub fn extension_in_place(shift: Value) -> Option<(Value, u32)> {
     Some((inner.operand(0), shift.ty().int_width()?.checked_sub(amount.as_u64()?.try_into().ok()?)?))
 }
 
-/// Whether a const integer has all bits set or none.
-pub fn is_all_or_nothing(mask: Value) -> bool {
-    let is_bit = |value: Value| value.ty().int_width() == Some(1);
-    match mask.opcode() {
-        Some(Opcode::SExt) => is_bit(mask.operand(0)),
-        Some(Opcode::AShr) => {
-            mask.operand(1).as_u64().map(|amount| amount as u32 + 1) == mask.ty().int_width()
-        }
-        Some(Opcode::Sub) => {
-            mask.operand(0).is_all_zero()
-                && mask.block().and_then(|block| mask.operand(1).possible_bits(block.function().module()))
-                    == Some(1)
-        }
-        _ => is_bit(mask),
-    }
+/// Whether a mask keeps all of a residue that fits it, or nothing.
+pub fn is_residue_mask(mask: Value) -> bool {
+    low_mask_width(mask).is_some() || mask.is_all_or_nothing()
 }
 
 impl Prover<'_> {
@@ -91,7 +79,7 @@ impl Prover<'_> {
             Some(Shl) => Ok(Self::applied(value, Map::ShiftLeft)),
             Some(LShr) => Ok(Self::applied(value, Map::ShiftRight)),
             Some(And) => self.scaled(value, Map::Mask),
-            Some(Call) if matches!(library::operation(value).as_deref(), Some("fshl" | "fshr")) => {
+            Some(Call) if matches!(library::operation(value).as_deref(), Some("fshl" | "fshr" | "bswap")) => {
                 self.bit_terms(value)
             }
             _ => Err(self.foreign(value)),
@@ -114,24 +102,13 @@ impl Prover<'_> {
 
     pub(super) fn residue_terms(&self, value: Value) -> Outcome<Vec<Term>> {
         use Opcode::*;
-        let first = || Ok(vec![Term::plain(value.operand(0))]);
         match value.opcode() {
-            Some(URem | SRem) if self.is_modulus(value.operand(1)) => first(),
+            Some(URem | SRem) if self.is_modulus(value.operand(1)) => Ok(vec![Term::plain(value.operand(0))]),
             Some(URem | SRem) if !self.is_linear(value.operand(1)) => Err(Reason::Modulus.at(value)),
-            Some(And) if low_mask_width(value.operand(1)).is_some() => first(),
-            Some(And) if value.operands().any(is_all_or_nothing) => {
-                let (linear, mask) = self.factors(value)?;
-                if is_all_or_nothing(mask) {
-                    Ok(vec![Term::new(linear, [Map::Mask(mask)])])
-                } else {
-                    Err(self.foreign(value))
-                }
-            }
             Some(Select) => self
                 .congruent_arm(value)
                 .map(|arm| vec![Term::plain(arm)])
                 .ok_or(Reason::Branch.at(value.operand(0))),
-            Some(And | LShr | Call) => Err(self.foreign(value)),
             _ => self.word_terms(value),
         }
     }

@@ -27,7 +27,7 @@ fn observed(value: Value, depth: u32) -> u128 {
         let constant = || user.operand(1).unsigned_constant();
         match user.opcode().filter(|_| depth > 0)? {
             Xor | Or | Trunc | ZExt => Some(further()),
-            Add | Sub => Some(1).filter(|_| further() == 1),
+            Add | Sub => Some(1).filter(|_| further() <= 1),
             And => Some(further() & constant().unwrap_or(all)),
             Shl => further().checked_shr(constant()?.try_into().ok()?),
             Call if library::is_operation(user, "fshl") && user.operand(1) != value => {
@@ -60,10 +60,10 @@ impl Prover<'_> {
             Some(AShr) => Some(Self::applied(value, Map::ShiftRightSigned)),
             Some(Trunc | ZExt) => Some(vec![Term::plain(value.operand(0))]),
             Some(SExt) => Some(vec![Term::new(value.operand(0), [Map::SignExtend])]),
-            Some(Add | Sub) if observed(value, DEPTH) == 1 => {
+            Some(Add | Sub) if observed(value, DEPTH) <= 1 => {
                 Some(value.operands().map(Term::plain).collect())
             }
-            Some(Call) if library::is_operation(value, "ctpop") && observed(value, DEPTH) == 1 => {
+            Some(Call) if library::is_operation(value, "ctpop") && observed(value, DEPTH) <= 1 => {
                 Some(vec![Term::new(value.operand(0), all_bits(value).map(Map::Parity))])
             }
             Some(Mul) => self.factors(value).map(|(linear, factor)| self.product(linear, factor))?,

@@ -3,7 +3,7 @@
 //! Both are proved by assuming them for whatever is met a second time, which is sound because every value that
 //! occurs in a run has a finite history.
 
-use insitu_codegen::ir::{Builder, IntPredicate, Module, Opcode, Type, Value};
+use insitu_codegen::ir::{Builder, Module, Opcode, Type, Value};
 use rustc_hash::FxHashSet;
 
 use super::{Prover, Site};
@@ -155,15 +155,16 @@ impl Zeros<'_> {
         let operand = |index| (id, value.operand(index));
         match (value.opcode(), Known::of(value)) {
             (Some(Add | Sub | FAdd | FSub | Or | Xor), _) => self.holds(operand(0)) && self.holds(operand(1)),
-            (Some(Select), _) => self.holds(operand(2)) && self.has_zero_factor(site),
-            (Some(ICmp), _) if value.int_predicate() == Some(IntPredicate::NE) => {
-                self.holds(operand(0)) && self.holds(operand(1))
-            }
+            (Some(Select), _) => match self.outcome(operand(0)) {
+                Some(outcome) => self.holds(operand(if outcome { 1 } else { 2 })),
+                None => self.holds(operand(2)) && self.has_zero_factor(site),
+            },
+            (Some(ICmp), _) => self.outcome(site) == Some(false),
+            (Some(URem | SRem), _) => self.attempt(operand(0)) || self.equals(operand(0), value.operand(1)),
             (Some(Mul | FMul | And), _) => self.has_zero_factor(site),
             (
                 Some(
-                    FNeg | FDiv | FPExt | FPTrunc | Trunc | ZExt | SExt | BitCast | Shl | LShr | AShr | URem
-                    | SRem | Store,
+                    FNeg | FDiv | FPExt | FPTrunc | Trunc | ZExt | SExt | BitCast | Shl | LShr | AShr | Store,
                 ),
                 _,
             ) => self.holds(operand(0)),
@@ -180,6 +181,27 @@ impl Zeros<'_> {
         }
     }
 
+    /// Whether a value is `other` plus or minus zeros, as `0 + p - 0` is p.
+    fn equals(&mut self, (id, value): Site, other: Value) -> bool {
+        let sides = match value.opcode() {
+            Some(Opcode::Add) => 0..2,
+            Some(Opcode::Sub) => 0..1,
+            _ => 0..0,
+        };
+        let mut rests = sides.map(|side| [side, 1 - side].map(|index| (id, value.operand(index))));
+        value == other || rests.any(|[rest, zero]| self.attempt(zero) && self.equals(rest, other))
+    }
+
+    /// The outcome of a comparison of zero with a literal or with zero.
+    fn outcome(&mut self, (id, test): Site) -> Option<bool> {
+        test.is(Opcode::ICmp).then_some(())?;
+        let mut side = |index| match test.operand(index) {
+            literal if literal.is_constant() => Some(literal),
+            other => self.attempt((id, other)).then(|| other.ty().zero()),
+        };
+        Some(test.evaluate(&[side(0)?, side(1)?])?.as_u64()? == 1)
+    }
+
     /// Whether one of the first two operands is zero.
     fn has_zero_factor(&mut self, (id, product): Site) -> bool {
         self.attempt((id, product.operand(1))) || self.holds((id, product.operand(0)))
@@ -192,9 +214,7 @@ impl Zeros<'_> {
             Origin::Local { site, .. } => {
                 !object.escaped && !matches!(Known::of(site), Some(Known::Reallocate))
             }
-            Origin::Global(global) => {
-                global.is_read_only_global() && global.initializer().is_some_and(Value::is_all_zero)
-            }
+            Origin::Global(global) => global.fixed_contents().is_some_and(Value::is_all_zero),
             _ => false,
         });
         starts_empty && writers(flow, id, access).all(|site| self.holds(site))

@@ -11,10 +11,10 @@ use insitu_codegen::ir::inspect::SourceElement;
 use insitu_codegen::ir::{Opcode, Type, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::arithmetic::{extension_in_place, is_all_or_nothing, low_mask_width};
-use super::{Map, Proof, Ring, Site, Step, inputs};
+use super::arithmetic::{extension_in_place, low_mask_width};
+use super::{Map, Proof, Ring, Site, Step, inputs, origins, packing};
 use crate::derive::error::{Outcome, Reason, Refusal};
-use crate::derive::flow::{Flow, Origin, accesses};
+use crate::derive::flow::{Flow, Object, Origin, accesses};
 use crate::derive::request::RingName;
 
 /// What the source's types say of the numbers that an access touches.
@@ -84,18 +84,9 @@ fn refuse(proof: &Proof, (_, instruction): Site) -> Refusal {
 }
 
 /// The sites in other instances that a call or a parameter exchanges a value with.
-fn across_calls(flow: &Flow, (id, value): Site) -> Vec<Site> {
-    let instance = &flow.instances[id];
-    let mut sites = Vec::from_iter(
-        instance.callees.get(&value).and_then(|&callee| Some((callee, flow.instances[callee].result()?))),
-    );
-    if let Some(index) = value
-        .is_argument()
-        .then(|| instance.function.arguments().iter().position(|&other| other == value))
-        .flatten()
-    {
-        sites.extend(flow.callers(id).into_iter().map(|(caller, call)| (caller, call.operand(index))));
-    }
+fn across_calls(flow: &Flow, site @ (_, value): Site) -> Vec<Site> {
+    let crosses = value.is_argument() || value.is(Opcode::Call);
+    let mut sites = crosses.then(|| origins(flow, site)).flatten().unwrap_or_default();
     sites.retain(|&(id, other)| flow.is_marked(id, other));
     sites
 }
@@ -115,7 +106,8 @@ fn word_width(flow: &Flow, proof: &Proof) -> Outcome<u32> {
         SourceElement::Integer(width) => Some(width),
         SourceElement::Float(_) => None,
     });
-    let computes = proof.iter().any(|entry| matches!(entry.1, Step::Sum(_)));
+    let computes =
+        proof.iter().any(|(site, step)| matches!(step, Step::Sum(_)) && computes(&proof.ring, site.1));
     // An access that is only copied, and less aligned than its width, may well hold several numbers.
     let is_doubtful = |(site, step): (Site, &Step)| {
         matches!(step, Step::Load) && site.1.access_alignment() < flow.module.alignment_of(site.1.ty())
@@ -134,10 +126,18 @@ fn word_width(flow: &Flow, proof: &Proof) -> Outcome<u32> {
 fn assign_words(flow: &Flow, proof: &mut Proof, named: u32) -> Outcome<()> {
     let width = if named == 0 { word_width(flow, proof)? } else { named };
     let misfit = |(site, step): &(Site, &Step)| {
-        carried(*site, step).is_some_and(|ty| ty.int_width().is_none_or(|own| width < 8 || own % width != 0))
+        (named == 0 && suggests_floats(flow, *site))
+            || carried(*site, step)
+                .is_some_and(|ty| ty.int_width().is_none_or(|own| width < 8 || own % width != 0))
     };
     if let Some((site, _)) = proof.iter().find(misfit) {
         return Err(refuse(proof, site));
+    }
+    let holds_others = |(site, step): &(Site, &Step)| {
+        named == 0 && matches!(step, Step::Copy(_)) && !may_hold(flow, *site, flow.module.int_type(width))
+    };
+    if let Some((site, _)) = proof.iter().find(holds_others) {
+        return Err(Reason::UnknownElement.at(site.1));
     }
     proof.ring = Ring::Words(width);
     let is_wide = |value: Value| value.ty().int_width() > Some(width);
@@ -161,7 +161,9 @@ fn assign_words(flow: &Flow, proof: &mut Proof, named: u32) -> Outcome<()> {
                     inputs(flow, site, step)
                 }
                 Step::Given(..) => inputs(flow, site, step),
-                Step::Sum(terms) if terms.iter().flat_map(|term| &term.maps).any(moves_down) => vec![site.1],
+                Step::Sum(terms) if terms.iter().flat_map(|term| &term.maps).any(Map::moves_down) => {
+                    vec![site.1]
+                }
                 _ => Vec::new(),
             }
             .into_iter()
@@ -185,11 +187,6 @@ fn assign_words(flow: &Flow, proof: &mut Proof, named: u32) -> Outcome<()> {
     packed.extend(proof.iter().filter(|entry| matches!(entry.1, Step::Copy(_))).map(|entry| entry.0));
     proof.packed = packed.into_iter().map(|site| (site, flow.module.int_type(width))).collect();
     Ok(())
-}
-
-/// Whether a map can bring high bits down.
-fn moves_down(map: &Map) -> bool {
-    matches!(map, Map::ShiftRight(_) | Map::FunnelLeft(..) | Map::FunnelRight(..))
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -232,11 +229,15 @@ fn computes(ring: &Ring, instruction: Value) -> bool {
 fn assign_by_class(flow: &Flow, proof: &mut Proof, name: Option<RingName>) -> Outcome<()> {
     let mut classes = Classes::default();
     let (mut members, mut computed) = (Vec::new(), Vec::new());
+    let moves = match &proof.ring {
+        Ring::Residues(modulus) => packing::moves(flow, proof, modulus),
+        _ => FxHashSet::default(),
+    };
     for (site, step) in proof.iter() {
         let operands: Vec<_> = inputs(flow, site, step).into_iter().map(|value| (site.0, value)).collect();
         members.extend(operands.iter().copied().chain([site]));
         match step {
-            Step::Sum(_) if computes(&proof.ring, site.1) => {
+            Step::Sum(_) if computes(&proof.ring, site.1) && !moves.contains(&site) => {
                 computed.extend(operands.iter().copied().chain([site]))
             }
             Step::Given(..) => {
@@ -282,12 +283,27 @@ fn assign_by_class(flow: &Flow, proof: &mut Proof, name: Option<RingName>) -> Ou
         if !is_copy && (!flow.is_marked(site.0, site.1) || site.1.ty().is_void()) {
             continue;
         }
-        let types = evidence.get(&classes.find(Member::Value(site))).unwrap_or(&usual);
+        let assumed = if usual.iter().all(|&ty| may_hold(flow, site, ty)) { &usual[..] } else { &[] };
+        let types = evidence.get(&classes.find(Member::Value(site))).map_or(assumed, Vec::as_slice);
         if let Some(element) = packed_element(flow, proof, site, types)? {
             proof.packed.insert(site, element);
         }
     }
     Ok(())
+}
+
+/// Whether numbers of type `ty` may lie where an access touches the caller's memory. They do not if it
+/// is aligned as for numbers of another size.
+fn may_hold(flow: &Flow, (id, instruction): Site, ty: Type) -> bool {
+    accesses(instruction, flow.module).iter().enumerate().all(|(index, access)| {
+        let alignment = match instruction.is(Opcode::Call) {
+            true => instruction.argument_alignment(index),
+            false => instruction.access_alignment().into(),
+        };
+        !(2..=8).contains(&alignment)
+            || alignment == flow.module.alignment_of(ty).into()
+            || flow.objects(id, access.address).any(Object::is_local)
+    })
 }
 
 /// A type for the numbers of a class without arithmetic, with a rank: the lowest is believed.
@@ -321,9 +337,17 @@ fn packed_element(flow: &Flow, proof: &Proof, site: Site, types: &[Type]) -> Out
     }
 }
 
-/// Checks that a packed value is made of whole numbers, and that a wide one loses none of the bits that count.
+/// Checks that a packed value or a copy is made of whole numbers, and that a wide one loses none of the bits that count.
 fn check_moves(flow: &Flow, proof: &Proof, site: Site, step: &Step) -> Outcome<()> {
-    let (Step::Sum(terms), value) = (step, site.1) else { return Ok(()) };
+    let (terms, value) = match step {
+        Step::Sum(terms) => (terms, site.1),
+        Step::Copy(_) => {
+            let size = flow.module.bytes_of(proof.packed[&site]);
+            let is_whole = site.1.operand(2).as_u64().is_none_or(|length| length.is_multiple_of(size));
+            return if is_whole { Ok(()) } else { Err(refuse(proof, site)) };
+        }
+        _ => return Ok(()),
+    };
     let mut maps = terms.iter().flat_map(|term| &term.maps);
     let is_sound = match (proof.packed.get(&site), &proof.ring) {
         (Some(&element), _) => {
@@ -337,12 +361,13 @@ fn check_moves(flow: &Flow, proof: &Proof, site: Site, step: &Step) -> Outcome<(
                 !value.is(Opcode::AShr) || extension_in_place(value).is_some_and(|found| found.1 >= width);
             is_long_enough
                 && maps.all(|map| match *map {
-                    Map::Mask(mask) => kept(mask) || is_all_or_nothing(mask),
-                    _ => !moves_down(map),
+                    Map::Mask(mask) => kept(mask) || mask.is_all_or_nothing(),
+                    _ => !map.moves_down(),
                 })
         }
+        (None, Ring::Residues(modulus)) if packing::needs_lanes(modulus, value, step) => false,
         (None, Ring::Residues(modulus)) => {
-            let mask = value.is(Opcode::And).then(|| low_mask_width(value.operand(1))).flatten();
+            let mask = value.is(Opcode::And).then(|| value.operands().find_map(low_mask_width)).flatten();
             let kept = mask
                 .or_else(|| value.is(Opcode::AShr).then(|| extension_in_place(value))?.map(|found| found.1));
             !modulus.literal().is_some_and(u128::is_power_of_two)
@@ -385,10 +410,11 @@ pub fn keeps_numbers_whole(map: &Map, width: u32) -> bool {
             amount.as_u64().is_some_and(|amount| amount.is_multiple_of(width.into()))
         }
         Map::Mask(mask) => {
-            is_all_or_nothing(mask)
+            mask.is_all_or_nothing()
                 || mask.unsigned_constant().is_some_and(|mask| touched_numbers(mask, width) == mask)
         }
         Map::Flip(mask) => mask.unsigned_constant().is_some_and(|mask| mask & !signs == 0),
+        Map::Reverse(name) => name == "llvm.bswap" && width == 8,
         _ => matches!(map, Map::When(..)),
     }
 }

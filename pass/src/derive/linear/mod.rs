@@ -12,6 +12,7 @@ mod constants;
 mod forms;
 mod lanes;
 mod overflow;
+mod packing;
 mod ring;
 
 use insitu_codegen::ir::{Function, Opcode, Type, Value};
@@ -71,6 +72,11 @@ pub enum Map {
 }
 
 impl Map {
+    /// Whether the map can bring high bits down.
+    fn moves_down(&self) -> bool {
+        matches!(self, Map::ShiftRight(_) | Map::FunnelLeft(..) | Map::FunnelRight(..) | Map::Reverse(_))
+    }
+
     /// The const values that the transposed map needs.
     pub fn constants(&self) -> Vec<Value> {
         use Map::*;

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use insitu_codegen::ir::inspect::Evolution;
 use insitu_codegen::ir::{Function, Opcode, Value};
 
 use super::constants::{Source, source};
@@ -107,7 +108,7 @@ pub fn candidates(flow: &Flow, name: Option<RingName>) -> Outcome<Vec<Ring>> {
         return Ok(vec![Ring::Reals]);
     }
     if let Some((id, remainder)) = with(&[Opcode::URem, Opcode::SRem]).next() {
-        let found = modulus(flow, (id, remainder.operand(1)), remainder, signed, false);
+        let found = modulus(flow, (id, remainder.operand(1)), signed, false);
         let fault = if flow.is_marked(id, remainder.operand(1)) {
             Reason::Operation("Z/p".to_owned())
         } else {
@@ -115,7 +116,8 @@ pub fn candidates(flow: &Flow, name: Option<RingName>) -> Outcome<Vec<Ring>> {
         };
         return Ok(vec![found.ok_or(fault.at(remainder))?]);
     }
-    let computes = with(&[Opcode::Add, Opcode::Sub, Opcode::Mul, Opcode::Select]).next().is_some();
+    let computes = with(&[Opcode::Add, Opcode::Sub, Opcode::Mul]).next().is_some()
+        || with(&[Opcode::Select]).any(|(id, select)| flow.is_marked(id, select.operand(0)));
     if !computes && marked.iter().any(|&site| lanes::suggests_floats(flow, site)) {
         return Ok(vec![Ring::Reals]);
     }
@@ -136,19 +138,12 @@ pub fn candidates(flow: &Flow, name: Option<RingName>) -> Outcome<Vec<Ring>> {
     Ok(rings)
 }
 
-/// Z/p for the const value `divisor`, which `user` uses.
-fn modulus(flow: &Flow, (id, divisor): Site, user: Value, signed: bool, guessed: bool) -> Option<Ring> {
+/// Z/p for the const value `divisor`.
+fn modulus(flow: &Flow, (id, divisor): Site, signed: bool, guessed: bool) -> Option<Ring> {
     let (source, greatest) = match source(flow, (id, divisor))? {
         Source::Literal(value) if signed || guessed => (None, value.signed_constant()?.unsigned_abs()),
         Source::Literal(value) => (None, value.unsigned_constant()?),
-        source => {
-            let evolution = insitu_codegen::ir::inspect::Evolution::new(flow.instances[id].function);
-            let greatest = match signed {
-                true => evolution.signed_range(divisor, user)?.1.try_into().ok()?,
-                false => evolution.unsigned_range(divisor, user)?.1,
-            };
-            (Some(source), greatest.min(u128::MAX >> (128 - source.ty(flow.module).int_width()?.min(128))))
-        }
+        source => (Some(source), greatest_modulus(flow, (id, divisor), source, signed)?),
     };
     (greatest > 1 && greatest >> 64 == 0).then_some(Ring::Residues(Modulus {
         source,
@@ -156,6 +151,35 @@ fn modulus(flow: &Flow, (id, divisor): Site, user: Value, signed: bool, guessed:
         signed,
         guessed,
     }))
+}
+
+/// The greatest value of a modulus that is only known at run time. The bound serves all linear code, so a test in
+/// the root counts only if it guards all of that, or the return.
+fn greatest_modulus(flow: &Flow, (id, mut value): Site, source: Source, mut signed: bool) -> Option<u128> {
+    while value.is(Opcode::ZExt) || value.is(Opcode::SExt) {
+        signed &= value.is(Opcode::SExt);
+        value = value.operand(0);
+    }
+    let width = source.ty(flow.module).int_width()?.min(128);
+    let of_type = u128::MAX >> (128 - width) >> u32::from(signed && value.ty().int_width() == Some(width));
+    if id != 0 || !value.is(Opcode::Load) {
+        return Some(of_type);
+    }
+    let root = &flow.instances[0];
+    let (cfg, evolution) = (&root.body.cfg, Evolution::new(root.function));
+    let greatest_at = |at: Value| {
+        cfg.dominates(cfg.home(value)?, cfg.home(at)?).then_some(())?;
+        match signed {
+            true => evolution.signed_range(value, at)?.1.try_into().ok(),
+            false => evolution.unsigned_range(value, at).map(|range| range.1),
+        }
+    };
+    let greatest_among = |matters: &dyn Fn(Value) -> bool| {
+        let places = root.body.instructions.iter().copied().filter(|&at| matters(at));
+        places.map(|at| greatest_at(at).unwrap_or(of_type)).max()
+    };
+    let is_linear = |at: Value| root.marked.contains(&at) || root.callees.contains_key(&at);
+    greatest_among(&is_linear).min(greatest_among(&|at| at.is(Opcode::Return)))
 }
 
 /// Z/p for the constant that a selection on linear data adds or subtracts.
@@ -167,7 +191,7 @@ fn correction(flow: &Flow, (id, select): Site, signed: bool) -> Option<Ring> {
     near()
         .chain(far)
         .filter(|&term| !flow.is_marked(id, term))
-        .find_map(|term| modulus(flow, (id, term), select, signed, true))
+        .find_map(|term| modulus(flow, (id, term), signed, true))
 }
 
 /// The declared ring whose operations get marked operands.

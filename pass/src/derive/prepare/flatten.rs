@@ -4,6 +4,7 @@
 use insitu_codegen::ir::{Builder, Function, Module, Opcode, Type, Value};
 
 use super::redirect;
+use crate::derive::cfg::after_phis;
 use crate::derive::library;
 
 /// The types of the members or lanes of a type that has any.
@@ -99,9 +100,7 @@ fn split_elementwise(instruction: Value) {
 }
 
 fn split_phi(phi: Value) {
-    let instructions = phi.block().map(|block| block.instructions()).unwrap_or_default();
-    let Some(&first) = instructions.iter().find(|value| !value.is(Opcode::Phi)) else { return };
-    let whole = assemble(&Builder::before(first), phi.ty(), |index, ty| {
+    let whole = assemble(&Builder::before(after_phis(phi)), phi.ty(), |index, ty| {
         let part = Builder::before(phi).empty_phi(ty);
         for (value, from) in phi.incoming() {
             let earlier = part.incoming().into_iter().find(|entry| entry.1 == from).map(|entry| entry.0);

@@ -1,8 +1,8 @@
 //! Working copies in one normal form, whatever language and optimisation level the IR came from.
 //!
-//! Callees are copied and inlined from the bottom up. Only recursive functions, pure functions with loops and
-//! very large ones stay calls, to copies that take and give scalars alone. Then vectors and aggregates are
-//! taken apart, variables become registers, and loops get one latch and a block in front of them.
+//! Callees are copied and inlined from the bottom up. Only recursive functions, pure functions with loops, very
+//! large ones and those for a larger processor stay calls, to copies that take and give scalars alone. Then vectors
+//! and aggregates are taken apart, variables become registers, and loops get one latch and a block in front of them.
 
 mod flatten;
 mod lower;
@@ -127,7 +127,7 @@ impl<'a> Workshop<'a> {
     fn fill_wrapper(&mut self, wrapper: Function, original: Function) -> Outcome<()> {
         let copy = self.copy_of(original)?;
         let copy = copy.ok_or(Reason::Unsupported(
-            "a function that is variadic, catches exceptions or has a computed goto",
+            "a function that is variadic, catches exceptions, calls setjmp or has a computed goto",
         ))?;
         let builder = Builder::at_end(wrapper.add_block());
         let parameters = wrapper.arguments();
@@ -211,7 +211,7 @@ impl<'a> Workshop<'a> {
                 let copy = self.copy_of(callee)?;
                 let added = copy.map_or(0, |copy| copy.instructions().count());
                 let stays = self.recursive.contains(&callee)
-                    || copy.is_some_and(is_pure_loop)
+                    || copy.is_some_and(|copy| is_pure_loop(copy) || has_more_features(copy, function))
                     || (added > SMALL && size + added > LARGE);
                 match copy {
                     _ if stays => self.keep_call(call, callee),
@@ -314,10 +314,21 @@ pub fn redirect(instruction: Value, build: impl FnOnce(&Builder) -> Value) -> Va
     replacement
 }
 
-/// Whether a function can return after an exception.
+/// Whether a function can return after an exception or a `longjmp`.
 fn catches(function: Function) -> bool {
-    let is_pad = |value: &Value| matches!(value.opcode(), Some(Opcode::LandingPad | Opcode::CatchPad));
-    Cfg::new(function).instructions().iter().any(is_pad)
+    let resumes = |&value: &Value| {
+        matches!(value.opcode(), Some(Opcode::LandingPad | Opcode::CatchPad))
+            || value.callee().is_some_and(|callee| callee.has_attribute("returns_twice"))
+            || library::is_operation(value, "eh.sjlj.setjmp")
+    };
+    Cfg::new(function).instructions().iter().any(resumes)
+}
+
+/// Whether a callee may use instructions that its caller may not.
+fn has_more_features(callee: Function, caller: Function) -> bool {
+    let [needed, present] =
+        [callee, caller].map(|function| function.string_attribute("target-features").unwrap_or_default());
+    needed.split(',').any(|feature| feature.starts_with('+') && !present.split(',').any(|own| own == feature))
 }
 
 /// Whether a function loops but sees only its scalar arguments. Such a call can be repeated instead of taped.

@@ -86,11 +86,15 @@ impl Repairer {
     fn idiom(&mut self, builder: &Builder, value: Value) -> Option<Value> {
         value.users().next()?;
         match value.opcode()? {
-            Opcode::FCmp => match value.float_predicate()? {
-                FloatPredicate::UNO => Some(value.ty().zero()),
-                FloatPredicate::ORD => Some(value.ty().const_int(1)),
-                _ => None,
-            },
+            Opcode::FCmp => {
+                let predicate = value.float_predicate()?;
+                // A const side may still be NaN.
+                let [left, right] = [0, 1]
+                    .map(|side| value.operand(side))
+                    .map(|side| if self.marked.contains(&side) { side.ty().zero() } else { side });
+                matches!(predicate, FloatPredicate::UNO | FloatPredicate::ORD)
+                    .then(|| builder.compare_floats(predicate, left, right))
+            }
             Opcode::ExtractValue if value.member_path() == [0] => {
                 let call = value.operand(0);
                 let opcode = match library::operation(call)?.get(1..)? {
@@ -129,15 +133,13 @@ impl Repairer {
         let (start, terms) = address
             .offset_terms(module)
             .filter(|_| load.is_simple_access() && load.users().next().is_some())?;
-        let (&[(index, scale)], table) = (&terms[..], address.operand(0)) else { return None };
-        (self.marked.contains(&index) && table.is_read_only_global() && index.ty().int_width()? > INDEX_BITS)
-            .then_some(())?;
+        let (&[(index, scale)], table) = (&terms[..], address.operand(0).fixed_contents()?) else {
+            return None;
+        };
+        (self.marked.contains(&index) && index.ty().int_width()? > INDEX_BITS).then_some(())?;
         let count = index.possible_bits(module)?.checked_ilog2().filter(|&top| top < INDEX_BITS)? + 1;
         let entry = |at: i64| {
-            table
-                .initializer()?
-                .read_constant(ty, start.checked_add(at.checked_mul(scale)?)?, module)?
-                .unsigned_constant()
+            table.read_constant(ty, start.checked_add(at.checked_mul(scale)?)?, module)?.unsigned_constant()
         };
         let entries = (0..1 << count).map(entry).collect::<Option<Vec<_>>>()?;
         let is_sum =
@@ -177,7 +179,7 @@ impl Repairer {
     }
 
     /// `(c ? a : b) ± x` as `c ? a ± x : b ± x`, if the arms are const or the condition compares x.
-    fn corrected(&self, builder: &Builder, sum: Value, side: usize) -> Option<Value> {
+    fn corrected(&mut self, builder: &Builder, sum: Value, side: usize) -> Option<Value> {
         let (choice, other) = (sum.operand(side), sum.operand(1 - side));
         let is_marked = |index| self.marked.contains(&choice.operand(index));
         (choice.is(Opcode::Select) && is_marked(0)).then_some(())?;
@@ -190,7 +192,10 @@ impl Repairer {
         let with = |arm| {
             if side == 0 { builder.binary(opcode, arm, other) } else { builder.binary(opcode, other, arm) }
         };
-        Some(builder.choose(choice.operand(0), with(choice.operand(1)), with(choice.operand(2))))
+        let arms = [1, 2]
+            .map(|index| (with(choice.operand(index)), is_marked(index) || self.marked.contains(&other)));
+        self.marked.extend(arms.into_iter().filter_map(|(arm, is_marked)| is_marked.then_some(arm)));
+        Some(builder.choose(choice.operand(0), arms[0].0, arms[1].0))
     }
 
     /// Runs both ways of a short branch and selects among their results.

@@ -18,14 +18,7 @@ use super::request::Given;
 /// The objects that have shadows.
 fn shadowed_objects(flow: &Flow) -> FxHashSet<usize> {
     let objects = &flow.memory.objects;
-    // A length that is as wide as a pointer seems to point somewhere too, but nothing looks there.
-    let pointers = flow
-        .instructions()
-        .chain(flow.instances[0].function.arguments().into_iter().map(|argument| (0, argument)));
-    let addressed: FxHashSet<_> = pointers
-        .filter(|site| site.1.ty().is_pointer())
-        .flat_map(|(id, pointer)| flow.targets(id, pointer).keys())
-        .collect();
+    let addressed = flow.addressed();
     let is_seed = |object: &usize| {
         addressed.contains(object)
             && (objects[*object].has_marks() || objects[*object].role() == Some(Role::Result))

@@ -69,6 +69,42 @@ fn frozen(builder: &Builder, value: Value) -> Value {
     if value.is_well_defined() { value } else { builder.freeze(value) }
 }
 
+/// The numbers that are packed into a word. Big-endian targets get shifts, since LLVM 22's code generator loses
+/// lanes there when a vector is read as an integer and shifted.
+fn unpack(builder: &Builder, word: Value, element: Type) -> Vec<Value> {
+    let module = builder.target_module();
+    let (width, lanes) = (module.bits_of(element), module.bits_of(word.ty()) / module.bits_of(element));
+    if !module.is_big_endian() {
+        let vector = builder.reinterpret(word, element.vector_of(lanes));
+        return (0..lanes).map(|lane| builder.member(vector, lane)).collect();
+    }
+    let bits = builder.reinterpret(word, module.int_type(width * lanes));
+    let number = |lane: u32| {
+        let shifted = builder.binary(Opcode::LShr, bits, bits.ty().const_int((lane * width).into()));
+        builder.reinterpret(builder.resize(shifted, module.int_type(width), false), element)
+    };
+    (0..lanes).map(number).collect()
+}
+
+/// Undoes [`unpack`].
+fn pack(builder: &Builder, numbers: &[Value], word: Type) -> Value {
+    let (module, element) = (builder.target_module(), numbers[0].ty());
+    let (width, lanes) = (module.bits_of(element), numbers.len() as u32);
+    let ty = if module.is_big_endian() { module.int_type(width * lanes) } else { element.vector_of(lanes) };
+    let insert = |whole, (&number, lane): (&Value, u32)| {
+        if !module.is_big_endian() {
+            return builder.with_member(whole, lane, number);
+        }
+        let bits = builder.resize(builder.reinterpret(number, module.int_type(width)), ty, false);
+        builder.binary(
+            Opcode::Or,
+            whole,
+            builder.binary(Opcode::Shl, bits, ty.const_int((lane * width).into())),
+        )
+    };
+    builder.reinterpret(numbers.iter().zip(0..).fold(ty.zero(), insert), word)
+}
+
 /// Applies the GF(2) matrix whose entry for input bit `from` and output bit `to` is `entry(from, to)`.
 pub fn apply_bit_matrix(builder: &Builder, value: Value, entry: impl Fn(u32, u32) -> bool) -> Option<Value> {
     let (ty, width) = (value.ty(), value.ty().int_width()?);
@@ -141,20 +177,13 @@ impl Arithmetic<'_> {
         right: Value,
         subtract: bool,
     ) -> Value {
-        let module = builder.target_module();
-        let lanes = module.bits_of(left.ty()) / module.bits_of(element);
-        let [these, those] = [left, right].map(|value| builder.reinterpret(value, element.vector_of(lanes)));
-        let shape = Shape::of_number(self.ring, element, module);
-        let sums = (0..lanes).fold(these, |sums, lane| {
-            let [a, b] =
-                [these, those].map(|vector| self.import(builder, builder.member(vector, lane), shape));
-            builder.with_member(
-                sums,
-                lane,
-                convert(builder, self.add(builder, shape, a, b, subtract), element),
-            )
-        });
-        builder.reinterpret(sums, left.ty())
+        let shape = Shape::of_number(self.ring, element, builder.target_module());
+        let [these, those] = [left, right].map(|word| unpack(builder, word, element));
+        let add = |(this, that)| {
+            let [a, b] = [this, that].map(|number| self.import(builder, number, shape));
+            convert(builder, self.add(builder, shape, a, b, subtract), element)
+        };
+        pack(builder, &these.into_iter().zip(those).map(add).collect::<Vec<_>>(), left.ty())
     }
 
     /// The dual that a word of dual memory stands for.
@@ -190,10 +219,11 @@ impl Arithmetic<'_> {
     ) -> Value {
         let ([operand, result], ty) = (types, dual.ty());
         let moves_bits = shape.element.is_some() || matches!(self.ring, Ring::Bits);
-        let resized = |signed| builder.resize(frozen(builder, constants[0]), ty, signed);
         match (map, self.ring) {
             (Map::Scale(_), Ring::Reals) => self.real(builder, Opcode::FMul, dual, constants[0]),
-            (Map::Scale(_), _) => builder.binary(Opcode::Mul, dual, resized(false)),
+            (Map::Scale(_), _) => {
+                builder.binary(Opcode::Mul, dual, builder.resize(frozen(builder, constants[0]), ty, false))
+            }
             (Map::Divide(_), _) => self.real(builder, Opcode::FDiv, dual, constants[0]),
             (&Map::Times(factor), Ring::Residues(modulus)) => {
                 self.times(builder, modulus, dual, Factor { value: constants[0], ..factor })
@@ -211,7 +241,14 @@ impl Arithmetic<'_> {
                     builder.choose(condition, zero, dual)
                 }
             }
-            (Map::Mask(_), _) => builder.binary(Opcode::And, dual, resized(true)),
+            (Map::Mask(_), _) if moves_bits => {
+                builder.binary(Opcode::And, dual, frozen(builder, constants[0]))
+            }
+            // The mask keeps all of the number or none. A selection shows that even if the mask comes from the tape.
+            (Map::Mask(_), _) => {
+                let mask = frozen(builder, constants[0]);
+                builder.choose(builder.compare(IntPredicate::NE, mask, mask.ty().zero()), dual, ty.zero())
+            }
             (Map::Flip(_), _) => builder.binary(Opcode::Xor, dual, constants[0]),
             (Map::ShiftLeft(_), Ring::Residues(modulus)) if !moves_bits => {
                 let value = shift(builder, Opcode::Shl, result.const_int(1), constants[0]);

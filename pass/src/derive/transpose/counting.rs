@@ -4,11 +4,11 @@
 //! change are first moved out of it, since a bound such as `row[i + 1]` hides the count otherwise.
 
 use insitu_codegen::ir::inspect::Evolution;
-use insitu_codegen::ir::{Builder, IntPredicate, Opcode, Value};
+use insitu_codegen::ir::{Builder, Function, IntPredicate, Opcode, Type, Value};
 use rustc_hash::FxHashMap;
 
 use super::effects::Effects;
-use crate::derive::cfg::Cfg;
+use crate::derive::cfg::{Cfg, Loop, after_phis};
 use crate::derive::flow::Flow;
 
 /// The counters of one function.
@@ -27,7 +27,11 @@ impl Counting {
         let instance = &flow.instances[instances[0]];
         let cfg = &instance.body.cfg;
         (0..cfg.loops.len()).rev().for_each(|cycle| hoist(flow, effects, instances, cycle));
-        let counters: Vec<_> = (0..cfg.loops.len()).map(|cycle| add_counter(cfg, cycle)).collect();
+        let counters: Vec<_> = counter_types(instance.function, cfg)
+            .into_iter()
+            .enumerate()
+            .map(|(cycle, ty)| add_counter(cfg, cycle, ty))
+            .collect();
         let evolution = Evolution::new(instance.function);
         counters.iter().for_each(|&counter| evolution.count_by(counter));
 
@@ -48,7 +52,7 @@ impl Counting {
             let count = evolution.repeats(cfg.blocks[cfg.loops[cycle].header], &exiting)?;
             Some(Builder::before(cfg.terminator(cfg.loops[cycle].preheader)).resize(
                 count,
-                flow.module.size_type(),
+                counters[cycle].ty(),
                 false,
             ))
         };
@@ -95,10 +99,20 @@ fn hoist(flow: &Flow, effects: &Effects, instances: &[usize], cycle: usize) {
     }
 }
 
-fn add_counter(cfg: &Cfg, cycle: usize) -> Value {
+/// For each loop, a type that holds its count: that of sizes, or 64 bits if the loop may outrun that.
+fn counter_types(function: Function, cfg: &Cfg) -> Vec<Type> {
+    let (module, evolution) = (function.module(), Evolution::new(function));
+    let width = module.bits_of(module.size_type());
+    let fits = |cycle: &Loop| {
+        width >= 64
+            || evolution.most_repeats(cfg.blocks[cycle.header]).is_some_and(|count| count >> width == 0)
+    };
+    cfg.loops.iter().map(|cycle| module.int_type(if fits(cycle) { width } else { 64 })).collect()
+}
+
+fn add_counter(cfg: &Cfg, cycle: usize, ty: Type) -> Value {
     let cycle = &cfg.loops[cycle];
     let builder = Builder::before(cfg.blocks[cycle.header].instructions()[0]);
-    let ty = builder.target_module().size_type();
     let counter = builder.empty_phi(ty);
     let next = Builder::before(cfg.terminator(cycle.latch)).binary(Opcode::Add, counter, ty.const_int(1));
     counter.add_incoming(ty.zero(), cfg.blocks[cycle.preheader]);
@@ -131,9 +145,7 @@ fn geometric(cfg: &Cfg, cycle: usize, phi: Value, counter: Value) -> Option<Valu
     let (opcode, amount) = shift_in(cfg.incoming(phi, cycle.latch), phi)?;
     let (start, ty) = (cfg.incoming(phi, cycle.preheader), phi.ty());
     let width = ty.int_width().filter(|&width| width > 7 && (1..width).contains(&amount))?;
-    let builder = Builder::before(
-        *cfg.blocks[cycle.header].instructions().iter().find(|value| !value.is(Opcode::Phi))?,
-    );
+    let builder = Builder::before(after_phis(phi));
     let is_left =
         builder.compare(IntPredicate::ULT, counter, counter.ty().const_int(width.div_ceil(amount).into()));
     let total = builder.binary(Opcode::Mul, builder.resize(counter, ty, false), ty.const_int(amount.into()));

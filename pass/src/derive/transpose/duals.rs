@@ -112,7 +112,7 @@ impl<'a> Duals<'a> {
         let is_private =
             self.uses.get(&sum).is_some_and(|uses| uses.len() == 1) && self.shape(sum).element.is_none();
         let passes = |term: &Term| {
-            term.maps.is_empty() && !term.negated && self.passes_unchanged(term.operand, load, depth - 1)
+            self.plan.passes_on(term, load.ty()) && self.passes_unchanged(term.operand, load, depth - 1)
         };
         is_private
             && (sum == load

@@ -9,7 +9,7 @@ use insitu_codegen::ir::{Opcode, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::derive::error::{Outcome, Reason};
-use crate::derive::flow::{Flow, Object, Offsets, Origin, Role, Span, accesses};
+use crate::derive::flow::{Flow, Object, Offsets, Origin, Role, Span, accesses, is_observable};
 use crate::derive::library::{self, Allocation, Known};
 use crate::derive::linear::{Proof, Site, Step};
 
@@ -192,12 +192,7 @@ impl<'a> Effects<'a> {
             (Some(Opcode::Call), None) if !self.is_pure_call(instruction) => {
                 self.add_unseen(site, &mut touches)
             }
-            (Some(Opcode::Load | Opcode::Store), _) if !instruction.is_simple_access() => {
-                touches.writes.push(Place::Outside)
-            }
-            (Some(Opcode::Fence | Opcode::AtomicRMW | Opcode::AtomicCmpXchg), _) => {
-                touches.writes.push(Place::Outside)
-            }
+            _ if is_observable(instruction) => touches.writes.push(Place::Outside),
             _ => {}
         }
         touches

@@ -2,7 +2,7 @@
 //!
 //! It performs the const writes and calls of the original, once each. What nothing needs, LLVM deletes later.
 
-use insitu_codegen::ir::{Builder, Function, Opcode, Value};
+use insitu_codegen::ir::{Builder, Function, Value};
 use rustc_hash::FxHashMap;
 
 use super::effects::Mode;
@@ -11,17 +11,11 @@ use super::plan::Plan;
 use super::route::Route;
 use super::tape::{Region, Tape};
 use super::{Part, Transposer};
+use crate::derive::cfg::after_phis;
 use crate::derive::flow::{Object, accesses};
 use crate::derive::library::{Allocation, Known};
 use crate::derive::linear::Step;
 use crate::derive::prepare::redirect;
-
-/// The first place in the block of `instruction`, from there on, that is no phi.
-fn after_phis(instruction: Value) -> Value {
-    std::iter::successors(Some(instruction), |at| at.next())
-        .find(|at| !at.is(Opcode::Phi))
-        .expect("a block has a terminator")
-}
 
 struct Forward<'a, 'b> {
     frame: &'b mut Frame<'a>,
@@ -82,20 +76,20 @@ impl Forward<'_, '_> {
     }
 
     fn save_slots(&mut self, block: usize) {
-        let (cfg, one) = (self.plan.cfg, self.plan.analysis.flow.module.size_type().const_int(1));
+        let cfg = self.plan.cfg;
         let Some(cycle) = cfg.innermost[block] else { return };
         let repeats = self.known_repeats(cycle);
         if let Some(repeats) = repeats.filter(|_| cfg.loops[cycle].header == block) {
             let builder = Builder::before(self.copy(cfg.terminator(cfg.loops[cycle].preheader)));
             let all: Vec<_> =
                 cfg.loops[cycle].blocks.iter().flat_map(|&inside| self.frame.saved_in(inside)).collect();
-            self.frame.reserve(&builder, &all, builder.binary(Opcode::Add, self.copy(repeats), one));
+            self.frame.reserve(&builder, &all, Some(self.copy(repeats)));
         }
         let saved = self.frame.saved_in(block);
         let start = self.copy(cfg.terminator(block)).block().expect("a copied block").instructions()[0];
         let builder = Builder::before(after_phis(start));
         if repeats.is_none() {
-            self.frame.reserve(&builder, &saved, one);
+            self.frame.reserve(&builder, &saved, None);
         }
         self.frame.save(&builder, &saved);
     }

@@ -86,17 +86,16 @@ impl<'a> Frame<'a> {
         }
     }
 
-    /// Makes room for the contents of some slots, `times` over.
-    pub fn reserve(&self, builder: &Builder, needs: &[Need], times: Value) {
-        let module = builder.target_module();
+    /// Makes room for the contents of some slots, and for as much again in each of a loop's `repeats`.
+    pub fn reserve(&self, builder: &Builder, needs: &[Need], repeats: Option<Value>) {
+        let (module, helpers) = (builder.target_module(), self.plan.analysis.helpers);
         for lane in Lane::ALL {
             let sizes = needs
                 .iter()
                 .filter(|&&need| self.lane(need) == lane)
                 .map(|&need| module.bytes_of(self.plan.held(need).ty()));
             if let Some(bytes) = sizes.reduce(|a, b| a + b) {
-                let bytes = builder.binary(Opcode::Mul, times, times.ty().const_int(bytes.into()));
-                self.tape().reserve(builder, self.plan.analysis.helpers, lane, bytes);
+                self.tape().reserve(builder, helpers, lane, bytes, repeats);
             }
         }
     }

@@ -114,7 +114,7 @@ impl Transposer<'_, '_> {
             reverse::write(self, frame, builder);
         } else {
             let builder = Builder::before(last);
-            frame.reserve(&builder, &plan.kept, self.workshop.module.size_type().const_int(1));
+            frame.reserve(&builder, &plan.kept, None);
             frame.save(&builder, &plan.kept);
             frame.regions.declare(function);
         }

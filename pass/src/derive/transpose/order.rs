@@ -58,7 +58,7 @@ impl Iterations<'_> {
     /// Whether `sum` is `phi` plus other terms, through values that nothing else uses.
     fn adds_to(&self, sum: Value, phi: Value, depth: u32) -> bool {
         let leads = |term: &Term| {
-            let is_plain = term.maps.is_empty() && !term.negated && term.operand.users().count() == 1;
+            let is_plain = self.plan.passes_on(term, phi.ty()) && term.operand.users().count() == 1;
             is_plain && (term.operand == phi || self.adds_to(term.operand, phi, depth - 1))
         };
         let is_whole = !self.plan.analysis.proof.packed.contains_key(&(self.plan.id, sum));

@@ -9,7 +9,7 @@
 
 use std::cell::OnceCell;
 
-use insitu_codegen::ir::{FastMath, Opcode, Value};
+use insitu_codegen::ir::{FastMath, Opcode, Type, Value};
 use rustc_hash::FxHashMap;
 
 use super::Analysis;
@@ -21,7 +21,7 @@ use crate::derive::cfg::Cfg;
 use crate::derive::error::{Outcome, Reason};
 use crate::derive::flow::{Instance, Object};
 use crate::derive::library::{self, Allocation, Known};
-use crate::derive::linear::{Map, Step};
+use crate::derive::linear::{Map, Ring, Step, Term};
 
 /// Something that the reverse sweep asks for.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
@@ -169,6 +169,13 @@ impl<'a> Plan<'a> {
     /// Whether a value is linear.
     pub fn is_linear(&self, value: Value) -> bool {
         self.instance().marked.contains(&value)
+    }
+
+    /// Whether a term hands on unchanged all of a dual of type `ty`. Over GF(2) a narrower operand drops bits.
+    pub fn passes_on(&self, term: &Term, ty: Type) -> bool {
+        let is_narrowed =
+            matches!(self.analysis.proof.ring, Ring::Bits) && term.operand.ty().int_width() < ty.int_width();
+        term.maps.is_empty() && !term.negated && !is_narrowed
     }
 
     /// Whether this is a call of a ring operation or of a working function that does nothing but give its result.

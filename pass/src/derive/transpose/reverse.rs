@@ -179,7 +179,15 @@ impl Reverse<'_> {
                 _ => {}
             }
         }
-        self.duals.contribute(&self.recall.builder, term.operand, dual, term.negated);
+        let (builder, operand) = (&self.recall.builder, self.duals.shape(term.operand));
+        if shape.element.is_some() && operand.element.is_none() {
+            dual.value = self.duals.arithmetic.import(
+                builder,
+                convert(builder, dual.value, term.operand.ty()),
+                operand,
+            );
+        }
+        self.duals.contribute(builder, term.operand, dual, term.negated);
     }
 
     /// Reads a dual from memory, and overwrites it with `replacement` if there is one.
@@ -262,17 +270,24 @@ impl Reverse<'_> {
         self.duals.contribute(&self.recall.builder, value, dual.into(), false);
     }
 
-    /// Transposes a copy as the loop of loads and stores that it is.
+    /// Transposes a copy as the loop of loads and stores that it is. One that ends inside a number is not linear,
+    /// and stops the program.
     fn copy(&mut self, call: Value, may_overlap: bool) {
         let ty = self.plan.analysis.proof.packed[&(self.plan.id, call)];
         let [to, from, length] = [0, 1, 2].map(|index| self.recall.value(call.operand(index)));
         let builder = &self.recall.builder;
         let (module, size) = (builder.target_module(), builder.target_module().size_type());
-        let count = builder.binary(
-            Opcode::UDiv,
-            builder.resize(length, size, false),
-            size.const_int(module.bytes_of(ty).into()),
-        );
+        let [count, rest] = [Opcode::UDiv, Opcode::URem].map(|opcode| {
+            builder.binary(
+                opcode,
+                builder.resize(length, size, false),
+                size.const_int(module.bytes_of(ty).into()),
+            )
+        });
+        if !rest.is_all_zero() {
+            let is_whole = builder.compare(IntPredicate::EQ, rest, size.zero());
+            builder.call_function(self.plan.analysis.helpers.insist, &[is_whole]);
+        }
         let last = builder.binary(Opcode::Sub, count, size.const_int(1));
         let descends = may_overlap.then(|| builder.compare(IntPredicate::ULT, to, from));
         let shape = Shape::of_number(self.duals.arithmetic.ring, ty, module);

@@ -188,9 +188,25 @@ impl Tape {
         }
     }
 
-    /// Makes room for `bytes` more.
-    pub fn reserve(self, builder: &Builder, helpers: Helpers, lane: Lane, bytes: Value) {
-        builder.call_function(helpers.reserve, &[self.stack(builder, lane).0, bytes]);
+    /// Makes room for `bytes` more, and for as many again in each of a loop's `repeats`. No object takes half of
+    /// all addresses, so a total that is checked against that cannot wrap when it is added to what is in use.
+    pub fn reserve(
+        self,
+        builder: &Builder,
+        helpers: Helpers,
+        lane: Lane,
+        bytes: u64,
+        repeats: Option<Value>,
+    ) {
+        let (module, size) = (builder.target_module(), builder.target_module().size_type());
+        let mut total = size.const_int(bytes.into());
+        if let Some(repeats) = repeats {
+            let most = repeats.ty().const_int((1 << (module.bits_of(size) - 1)) / u128::from(bytes));
+            builder.call_function(helpers.insist, &[builder.compare(IntPredicate::ULT, repeats, most)]);
+            let times = builder.binary(Opcode::Add, builder.resize(repeats, size, false), size.const_int(1));
+            total = builder.binary(Opcode::Mul, times, total);
+        }
+        builder.call_function(helpers.reserve, &[self.stack(builder, lane).0, total]);
     }
 
     /// Moves the top of a stack over one value, and gives the address of that value.

@@ -321,6 +321,10 @@ impl<'a> Ranges<'a> {
                 holders.into_iter().for_each(|holder| self.grow(holder, self.residues()));
                 Some(self.residues())
             }
+            Step::Sum(terms) if self.proof.packed.contains_key(&site) => {
+                let lanes = terms.iter().filter_map(|term| self.of((id, term.operand)));
+                Some(lanes.fold(Interval::default(), |all, lane| all.join(&lane)))
+            }
             Step::Sum(terms) => self.sum(site, terms.first().map(|term| term.operand)),
             Step::Clear | Step::Return => None,
         };
@@ -374,7 +378,7 @@ impl<'a> Ranges<'a> {
                     Interval::of_type(extension_in_place(value)?.1, true),
                 ));
             }
-            And => match low_mask_width(value.operand(1)) {
+            And => match value.operands().find_map(low_mask_width) {
                 Some(kept) => return Some(self.demand(value, &first?, Interval::of_type(kept, false))),
                 None => return Some(first?.join(&Interval::default())),
             },

@@ -1,11 +1,10 @@
-/* The dot-product test. Before including this, define the element type T and one of RING_REALS, RING_WORDS,
- * RING_BITS and RING_MODULUS (its value is the modulus).
+/* The dot-product test. Before including this, define what ring.h asks for.
  *
  * All linear data of a case lie in the array m. CHECK runs f on a random m and g on another, compares the two dot
  * products, and then checks that h, the transpose of g, does to m what f does. */
+#include "ring.h"
 #include <insitu.h>
 #include <math.h>
-#include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -13,33 +12,6 @@
 enum { CELLS = 4096 };
 static T m[CELLS], before[CELLS], image[CELLS], dual[CELLS];
 static int failures;
-
-static uint64_t draw(void) {
-  static uint64_t state = 88172645463325252u;
-  state ^= state << 13, state ^= state >> 7;
-  return state ^= state << 17;
-}
-
-#if defined(RING_REALS)
-typedef double Sum;
-static T element(void) { return (T)((double)(draw() % 2001) / 1000 - 1); }
-static Sum add_product(Sum sum, T a, T b) { return sum + (double)a * b; }
-static int same(Sum a, Sum b) { return fabs(a - b) <= (sizeof(T) == 4 ? 1e-3 : 1e-9) * (1 + fabs(a)); }
-#elif defined(RING_MODULUS)
-typedef __int128 Sum;
-static T element(void) { return draw() % 8 ? draw() % (RING_MODULUS) : (RING_MODULUS)-1; }
-static Sum add_product(Sum sum, T a, T b) { return (sum + (Sum)a * b) % (RING_MODULUS); }
-static int same(Sum a, Sum b) { return (a - b) % (RING_MODULUS) == 0; }
-#else
-typedef uint64_t Sum;
-static T element(void) { return (T)draw(); }
-#if defined(RING_BITS)
-static Sum add_product(Sum sum, T a, T b) { return sum ^ __builtin_parityll(a & b); }
-#else
-static Sum add_product(Sum sum, T a, T b) { return sum + (Sum)a * b; }
-#endif
-static int same(Sum a, Sum b) { return (T)a == (T)b; }
-#endif
 
 __attribute__((noinline)) static void fill(T *v, int n) {
   for (int i = 0; i < n; i++) v[i] = element();

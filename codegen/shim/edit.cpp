@@ -97,6 +97,9 @@ void insitu_erase(Session *S, uint32_t Index) {
 bool insitu_fold_load(Session *S, uint32_t User, uint32_t Reg) {
   Register Loaded = reg(Reg);
   MachineInstr *Load = S->MRI.getVRegDef(Loaded);
+  // A call has records of its own, for debuggers and for control-flow checks.
+  if (S->Instructions[User]->isCall() || S->Instructions[User]->hasUnmodeledSideEffects())
+    return false;
   if (!Load->canFoldAsLoad() || !Load->mayLoad() || !S->MRI.hasOneNonDBGUse(Loaded))
     return false;
   MachineInstr *Folded = S->TII.optimizeLoadInstr(edited(S, User), &S->MRI, Loaded, Load);

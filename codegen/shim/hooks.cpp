@@ -93,7 +93,7 @@ void insertHooks(TargetMachine &TM, TargetPassConfig &Config, void *Probe) {
     return;
   Config.insertPass(&FinalizeISelID, new Hook<Selected>(Probe));
   if (Config.getOptimizeRegAlloc()) {
-    Config.insertPass(&ProcessImplicitDefsID, new Hook<Ssa>(Probe));
+    Config.insertPass(&DetectDeadLanesID, new Hook<Ssa>(Probe));
     Config.insertPass(&MachineSchedulerID, new Hook<Coalesced>(Probe));
   }
   Config.insertPass(&FixupStatepointCallerSavedID, new Hook<Allocated>(Probe));

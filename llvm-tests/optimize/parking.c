@@ -4,6 +4,8 @@
 // RUN: %{clang} | FileCheck %s --check-prefix=PARKS
 // RUN: %{clang} -mno-implicit-float | FileCheck %s --implicit-check-not=vmov
 // RUN: %{clang} -DMARK='__attribute__((interrupt))' -w | FileCheck %s --implicit-check-not=vmov
+// RUN: %{clang} -emit-llvm -mllvm -insitu-mode=off | sed 's/"target-cpu"/"zero-call-used-regs"="used-gpr" &/' \
+// RUN:   | %insitu-llc -insitu-effort=1 -insitu-stages=order | FileCheck %s --implicit-check-not=vmov
 // PARKS: vmov s{{[0-9]+}}, {{r|lr}}
 // CHECK: Spill
 #ifndef MARK

@@ -19,6 +19,11 @@ from suite.tools import ROOT, ToolError, llvm, run
 HERE = Path(__file__).resolve().parent
 WORK = ROOT / "target/libraries"
 PLUGIN = ROOT / "target/release/libinsitu.so"
+MACHINES = {
+    "arm": ["--target=armv7-linux-gnueabihf", "-mthumb", "-mcpu=cortex-a7", "-mfpu=vfpv4-d16"],
+    "aarch64": ["--target=aarch64-linux-gnu"],
+    "riscv64": ["--target=riscv64-linux-gnu", "-march=rv64gc"],
+}
 
 
 @dataclass(frozen=True)
@@ -80,6 +85,31 @@ rustfft = {{ version = "=6.4.1", default-features = false }}
 """
 
 
+@dataclass(frozen=True)
+class Variant:
+    """Which machine the C libraries are built for, and the back-end steps to impose on every function."""
+
+    machine: str | None
+    plan: str | None
+
+    def target_flags(self) -> list[str]:
+        """What clang needs to compile and to link."""
+        return MACHINES[self.machine] if self.machine else []
+
+    def plugin_flags(self) -> list[str]:
+        """What loads insitu."""
+        flags = [f"-fpass-plugin={PLUGIN}"]
+        if self.plan:
+            flags += ["-mllvm", "-insitu-mode=off", "-mllvm", "-verify-machineinstrs"]
+            flags += ["-Xclang", "-default-function-attr", "-Xclang", f"insitu-plan={self.plan},effort=1"]
+        return flags
+
+    def output(self, program: Path) -> bytes:
+        """What a program prints, under an emulator if need be."""
+        emulator = [f"qemu-{self.machine}"] if self.machine else []
+        return run([*emulator, program]).stdout
+
+
 @dataclass
 class Build:
     """One build of a program, and what it cost."""
@@ -100,7 +130,7 @@ class Build:
                 print(line, file=sys.stderr)
 
 
-def build_c(name: str, folder: Path, with_plugin: bool) -> Build:
+def build_c(name: str, folder: Path, with_plugin: bool, variant: Variant) -> Build:
     """Compiles every file of a C library at -O2 -g and links its program."""
     library, build = LIBRARIES[name], Build(folder / "program")
     root = corpus.unpack(library.package)
@@ -112,12 +142,13 @@ def build_c(name: str, folder: Path, with_plugin: bool) -> Build:
     flags = ["-O2", "-g", "-Rpass-missed=regalloc", f"-I{HERE}", f"-I{corpus.KERNELS_FOLDER / 'include'}"]
     flags += [f"-I{root / include}" for include in library.includes]
     flags += [f"-D{define}" for define in library.defines]
-    flags += [f"-fpass-plugin={PLUGIN}"] if with_plugin else []
+    flags += [*variant.target_flags(), *(variant.plugin_flags() if with_plugin else [])]
     objects = []
     for index, source in enumerate([HERE / f"{name}.c", *sources]):
         objects.append(folder / f"{index}-{source.stem}.o")
         build.step([llvm("clang"), *flags, "-c", source, "-o", objects[-1]])
-    build.step([llvm("clang"), *objects, "-lm", "-o", build.program])
+    cross = [*variant.target_flags(), "-static", "-fuse-ld=lld"] if variant.machine else []
+    build.step([llvm("clang"), *cross, *objects, "-lm", "-o", build.program])
     return build
 
 
@@ -145,7 +176,7 @@ def build_rust(folder: Path, with_plugin: bool) -> Build:
     return build
 
 
-def compare(name: str) -> bool:
+def compare(name: str, variant: Variant) -> bool:
     """Prints a library's row of the table, and tells whether both builds compute the same."""
     builds = []
     for with_plugin in (False, True):
@@ -153,11 +184,13 @@ def compare(name: str) -> bool:
         shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir(parents=True)
         builds.append(
-            build_c(name, folder, with_plugin) if name in LIBRARIES else build_rust(folder, with_plugin)
+            build_c(name, folder, with_plugin, variant)
+            if name in LIBRARIES
+            else build_rust(folder, with_plugin)
         )
     stock, ours = builds
-    expected = run([stock.program]).stdout
-    equal = bool(expected) and run([ours.program]).stdout == expected
+    expected = variant.output(stock.program)
+    equal = bool(expected) and variant.output(ours.program) == expected
     print(
         f"| {name} | {len(expected):,} bytes, {'equal' if equal else 'DIFFERENT'} "
         f"| {stock.spills} -> {ours.spills} | {ours.seconds / stock.seconds:.2f} |",
@@ -168,16 +201,22 @@ def compare(name: str) -> bool:
 
 def main() -> None:
     """Compares the libraries named on the command line, or all."""
-    known = [*LIBRARIES, "rust"]
     parser = argparse.ArgumentParser(prog="scripts/test-libraries", description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="|".join(known))
-    names = parser.parse_args().names or known
+    parser.add_argument("names", nargs="*", metavar="|".join([*LIBRARIES, "rust"]))
+    parser.add_argument(
+        "--machine", choices=MACHINES, help="cross-compile the C libraries, and run them under qemu"
+    )
+    parser.add_argument("--plan", metavar="STEP,...", help="impose these back-end steps on every C function")
+    given = parser.parse_args()
+    variant = Variant(given.machine, given.plan)
+    known = [*LIBRARIES, *([] if given.machine or given.plan else ["rust"])]
+    names = given.names or known
     if unknown := set(names) - set(known):
         parser.error(f"no such library: {', '.join(sorted(unknown))}")
     os.environ.pop("RUSTFLAGS", None)
     print("| library | output | spills + reloads | build time, times stock's |\n|---|---|---|---|")
     try:
-        results = [compare(name) for name in names]
+        results = [compare(name, variant) for name in names]
     except ToolError as error:
         sys.exit(f"error: {error}")
     sys.exit(0 if all(results) else 1)

@@ -27,6 +27,10 @@ pub fn step_back(live: &mut FixedBitSet, instruction: &Instruction) {
 impl Analysis {
     pub fn new(session: &mut Session) -> Self {
         let code = session.snapshot();
+        Self::of(session, code)
+    }
+
+    pub fn of(session: &mut Session, code: Code) -> Self {
         let mut live_in = vec![FixedBitSet::with_capacity(code.classes.len()); code.blocks.len()];
         let mut live_out = live_in.clone();
         for operand in code.instructions.iter().flat_map(|instruction| &instruction.operands) {

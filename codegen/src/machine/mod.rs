@@ -107,14 +107,17 @@ enum Stage {
     Final,
 }
 
-/// Whether integers may be moved to floating-point registers. On x86 that takes SSE2, and an interrupt
-/// handler may not have saved them.
+/// Whether integers may be moved to floating-point registers. On x86 that takes SSE2, an interrupt
+/// handler may not have saved them, and a function that clears its integer registers would leave copies there.
 fn may_use_floats(function: Function, family: Family) -> bool {
     let features = function.string_attribute("target-features").unwrap_or_default();
     let has = |feature: &str| features.split(',').any(|listed| listed == feature);
     let implied = function.module().address_bits() == 64;
     let has_moves = family != Family::X86 || (implied || has("+sse2")) && !has("-sse") && !has("-sse2");
+    let clears_only_integers =
+        function.string_attribute("zero-call-used-regs").is_some_and(|kind| kind.contains("gpr"));
     has_moves
+        && !clears_only_integers
         && !function.has_attribute("noimplicitfloat")
         && function.string_attribute("interrupt").is_none()
 }

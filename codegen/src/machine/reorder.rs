@@ -7,11 +7,12 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use insitu_algebra::order::{self, MAX_RESOURCES, Pipeline, Timing};
+use rustc_hash::FxHashSet;
 
 use super::liveness::Analysis;
 use super::recipes::Recipes;
 use super::session::Session;
-use super::snapshot::{Access, Code, Kind};
+use super::snapshot::{Access, Code, Instruction, Kind};
 use super::{Fault, Plan, Steps, regions};
 use crate::search;
 
@@ -93,7 +94,17 @@ fn pipeline(code: &Code, groups: &[Range<u32>]) -> Pipeline {
 
 /// For each register class, a number of values that are live at once in every order.
 pub fn lower_bounds(session: &mut Session) -> BTreeMap<String, u32> {
-    let analysis = Analysis::new(session);
+    // Undefined values take no register, although they have a definition until SSA form ends.
+    let mut code = session.snapshot();
+    let placeholders =
+        code.instructions.iter().filter(|each| each.is(Kind::META) && each.reads().next().is_none());
+    let undefined: FxHashSet<u32> = placeholders.flat_map(Instruction::writes).collect();
+    for instruction in &mut code.instructions {
+        instruction
+            .operands
+            .retain(|it| !(it.access.contains(Access::VIRTUAL) && undefined.contains(&it.register)));
+    }
+    let analysis = Analysis::of(session, code);
     let regions = regions::find(session, &analysis, &Recipes::none(&analysis));
     let bound =
         |bank: u8| regions.iter().map(|region| order::lower_bound(&region.graph, bank)).max().unwrap_or(0);

@@ -107,15 +107,12 @@ impl<'a> Contest<'a> {
         entry.trial.traits.forks.cast_signed() - written.cast_signed()
     }
 
-    /// Whether an entry may branch on data where the original does not. Unrolling and the in-situ form
-    /// multiply operations, so with them it counts only whether there are any such branches.
+    /// Whether an entry may branch on data where the original does not. If the original has such branches
+    /// already, their number changes with any order, and tells something only of vectors that were taken apart.
     fn adds_branches(&self, entry: &Entry) -> bool {
         let Some(before) = self.entries.first().map(|stock| self.made_branches(stock)) else { return false };
-        let after = self.made_branches(entry);
-        if self.aim == Aim::Forced || self.forms[entry.form].has_step("unrolled") {
-            return after > 0 && before <= 0;
-        }
-        after > before
+        let is_comparable = before <= 0 || self.forms[entry.form].has_step("scalar");
+        is_comparable && self.made_branches(entry) > before.max(0)
     }
 
     fn best<'e>(&self, among: impl Iterator<Item = &'e Entry>) -> Option<&'e Entry> {

@@ -21,6 +21,9 @@ CORNERS = (0, 0.03, 0.3, 0.9)
 """The share of extreme values in each run of a case."""
 TOLERANCE = 1e-3
 COMPILE_SECONDS = 600
+VERIFIER = "-verify-machineinstrs"
+FALSE_ALARM = "# After ARM constant island placement"
+"""That pass leaves dead code that reads an undefined register, if the address of a jump table was spilled."""
 
 DEBUG_INFO = """
 !llvm.dbg.cu = !{!0}
@@ -91,7 +94,7 @@ def _inputs(cases: Sequence[Case]) -> bytes:
 
 
 def _commands(insitu: Insitu, setup: Setup, module: Path, product: Path) -> list[Command]:
-    back_end = ["-O2", "-verify-machineinstrs", "-filetype=obj", "-o", str(product)]
+    back_end = ["-O2", VERIFIER, "-filetype=obj", "-o", str(product)]
     options, plugin = [*setup.options, "-pass-remarks=insitu"], f"-load-pass-plugin={insitu.plugin}"
     if setup.host == "opt":
         # The stock pipeline after the pass exploits any flag or poison that the pass got wrong.
@@ -104,11 +107,22 @@ def _commands(insitu: Insitu, setup: Setup, module: Path, product: Path) -> list
     if setup.host == "clang":
         flags = [*setup.target.flags, "-O2", "-c", f"-fpass-plugin={insitu.plugin}"]
         flags += ["-Rpass=insitu", "-fno-caret-diagnostics"]
-        flags += [word for option in (*setup.options, "-verify-machineinstrs") for word in ("-mllvm", option)]
+        flags += [word for option in (*setup.options, VERIFIER) for word in ("-mllvm", option)]
         return [[llvm("clang"), *flags, module, "-o", product]]
     if setup.host == "llc":
         return [[llvm("llc"), plugin, *options, module, *back_end]]
     return [[insitu.llc, *options, module, *back_end]]
+
+
+def _compile(command: Command) -> str:
+    """What the compiler says."""
+    try:
+        return run(command, timeout=COMPILE_SECONDS).stderr.decode()
+    except ToolError as error:
+        if FALSE_ALARM not in str(error):
+            raise
+    unverified = [f"{VERIFIER}=0" if word == VERIFIER else word for word in command]
+    return run(unverified, timeout=COMPILE_SECONDS).stderr.decode()
 
 
 def _outputs(product: Path, setup: Setup, inputs: bytes) -> bytes:
@@ -153,7 +167,7 @@ def check(insitu: Insitu, setup: Setup, cases: Sequence[Case], folder: Path) -> 
     faults: dict[int, str] = {}
     steps = []
     for command in _commands(insitu, setup, module, optimised):
-        messages = run(command, timeout=COMPILE_SECONDS).stderr.decode()
+        messages = _compile(command)
         steps += [
             step for winner in re.findall(r"rewrote \w+ by (\S+):", messages) for step in winner.split("+")
         ]

@@ -107,7 +107,8 @@ struct Writer {
     bool Several = MI.isVariadic() && MI.mayLoadOrStore() && !MI.isCall();
     put({bits({MI.isPHI(), MI.isCall(), MI.isTerminator(), Effects, MI.mayLoad(), MI.mayStore(),
                MI.isDereferenceableInvariantLoad(), MI.isCopy(), MI.isMetaInstruction(),
-               MI.isTransient(), MI.isCommutable(), Skippable}),
+               MI.isTransient(), MI.isCommutable(), Skippable,
+               MI.getOpcode() == TargetOpcode::LOAD_STACK_GUARD}),
          MI.isTransient() ? 0 : Model.computeInstrLatency(&MI), Model.getNumMicroOps(&MI),
          Several ? MI.getNumExplicitOperands() + 1 - MI.getDesc().getNumOperands() : 0, spillSlot(MI)});
     list([&](uint32_t &Count) { operands(MI, Count); });

@@ -173,6 +173,8 @@ extern "C" void insitu_trial(TargetMachine *TM, Function *F, const char *Plan, v
   Module &M = **Parsed;
   M.setDataLayout(TM->createDataLayout());
   M.getFunction("insitu.trial")->addFnAttr("insitu-plan", Plan);
+  // Outlining would move a part of the code out of the measurement.
+  M.getFunction("insitu.trial")->addFnAttr("nooutline");
 
   const TargetOptions &Options = TM->Options;
   legacy::PassManager Passes;

@@ -27,6 +27,7 @@ use inkwell::llvm_sys::prelude::LLVMValueRef;
 pub use plan::{Plan, Steps};
 use probe::Probe;
 use session::Session;
+use snapshot::{Instruction, Kind};
 
 use crate::guard;
 use crate::ir::{Function, Severity};
@@ -122,6 +123,18 @@ fn may_use_floats(function: Function, family: Family) -> bool {
         && function.string_attribute("interrupt").is_none()
 }
 
+/// Thumb may load the stack protector's value by an instruction that can name only a low register. LLVM allows
+/// any, which goes unnoticed only while the allocator prefers low ones.
+fn keep_guard_low(session: &mut Session, function: Function) {
+    let is_protected = ["ssp", "sspstrong", "sspreq"].iter().any(|name| function.has_attribute(name));
+    let Some(low) = is_protected.then(|| session.class_named("tGPR")).flatten() else { return };
+    let code = session.snapshot();
+    for register in code.instructions.iter().filter(|each| each.is(Kind::GUARD)).flat_map(Instruction::writes)
+    {
+        session.constrain(register, low.id);
+    }
+}
+
 fn carry_out(
     stage: Stage,
     session: &mut Session,
@@ -136,6 +149,9 @@ fn carry_out(
         }
     }
     let Some(family) = family else { return Ok(()) };
+    if stage == Stage::Selected && family == Family::Arm && !plan.steps.is_empty() {
+        keep_guard_low(session, function);
+    }
     if stage == Stage::Ssa && wants(Steps::ORDER) {
         reorder::run(session, plan)?;
     }

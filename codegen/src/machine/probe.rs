@@ -42,12 +42,11 @@ impl Probe {
                 self.observe_pressure(session, &analysis);
                 self.observe_selection(session, &analysis.code);
             }
-            Stage::Allocated => {
-                self.rejected |=
-                    plan.steps.intersects(Steps::ORDER | Steps::REMAT | Steps::EVICT) && !session.is_valid();
-                self.observe_spills(&session.snapshot());
-            }
+            Stage::Allocated => self.observe_spills(&session.snapshot()),
             Stage::Final => {
+                // So late, this also catches LLVM's own passes where they assume the usual choice of registers.
+                let edits = Steps::ORDER | Steps::REMAT | Steps::EVICT | Steps::COLOUR;
+                self.rejected |= plan.steps.intersects(edits) && !session.is_valid();
                 self.observe_code(&session.snapshot());
                 self.traits.code_bytes = Some(session.code_bytes()).filter(|&bytes| bytes != u32::MAX);
             }

@@ -23,6 +23,8 @@ bitflags::bitflags! {
         const COMMUTABLE = 1 << 10;
         /// It follows a call that may throw, and the edge to the handler leaves the block without running it.
         const SKIPPABLE = 1 << 11;
+        /// It loads the stack protector's value.
+        const GUARD = 1 << 12;
         /// No value may be brought back in front of it, since that would not hold on every edge.
         const NO_RESTORE = Self::PHI.bits() | Self::TERMINATOR.bits() | Self::SKIPPABLE.bits();
         /// It keeps its place, and nothing moves across it.

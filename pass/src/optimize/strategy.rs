@@ -92,7 +92,10 @@ fn try_plans(contest: &mut Contest, forms: &[usize], family: Family) {
             contest.enter(form, first);
         }
     }
-    let Some(leader) = contest.leader() else { return };
+    // If the verifier turns every edit down, the forms can still stand without one.
+    let Some(leader) = contest.leader() else {
+        return forms.iter().for_each(|&form| contest.enter(form, NONE));
+    };
     let (form, spills) = (leader.form, leader.trial.measurement.traffic() > 0);
     // Selects that become branches cut the machine code into small blocks, so that only the IR can be ordered.
     if spills && leader.trial.traits.blocks > 2 * contest.body(form).blocks().len() + 2 {

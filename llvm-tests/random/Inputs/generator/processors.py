@@ -35,7 +35,9 @@ _RELATIVES = (
         runtime_flags=(),
     ),
     _relative("rv32", "rv32-vector", "-march=rv32gcv", "rv32,v=true,vext_spec=v1.0"),
-    _relative("aarch64", "cortex-a53", "-mcpu=cortex-a53"),
+    # Where it finds a cross libgcc, clang would otherwise call that for atomics.
+    _relative("aarch64", "aarch64", "-mno-outline-atomics"),
+    _relative("aarch64", "cortex-a53", "-mno-outline-atomics -mcpu=cortex-a53"),
     _relative("aarch64", "sve", "-march=armv9-a"),
 )
 

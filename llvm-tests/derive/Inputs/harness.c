@@ -32,6 +32,11 @@ void *malloc(size_t size) {
 
 void *calloc(size_t count, size_t size) { return memset(malloc(count * size), 0, count * size); }
 
+void *aligned_alloc(size_t alignment, size_t size) {
+  while ((uintptr_t)(heap + used + MARGIN) % alignment) used += MARGIN;
+  return malloc(size);
+}
+
 void free(void *memory) {
   if (!memory) return;
   size_t *size = (size_t *)memory - 1;

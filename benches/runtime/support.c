@@ -64,6 +64,9 @@ ARITHMETIC(double, d, df)
 double ROUTINE(f2d, extendsfdf2)(float a) { return a; }
 float ROUTINE(d2f, truncdfsf2)(double a) { return (float)a; }
 uint64_t ROUTINE(lmul, muldi3)(uint64_t a, uint64_t b) { return a * b; }
+#endif
+
+#if defined(__arm__) || defined(__riscv) || defined(__i386__)
 uint64_t ROUTINE(llsl, ashldi3)(uint64_t a, int b) { return a << b; }
 uint64_t ROUTINE(llsr, lshrdi3)(uint64_t a, int b) { return a >> b; }
 int64_t ROUTINE(lasr, ashrdi3)(int64_t a, int b) { return a >> b; }

@@ -96,6 +96,15 @@ struct Writer {
       Producers[Key] = MO;
   }
 
+  // LLVM prefers itineraries. A model that has them need not cover every variant of an instruction, and asking
+  // for a missing one ends the process.
+  const MCSchedClassDesc *schedulingClass(const MachineInstr &MI) {
+    if (!Model.hasInstrSchedModel())
+      return nullptr;
+    bool Varies = Model.getMCSchedModel()->getSchedClassDesc(MI.getDesc().getSchedClass())->isVariant();
+    return Varies && Model.hasInstrItineraries() ? nullptr : Model.resolveSchedClass(&MI);
+  }
+
   void instruction(const MachineInstr &MI, bool Skippable) {
     bool Atomic = any_of(MI.memoperands(), [](const MachineMemOperand *Access) { return Access->isAtomic(); });
     bool Effects = MI.hasUnmodeledSideEffects() || MI.isPosition() || MI.isInlineAsm() ||
@@ -113,8 +122,7 @@ struct Writer {
          Several ? MI.getNumExplicitOperands() + 1 - MI.getDesc().getNumOperands() : 0, spillSlot(MI)});
     list([&](uint32_t &Count) { operands(MI, Count); });
     list([&](uint32_t &Count) {
-      const MCSchedClassDesc *Class = Model.hasInstrSchedModel() ? Model.resolveSchedClass(&MI) : nullptr;
-      if (Class && Class->isValid())
+      if (const MCSchedClassDesc *Class = schedulingClass(MI); Class && Class->isValid())
         for (auto &Use : make_range(Model.getWriteProcResBegin(Class), Model.getWriteProcResEnd(Class)))
           put({Use.ProcResourceIdx, uint32_t(Use.ReleaseAtCycle - Use.AcquireAtCycle)}), ++Count;
     });

@@ -25,32 +25,6 @@ unsafe extern "C" {
         exiting: *const LLVMBasicBlockRef,
         count: usize,
     ) -> LLVMValueRef;
-    fn insitu_has_equal_bits(instruction: LLVMValueRef) -> bool;
-    fn insitu_fixed_contents(value: LLVMValueRef) -> LLVMValueRef;
-    fn insitu_argument_alignment(call: LLVMValueRef, index: u32) -> u64;
-}
-
-impl Value {
-    /// Whether this is one bit, or an instruction whose result is known to have all bits set or none.
-    pub fn is_all_or_nothing(self) -> bool {
-        // SAFETY: an integer instruction in a block.
-        let is_known = || self.block().is_some() && unsafe { insitu_has_equal_bits(self.0) };
-        self.ty().int_width().is_some_and(|width| width == 1 || is_known())
-    }
-
-    /// The contents of a global that neither the program nor the linker can change.
-    pub fn fixed_contents(self) -> Option<Value> {
-        // SAFETY: any live value will do.
-        let contents = unsafe { insitu_fixed_contents(self.0) };
-        (!contents.is_null()).then_some(Value(contents))
-    }
-
-    /// The alignment that a call promises for a pointer that it passes; 1 if it promises none.
-    pub fn argument_alignment(self, index: usize) -> u64 {
-        assert!(self.is(Opcode::Call) && index < self.call_arguments().len(), "{self} has no such argument");
-        // SAFETY: the opcode and the index are checked.
-        unsafe { insitu_argument_alignment(self.0, index as u32) }
-    }
 }
 
 /// LLVM's analyses of one function, whose blocks and edges must not change while this lives.

@@ -4,6 +4,7 @@
 #include "llvm/Analysis/AssumptionCache.h"
 #include "llvm/Analysis/ConstantFolding.h"
 #include "llvm/Analysis/LazyValueInfo.h"
+#include "llvm/Analysis/DemandedBits.h"
 #include "llvm/Analysis/LoopInfo.h"
 #include "llvm/Analysis/ScalarEvolution.h"
 #include "llvm/Analysis/ScalarEvolutionExpressions.h"
@@ -117,6 +118,14 @@ uint64_t insitu_evolution_most_repeats(Evolution *E, BasicBlock *Header) {
 // The bits of an integer of at most 128 bits that may be set.
 void insitu_possible_bits(Value *V, Module *M, uint64_t *Words) {
   writeWords((~computeKnownBits(V, M->getDataLayout()).Zero).zext(128), Words);
+}
+
+// The bits of an integer instruction, of at most 128, that anything depends on.
+void insitu_demanded_bits(Instruction *I, uint64_t *Words) {
+  Function &F = *I->getFunction();
+  AssumptionCache Assumptions(F);
+  DominatorTree Dominators(F);
+  writeWords(DemandedBits(F, Assumptions, Dominators).getDemandedBits(I).zext(128), Words);
 }
 
 bool insitu_has_equal_bits(Instruction *I) {

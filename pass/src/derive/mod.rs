@@ -217,6 +217,8 @@ impl Job<'_> {
         flow.declared_elements = self.split.declared_elements();
         flow.exclusive =
             (0..roles.len()).filter(|&index| self.split.source.parameter_has(index, "noalias")).collect();
+        flow.by_value =
+            self.split.listed().filter(|(_, ty, _)| !ty.is_pointer()).map(|(index, ..)| index).collect();
         Ok(flow)
     }
 
@@ -272,7 +274,9 @@ impl Job<'_> {
             &constants.chain(shadowed.iter().map(|_| Role::Varying)).collect::<Vec<_>>(),
         )?;
         let declared = |index: usize| primal.declared_elements.get(index).copied().flatten();
-        flow.declared_elements = (0..roles.len()).chain(shadowed).map(declared).collect();
+        let originals: Vec<_> = (0..roles.len()).chain(shadowed).collect();
+        flow.declared_elements = originals.iter().copied().map(declared).collect();
+        flow.by_value = (0..originals.len()).filter(|&at| primal.by_value.contains(&originals[at])).collect();
         let proof = prove(&flow, self.ring.or(Some(RingName::Floats(None))))?;
         let reverse = transpose::transpose(workshop, &flow, &proof)?;
         self.adapter().reverse(workshop, reverse, &leaves, &proof.context, true)

@@ -12,6 +12,7 @@ type TermSink = unsafe extern "C" fn(*mut c_void, LLVMValueRef, i64);
 
 unsafe extern "C" {
     fn insitu_possible_bits(value: LLVMValueRef, module: LLVMModuleRef, words: *mut u64);
+    fn insitu_demanded_bits(instruction: LLVMValueRef, words: *mut u64);
     fn insitu_integer_words(constant: LLVMValueRef, words: *mut u64);
     fn insitu_offset_terms(
         address: LLVMValueRef,
@@ -173,6 +174,16 @@ impl Value {
         (self.ty().int_width()? <= 128).then(|| {
             // SAFETY: an integer that fits into the two words.
             unsafe { insitu_possible_bits(self.0, module.0, words.as_mut_ptr()) };
+            from_words(&words)
+        })
+    }
+
+    /// The bits of an integer instruction, of at most 128, that anything depends on. This analyses the function.
+    pub fn demanded_bits(self) -> Option<u128> {
+        let mut words = [0; 2];
+        (self.block().is_some() && self.ty().int_width()? <= 128).then(|| {
+            // SAFETY: an instruction of a function, which fits into the two words.
+            unsafe { insitu_demanded_bits(self.0, words.as_mut_ptr()) };
             from_words(&words)
         })
     }

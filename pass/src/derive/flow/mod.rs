@@ -116,6 +116,8 @@ pub struct Flow<'a> {
     pub declared_elements: Vec<Option<SourceElement>>,
     /// The arguments whose memory, where it is written, no other pointer reaches.
     pub exclusive: Vec<usize>,
+    /// The arguments that stand for what the source takes by value.
+    pub by_value: Vec<usize>,
     pub instances: Vec<Instance>,
     pub memory: Memory,
     /// The functions that the analysis enters.
@@ -160,6 +162,7 @@ impl<'a> Flow<'a> {
             roles: roles.to_vec(),
             declared_elements: Vec::new(),
             exclusive: Vec::new(),
+            by_value: Vec::new(),
             instances: Vec::new(),
             memory: Memory::default(),
             working: FxHashMap::default(),

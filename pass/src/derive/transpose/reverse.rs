@@ -15,6 +15,7 @@ use super::recall::Recall;
 use super::route::{Back, Route};
 use super::tape::Region;
 use super::{Part, Transposer};
+use crate::derive::flow::{Object, Origin};
 use crate::derive::linear::{Map, Ring, Step, Term};
 use crate::derive::prepare::entry_slot;
 
@@ -237,7 +238,37 @@ impl Reverse<'_> {
                 alignment: place.alignment.min(module.bytes_of(shape.ty) as u32),
             };
         }
-        self.deposit(place, shape, dual.value);
+        match self.record_bytes(load, shape).filter(|_| place.ty == load.ty()) {
+            Some(bytes) => self.deposit_in_record(place, bytes, shape, dual.value),
+            None => self.deposit(place, shape, dual.value),
+        }
+    }
+
+    /// If a load may read a record that the ABI passes as an integer: its bytes, up to the last that is used.
+    fn record_bytes(&self, load: Value, shape: Shape) -> Option<u64> {
+        let flow = self.plan.analysis.flow;
+        let is_passed = |object: &Object| matches!(object.origin, Origin::Argument { index, depth: 0, .. } if flow.by_value.contains(&index));
+        let may_be_several = shape.element.is_some() || matches!(self.duals.arithmetic.ring, Ring::Bits);
+        (may_be_several && flow.objects(self.plan.id, load.operand(0)).any(is_passed)).then_some(())?;
+        let (used, width) = (load.demanded_bits()?, load.ty().int_width()?);
+        let bits = match flow.module.is_big_endian() {
+            true => width.saturating_sub(used.trailing_zeros()),
+            false => 128 - used.leading_zeros(),
+        };
+        // A carry may reach the unused bits of a number.
+        let unit = shape.element.map_or(1, |element| flow.module.bytes_of(element));
+        Some(u64::from(bits.div_ceil(8)).next_multiple_of(unit))
+    }
+
+    /// Adds to the first bytes of a dual. The record may be shorter than its integer, and less aligned.
+    fn deposit_in_record(&mut self, place: Place, bytes: u64, shape: Shape, dual: Value) {
+        let builder = &self.recall.builder;
+        let length = builder.target_module().size_type().const_int(bytes.into());
+        let copy = entry_slot(builder, place.ty);
+        builder.write(place.ty.zero(), copy);
+        builder.copy_bytes(copy, place.address, length);
+        self.deposit(Place { address: copy, alignment: 1, ..place }, shape, dual);
+        self.recall.builder.copy_bytes(place.address, copy, length);
     }
 
     /// Notes that `write`, the transpose of `original`, touches only duals, unless it clears const bytes too.

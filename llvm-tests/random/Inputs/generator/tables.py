@@ -33,7 +33,7 @@ def _element(builder: Builder, kind: Type, array: str, index: Value | int) -> st
 
 
 def product(ring: Ring, values: list[Value], squares: bool) -> list[Value]:
-    """The values times a random table. With `squares`, each row also adds the squares of their own entries."""
+    """The values times a random table. With `squares`, each row also adds the squares of its entries."""
     builder, kind, size = ring.builder, ring.type, len(values)
     table = builder.fresh(f"@{builder.name}.table")
     entries = ", ".join(str(ring.entry()) for _ in range(size * size))

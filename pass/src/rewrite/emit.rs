@@ -48,7 +48,7 @@ pub(super) fn emit(
         let value = translate(value);
         let is_ready =
             candidate.packed.is_some() || is_defined(value) && !(hides_constants && value.is_constant());
-        if is_ready { value } else { *frozen.entry(value).or_insert_with(|| builder.freeze(value)) }
+        if is_ready { value } else { *frozen.entry(value).or_insert_with(|| freeze(&builder, value)) }
     };
     let is_affine = circuit.gates.iter().any(|gate| matches!(gate, Gate::Constant(_)));
     let inputs: Vec<_> = block.inputs.iter().map(|&input| settle(input, true)).collect();
@@ -67,6 +67,17 @@ pub(super) fn emit(
     }
     let outputs: Vec<_> = circuit.outputs.iter().map(|&wire| values[wire]).collect();
     Emitted { circuit: emitter.read_back(&inputs, &outputs), instructions: emitter.instructions, outputs }
+}
+
+/// Freezes an extended value before its extension. Otherwise its high bits are hidden until LLVM's instruction
+/// selection has begun to combine carries, and on Arm that then goes wrong for the value's other users.
+fn freeze(builder: &Builder, value: Value) -> Value {
+    match value.opcode() {
+        Some(opcode @ (Opcode::ZExt | Opcode::SExt)) if !value.operand(0).is_constant() => {
+            builder.cast(opcode, freeze(builder, value.operand(0)), value.ty())
+        }
+        _ => builder.freeze(value),
+    }
 }
 
 /// For each wire, an output that it leads to. A new instruction takes that output's source location.

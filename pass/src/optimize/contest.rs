@@ -8,7 +8,7 @@ use insitu_codegen::trial::{self, Trial, TrialError};
 use rustc_hash::FxHashSet;
 
 use super::gate::{self, Aim};
-use super::{Setting, outcome};
+use super::{Setting, outcome, pitfalls};
 use crate::report::BlockReport;
 
 /// What searching for an order costs, in compilations.
@@ -175,6 +175,7 @@ impl<'a> Contest<'a> {
         draft: Draft,
         blocks: Option<Vec<BlockReport>>,
     ) -> Option<usize> {
+        pitfalls::avoid(*draft, self.setting.target);
         if let Err(complaint) = draft.verify() {
             outcome::warn(
                 self.function,

@@ -9,6 +9,7 @@ mod gate;
 pub mod linking;
 mod order;
 mod outcome;
+mod pitfalls;
 mod strategy;
 
 use insitu_codegen::guard;

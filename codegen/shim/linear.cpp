@@ -101,11 +101,6 @@ Value *insitu_linear_address(Instruction *I, int64_t *Offset, uint64_t *Size) {
   return GetPointerBaseWithConstantOffset(Pointer, *Offset, I->getDataLayout());
 }
 
-bool insitu_linear_is_table(Value *V) {
-  auto *Global = dyn_cast<GlobalVariable>(V);
-  return Global && Global->isConstant() && Global->hasDefinitiveInitializer();
-}
-
 // Deletes the instructions that nothing uses, and then their operands likewise, keeping what it can of
 // their debug values.
 void insitu_linear_sweep(Function *F) {

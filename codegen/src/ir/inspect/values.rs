@@ -21,7 +21,6 @@ unsafe extern "C" {
         term: TermSink,
     ) -> bool;
     fn insitu_linear_constant(value: LLVMValueRef, words: *mut [u64; 2]) -> bool;
-    fn insitu_linear_is_table(value: LLVMValueRef) -> bool;
     fn insitu_has_equal_bits(instruction: LLVMValueRef) -> bool;
     fn insitu_fixed_contents(value: LLVMValueRef) -> LLVMValueRef;
     fn insitu_argument_alignment(call: LLVMValueRef, index: u32) -> u64;
@@ -122,8 +121,7 @@ impl Value {
 
     /// Whether this is a constant global whose contents are known.
     pub fn is_constant_table(self) -> bool {
-        // SAFETY: a live handle.
-        unsafe { insitu_linear_is_table(self.0) }
+        self.fixed_contents().is_some()
     }
 
     /// The bits of an integer or float constant of at most 128 bits, or of the one in every lane of a vector.

@@ -50,16 +50,17 @@ pub fn run(args: &Args) -> Result<()> {
     let name = input::name(&args.module);
     let bytes = read(&args.module).with_context(|| format!("cannot read {name}"))?;
     let job = Llc::start().read(name.as_ref(), bytes, false)?;
-    let defined = job.module().functions().into_iter().filter(|function| !function.is_declaration());
+    let mut defined = job.module().functions();
+    defined.retain(|function| !function.is_declaration());
     let text = match &args.function {
         Some(wanted) => {
-            let defined: Vec<_> = defined.collect();
             let function = defined.iter().find(|function| function.name() == *wanted);
             describe(*function.with_context(|| not_defined(&name, wanted, &defined))?)?
         }
-        None => {
-            defined.map(|function| describe(function).unwrap_or_else(|cause| format!("{cause}\n"))).collect()
-        }
+        None => defined
+            .into_iter()
+            .map(|function| describe(function).unwrap_or_else(|cause| format!("{cause}\n")))
+            .collect(),
     };
     Ok(output::write(Path::new(STANDARD_STREAM), text.as_bytes())?)
 }

@@ -81,7 +81,7 @@ pub fn options(input: &[u8]) -> bool {
     // The module has no function, so every request must end in an error that says something.
     let context = Context::create();
     let module = context.create_module("empty");
-    match insitu::derive::run((&module).into(), &options.requests, None) {
+    match insitu_derive::run((&module).into(), &options.requests, None) {
         Ok(derived) => assert!(derived.is_empty() && options.requests == Default::default()),
         Err(errors) => {
             assert!(!errors.is_empty() && errors.iter().all(|error| !error.to_string().is_empty()))

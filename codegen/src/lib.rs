@@ -1,6 +1,7 @@
 //! Everything of insitu that touches LLVM directly: handles on IR, target machines, trial compilation and
 //! measurement, and the machine passes that hold an order through the back end.
 
+mod deprecated;
 pub mod guard;
 pub mod host;
 pub mod ir;

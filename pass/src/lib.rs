@@ -2,13 +2,15 @@
 //! derives transposes, inverses and derivatives. Built as a `cdylib`, it is the plugin `libinsitu.so`.
 
 pub mod blocks;
-pub mod derive;
+mod deprecated;
 mod optimize;
 pub mod options;
 mod plugin;
 pub mod report;
 pub mod rewrite;
 
+#[allow(deprecated, reason = "this keeps the name")]
+pub use deprecated::derive;
 use insitu_codegen::ir::{Function, Module};
 use insitu_codegen::target::Target;
 use options::Options;
@@ -35,13 +37,13 @@ pub struct Host {
 /// Derives the functions that the options and the source ask for, and then optimises every function.
 /// Errors, warnings and remarks go to the diagnostic handler of the module's context.
 pub fn run(module: Module, target: &Target, options: &Options, host: Host) -> Report {
-    derive::vectorize(&derive_requested(module, Some(target), options), target);
+    insitu_derive::vectorize(&derive_requested(module, Some(target), options), target);
     optimize::run(module, None, target, options, host)
 }
 
 /// Gives the functions that were derived.
 fn derive_requested(module: Module, target: Option<&Target>, options: &Options) -> Vec<Function> {
-    match derive::run(module, &options.requests, target) {
+    match insitu_derive::run(module, &options.requests, target) {
         Ok(functions) => functions,
         Err(errors) => {
             errors.iter().for_each(|error| error.report(module));

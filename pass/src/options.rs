@@ -1,6 +1,7 @@
 //! The options, which are spelled alike in every host.
 
 use insitu_codegen::plugin::option_values;
+pub use insitu_derive::Requests;
 use serde::Serialize;
 
 /// What `-insitu-mode` asks for.
@@ -38,19 +39,6 @@ pub enum Stages {
     /// Also resynthesis.
     #[default]
     All,
-}
-
-/// The functions to derive, each as the user wrote it, such as `g=f(const,linear)`.
-#[derive(Clone, PartialEq, Eq, Debug, Default)]
-pub struct Requests {
-    /// `-insitu-transpose`
-    pub transposes: Vec<String>,
-    /// `-insitu-inverse`
-    pub inverses: Vec<String>,
-    /// `-insitu-jvp`
-    pub jvps: Vec<String>,
-    /// `-insitu-vjp`
-    pub vjps: Vec<String>,
 }
 
 /// All options of the pass.

@@ -13,7 +13,7 @@ use insitu_codegen::target::Target;
 
 use crate::optimize::linking;
 use crate::options::{Mode, Options};
-use crate::{Host, Reach, blocks, derive, derive_requested, optimize};
+use crate::{Host, Reach, blocks, derive_requested, optimize};
 
 /// The entry point that LLVM looks up in a plugin.
 #[unsafe(export_name = "llvmGetPassPluginInfo")]
@@ -51,7 +51,7 @@ fn handle(point: Point, module: Module, only: Option<Function>, target: Option<&
     let changed = linking::arrive(module) || !functions.is_empty();
     match (reach, target, &own) {
         (Some(reach), Some(target), _) => {
-            derive::vectorize(&functions, target);
+            insitu_derive::vectorize(&functions, target);
             optimize::run(module, only, target, &options, Host { reach, report: false });
             true
         }

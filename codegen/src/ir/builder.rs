@@ -81,7 +81,7 @@ impl Builder {
     }
 
     /// The vector of the chosen lanes of `first` and `second`, numbered through both.
-    pub fn pick_lanes(&self, first: Value, second: Value, lanes: &[u32]) -> Value {
+    pub fn shuffle(&self, first: Value, second: Value, lanes: &[u32]) -> Value {
         let index = first.ty().sibling_integer(32);
         let mut mask: Vec<_> = lanes.iter().map(|&lane| index.const_int(lane.into()).0).collect();
         // SAFETY: live handles, and an array of constants with its length.

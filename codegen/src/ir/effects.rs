@@ -59,7 +59,7 @@ impl Value {
 
     /// Whether this is an instruction that only computes a value, and can neither trap nor touch memory.
     pub fn is_pure(self) -> bool {
-        self.effect() == Effect::Pure && self.may_run_early()
+        self.effect() == Effect::Pure && self.is_speculatable()
     }
 }
 

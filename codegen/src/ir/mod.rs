@@ -17,12 +17,13 @@ mod function;
 pub mod inspect;
 mod loops;
 mod module;
-mod renamed;
 mod types;
 mod value;
 
 use std::ffi::{CStr, CString, c_char};
 
+#[allow(deprecated, reason = "this keeps the name")]
+pub use crate::deprecated::Overlaps;
 pub use builder::Builder;
 pub use diagnostic::{Location, Severity, demangle};
 pub use effects::{Aliases, Effect, Footprint};
@@ -31,8 +32,6 @@ pub use inkwell::values::InstructionOpcode as Opcode;
 pub use inkwell::{FloatPredicate, IntPredicate};
 pub use loops::NaturalLoop;
 pub use module::Module;
-#[allow(deprecated, reason = "this keeps the name")]
-pub use renamed::Overlaps;
 pub use types::Type;
 pub use value::{FastMath, Value};
 

@@ -111,8 +111,8 @@ enum Stage {
 /// Whether integers may be moved to floating-point registers. On x86 that takes SSE2, an interrupt
 /// handler may not have saved them, and a function that clears its integer registers would leave copies there.
 fn may_use_floats(function: Function, family: Family) -> bool {
-    let features = function.string_attribute("target-features").unwrap_or_default();
-    let has = |feature: &str| features.split(',').any(|listed| listed == feature);
+    let features = function.target_features();
+    let has = |feature: &str| features.iter().any(|listed| listed == feature);
     let implied = function.module().address_bits() == 64;
     let has_moves = family != Family::X86 || (implied || has("+sse2")) && !has("-sse") && !has("-sse2");
     let clears_only_integers =

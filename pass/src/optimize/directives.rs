@@ -5,8 +5,8 @@ use insitu_codegen::machine::NO_SPILL_ATTRIBUTE;
 use insitu_codegen::target::Target;
 use rustc_hash::FxHashMap;
 
+use crate::Reach;
 use crate::options::Mode;
-use crate::{Reach, derive};
 
 /// What a function's annotations ask for.
 #[derive(Clone, Copy, Default)]
@@ -33,7 +33,7 @@ fn is_misspelled(text: &str) -> bool {
 
 /// The directives of the annotated functions. Where modes conflict, `off` prevails, then `force`.
 pub fn read(module: Module) -> FxHashMap<Function, Directives> {
-    let annotations = derive::annotations(module);
+    let annotations = insitu_derive::annotations(module);
     let mut all = FxHashMap::<Function, Directives>::default();
     let marked = |text: &'static str| {
         annotations.iter().filter(move |(_, found)| found == text).map(|&(function, _)| function)
@@ -50,7 +50,7 @@ pub fn read(module: Module) -> FxHashMap<Function, Directives> {
 
 /// Names the annotations of a function that have no effect.
 pub fn warn_of_spelling(function: Function) {
-    for (_, text) in derive::annotations(function.module())
+    for (_, text) in insitu_derive::annotations(function.module())
         .into_iter()
         .filter(|(annotated, text)| *annotated == function && is_misspelled(text))
     {

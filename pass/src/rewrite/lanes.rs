@@ -61,14 +61,14 @@ impl Emitter {
         let (ty, lanes) = (value.ty(), value.ty().lanes().unwrap_or(1));
         let Operator::Signs(negative) = operator else {
             let sources: Vec<_> = (0..lanes as usize).map(|lane| operator.source_lane(lane) as u32).collect();
-            return self.builder.pick_lanes(value, ty.poison(), &sources);
+            return self.builder.shuffle(value, ty.poison(), &sources);
         };
         let signs = (0..lanes).map(|lane| negative >> lane & 1 == 1);
         if self.domain.is_real() {
             let sources: Vec<_> =
                 signs.zip(0..).map(|(negated, lane)| lane + u32::from(negated) * lanes).collect();
             let negated = self.note(self.builder.fneg(value));
-            return self.builder.pick_lanes(value, negated, &sources);
+            return self.builder.shuffle(value, negated, &sources);
         }
         let ones = self.domain.ones();
         let mask = self.lane_constants(ty, signs.map(|negated| if negated { ones } else { 0 }));
@@ -127,7 +127,7 @@ impl Reader {
             (Opcode::InsertElement | Opcode::Freeze, _) => return self.wire(first, lane),
             (Opcode::ExtractElement, _) => return self.wire(first, index(1)?),
             (Opcode::ShuffleVector, _) => {
-                let (source, count) = (instruction.lane_sources()[lane as usize]?, first.ty().lanes()?);
+                let (source, count) = (instruction.shuffle_mask()[lane as usize]?, first.ty().lanes()?);
                 return self.wire(instruction.operand((source / count) as usize), source % count);
             }
             (Opcode::Xor, Domain::Modular(_)) => match self.constant(second(), lane)? {

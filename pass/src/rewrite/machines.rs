@@ -29,7 +29,7 @@ pub(super) struct Processor {
     pub vector: u32,
     /// Whether vectors of floats may be computed lane by lane.
     pub may_split_floats: bool,
-    features: String,
+    features: Vec<String>,
     integer_registers: u32,
     float_registers: u32,
 }
@@ -52,7 +52,7 @@ impl Processor {
         let lanes_round_alike = matches!(architecture, Some(Architecture::AArch64 | Architecture::RiscV))
             || family == Family::X86 && is_wide;
         let may_split_floats = lanes_round_alike || request.floats == FloatPolicy::Relaxed;
-        let features = function.string_attribute("target-features").unwrap_or_default();
+        let features = function.target_features();
         let Request { integer_registers, float_registers, .. } = *request;
         let mut processor =
             Self { family, word, vector: 0, may_split_floats, features, integer_registers, float_registers };
@@ -69,7 +69,7 @@ impl Processor {
     }
 
     fn lists(&self, feature: &str) -> bool {
-        self.features.split(',').any(|listed| listed == feature)
+        self.features.iter().any(|listed| listed == feature)
     }
 
     /// The machine for a block's own values.

@@ -92,7 +92,7 @@ impl Function {
     }
 
     /// Adds a keyword attribute such as `mustprogress`.
-    pub fn add_keyword(self, name: &str) {
+    pub fn add_attribute(self, name: &str) {
         let kind = attribute_kind(name);
         assert!(kind != 0, "no attribute {name}");
         // SAFETY: a valid kind.
@@ -147,7 +147,7 @@ impl Function {
     }
 
     /// Tells alias analysis that accesses with different group numbers never overlap within one call.
-    pub fn keep_apart(self, accesses: &[(Value, u32)]) {
+    pub fn add_alias_scopes(self, accesses: &[(Value, u32)]) {
         let Some(last) = accesses.iter().map(|access| access.1).max() else { return };
         assert!(accesses.iter().all(|access| access.0.block().is_some()), "only instructions access memory");
         let (instructions, groups): (Vec<_>, Vec<_>) =
@@ -159,7 +159,7 @@ impl Function {
 
 impl BasicBlock {
     /// Takes `old` out of this block's phis.
-    pub fn forget_predecessor(self, old: BasicBlock) {
+    pub fn remove_predecessor(self, old: BasicBlock) {
         // SAFETY: live handles.
         unsafe { insitu_forget_predecessor(self.0, old.0) }
     }

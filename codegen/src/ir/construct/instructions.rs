@@ -17,7 +17,7 @@ impl Builder {
     }
 
     /// Goes on at the end of `block`.
-    pub fn continue_in(&self, block: BasicBlock) {
+    pub fn position_at_end(&self, block: BasicBlock) {
         // SAFETY: a live handle.
         unsafe { LLVMPositionBuilderAtEnd(self.raw, block.0) }
     }
@@ -28,7 +28,7 @@ impl Builder {
     }
 
     /// A copy of an instruction whose operands, blocks apart, have gone through `map`.
-    pub fn replicate(&self, instruction: Value, mut map: impl FnMut(Value) -> Value) -> Value {
+    pub fn clone_instruction(&self, instruction: Value, mut map: impl FnMut(Value) -> Value) -> Value {
         assert!(instruction.opcode().is_some(), "only instructions are copied");
         let operands: Vec<_> = instruction.operands().map(&mut map).collect();
         // SAFETY: an instruction, whose copy is inserted at once.
@@ -44,7 +44,7 @@ impl Builder {
     }
 
     /// `alloca` of one value, aligned to at least `alignment` bytes.
-    pub fn stack_slot(&self, ty: Type, alignment: u32) -> Value {
+    pub fn alloca(&self, ty: Type, alignment: u32) -> Value {
         // SAFETY: live handles; the result is an `alloca`.
         unsafe {
             let slot = LLVMBuildAlloca(self.raw, ty.0, UNNAMED);
@@ -54,12 +54,12 @@ impl Builder {
     }
 
     /// `load` with the type's own alignment.
-    pub fn read(&self, ty: Type, address: Value) -> Value {
-        self.read_aligned(ty, address, self.module.alignment_of(ty))
+    pub fn load(&self, ty: Type, address: Value) -> Value {
+        self.load_aligned(ty, address, self.module.alignment_of(ty))
     }
 
     /// `load`
-    pub fn read_aligned(&self, ty: Type, address: Value, alignment: u32) -> Value {
+    pub fn load_aligned(&self, ty: Type, address: Value, alignment: u32) -> Value {
         assert!(address.ty().is_pointer(), "{address} is no address");
         // SAFETY: a pointer; the result is a load.
         unsafe {
@@ -70,12 +70,12 @@ impl Builder {
     }
 
     /// `store` with the type's own alignment.
-    pub fn write(&self, value: Value, address: Value) -> Value {
-        self.write_aligned(value, address, self.module.alignment_of(value.ty()))
+    pub fn store(&self, value: Value, address: Value) -> Value {
+        self.store_aligned(value, address, self.module.alignment_of(value.ty()))
     }
 
     /// `store`
-    pub fn write_aligned(&self, value: Value, address: Value, alignment: u32) -> Value {
+    pub fn store_aligned(&self, value: Value, address: Value, alignment: u32) -> Value {
         assert!(address.ty().is_pointer(), "{address} is no address");
         // SAFETY: a pointer; the result is a store.
         unsafe {
@@ -86,7 +86,7 @@ impl Builder {
     }
 
     /// The address of element `index` of an array of `ty`.
-    pub fn element_address(&self, ty: Type, base: Value, mut index: Value) -> Value {
+    pub fn gep(&self, ty: Type, base: Value, mut index: Value) -> Value {
         assert!(
             base.ty().is_pointer() && index.ty().int_width().is_some(),
             "no address from {base} and {index}"
@@ -96,46 +96,46 @@ impl Builder {
     }
 
     /// The address `bytes` after `base`.
-    pub fn byte_address(&self, base: Value, bytes: u64) -> Value {
+    pub fn ptr_add(&self, base: Value, bytes: u64) -> Value {
         let offset = self.module.size_type().const_int(bytes.into());
-        if bytes == 0 { base } else { self.element_address(self.module.int_type(8), base, offset) }
+        if bytes == 0 { base } else { self.gep(self.module.int_type(8), base, offset) }
     }
 
     /// Sets `length` bytes to zero.
-    pub fn clear_bytes(&self, address: Value, length: Value) -> Value {
+    pub fn memset_zero(&self, address: Value, length: Value) -> Value {
         // SAFETY: live handles.
         Value(unsafe { LLVMBuildMemSet(self.raw, address.0, self.module.int_type(8).zero().0, length.0, 1) })
     }
 
     /// Copies `length` bytes between places that do not overlap.
-    pub fn copy_bytes(&self, to: Value, from: Value, length: Value) -> Value {
+    pub fn memcpy(&self, to: Value, from: Value, length: Value) -> Value {
         // SAFETY: live handles.
         Value(unsafe { LLVMBuildMemCpy(self.raw, to.0, 1, from.0, 1, length.0) })
     }
 
     /// `icmp`
-    pub fn compare(&self, predicate: IntPredicate, left: Value, right: Value) -> Value {
+    pub fn icmp(&self, predicate: IntPredicate, left: Value, right: Value) -> Value {
         assert!(left.ty() == right.ty(), "comparison of {left} and {right}");
         // SAFETY: live values of one type.
         Value(unsafe { LLVMBuildICmp(self.raw, predicate.into(), left.0, right.0, UNNAMED) })
     }
 
     /// `fcmp`
-    pub fn compare_floats(&self, predicate: FloatPredicate, left: Value, right: Value) -> Value {
+    pub fn fcmp(&self, predicate: FloatPredicate, left: Value, right: Value) -> Value {
         assert!(left.ty() == right.ty(), "comparison of {left} and {right}");
         // SAFETY: live values of one type.
         Value(unsafe { LLVMBuildFCmp(self.raw, predicate.into(), left.0, right.0, UNNAMED) })
     }
 
     /// `select`
-    pub fn choose(&self, condition: Value, then: Value, otherwise: Value) -> Value {
+    pub fn select(&self, condition: Value, then: Value, otherwise: Value) -> Value {
         assert!(then.ty() == otherwise.ty(), "choice of {then} or {otherwise}");
         // SAFETY: live values of one type.
         Value(unsafe { LLVMBuildSelect(self.raw, condition.0, then.0, otherwise.0, UNNAMED) })
     }
 
     /// Truncates or extends an integer, if its width is another.
-    pub fn resize(&self, value: Value, to: Type, signed: bool) -> Value {
+    pub fn int_cast(&self, value: Value, to: Type, signed: bool) -> Value {
         assert!(value.ty().int_width().is_some() && to.int_width().is_some(), "{value} cannot become {to}");
         // SAFETY: two integer types.
         Value(unsafe { LLVMBuildIntCast2(self.raw, value.0, to.0, signed.into(), UNNAMED) })
@@ -168,7 +168,7 @@ impl Builder {
     }
 
     /// A phi without incoming values.
-    pub fn empty_phi(&self, ty: Type) -> Value {
+    pub fn phi(&self, ty: Type) -> Value {
         // SAFETY: live handles.
         Value(unsafe { LLVMBuildPhi(self.raw, ty.0, UNNAMED) })
     }
@@ -203,20 +203,20 @@ impl Builder {
     }
 
     /// An unconditional branch.
-    pub fn jump(&self, to: BasicBlock) -> Value {
+    pub fn br(&self, to: BasicBlock) -> Value {
         // SAFETY: live handles.
         Value(unsafe { LLVMBuildBr(self.raw, to.0) })
     }
 
     /// A conditional branch.
-    pub fn branch(&self, condition: Value, then: BasicBlock, otherwise: BasicBlock) -> Value {
+    pub fn cond_br(&self, condition: Value, then: BasicBlock, otherwise: BasicBlock) -> Value {
         assert!(condition.ty().int_width() == Some(1), "{condition} is no condition");
         // SAFETY: live handles.
         Value(unsafe { LLVMBuildCondBr(self.raw, condition.0, then.0, otherwise.0) })
     }
 
     /// `ret`
-    pub fn leave(&self, result: Option<Value>) -> Value {
+    pub fn ret(&self, result: Option<Value>) -> Value {
         // SAFETY: live handles.
         Value(unsafe {
             result.map_or_else(|| LLVMBuildRetVoid(self.raw), |value| LLVMBuildRet(self.raw, value.0))
@@ -230,13 +230,13 @@ impl Builder {
         unsafe { LLVMBuildUnreachable(self.raw) };
     }
 
-    /// `select` between two conditions that blocks poison: true if either is.
-    pub fn either(&self, first: Value, second: Value) -> Value {
-        self.choose(first, first.ty().const_int(1), second)
+    /// The logical or of two conditions. It is a `select`, so poison in `second` does not matter if `first` holds.
+    pub fn or(&self, first: Value, second: Value) -> Value {
+        self.select(first, first.ty().const_int(1), second)
     }
 
     /// The bits of a value as another type of the same size.
-    pub fn reinterpret(&self, value: Value, to: Type) -> Value {
+    pub fn bitcast(&self, value: Value, to: Type) -> Value {
         assert!(
             self.module.bits_of(value.ty()) == self.module.bits_of(to),
             "{value} is not the size of {to}"

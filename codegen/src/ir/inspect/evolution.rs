@@ -73,13 +73,13 @@ impl Evolution {
     }
 
     /// The most back edges that a loop can take, whatever the arguments are.
-    pub fn most_repeats(&self, header: BasicBlock) -> Option<u64> {
+    pub fn max_backedge_count(&self, header: BasicBlock) -> Option<u64> {
         // SAFETY: live handles.
         Some(unsafe { insitu_evolution_most_repeats(self.0, header.0) }).filter(|&count| count != u64::MAX)
     }
 
     /// Inserts instructions in front of a loop that count its back edges, if it is left from one of `exiting`.
-    pub fn repeats(&self, header: BasicBlock, exiting: &[BasicBlock]) -> Option<Value> {
+    pub fn backedge_count(&self, header: BasicBlock, exiting: &[BasicBlock]) -> Option<Value> {
         let exiting: Vec<_> = exiting.iter().map(|block| block.0).collect();
         // SAFETY: live blocks, and an array with its length.
         let count = unsafe { insitu_evolution_repeats(self.0, header.0, exiting.as_ptr(), exiting.len()) };

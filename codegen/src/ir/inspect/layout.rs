@@ -26,7 +26,7 @@ impl Type {
     }
 
     /// Whether this is an integer, a float or a pointer.
-    pub fn is_single(self) -> bool {
+    pub fn is_scalar(self) -> bool {
         self.is_floating() || self.is_pointer() || self.int_width().is_some()
     }
 
@@ -59,7 +59,7 @@ impl Type {
 
     /// The vector of `lanes` elements of this scalar type.
     pub fn vector_of(self, lanes: u32) -> Type {
-        assert!(self.is_single() && lanes > 0, "no vector of {lanes} {self}");
+        assert!(self.is_scalar() && lanes > 0, "no vector of {lanes} {self}");
         // SAFETY: a valid element type.
         Type(unsafe { LLVMVectorType(self.0, lanes) })
     }
@@ -183,6 +183,12 @@ impl Function {
     /// The types of the parameters.
     pub fn parameter_types(self) -> Vec<Type> {
         self.arguments().into_iter().map(Value::ty).collect()
+    }
+
+    /// The entries of the `"target-features"` attribute, each with its sign, such as `+avx2`.
+    pub fn target_features(self) -> Vec<String> {
+        let features = self.string_attribute("target-features").unwrap_or_default();
+        features.split(',').filter(|feature| !feature.is_empty()).map(str::to_owned).collect()
     }
 
     /// Whether the function takes further arguments after its parameters.

@@ -51,7 +51,7 @@ unsafe extern "C" {
 
 /// The memory that a call may touch, according to its attributes.
 #[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
-pub struct CallReach {
+pub struct MemoryEffects {
     /// It may read through its arguments.
     pub reads_arguments: bool,
     /// It may write through its arguments.
@@ -156,13 +156,13 @@ impl Value {
     }
 
     /// Whether this is the constant whose bits are all zero.
-    pub fn is_all_zero(self) -> bool {
+    pub fn is_null(self) -> bool {
         // SAFETY: the kind is checked.
         self.is_constant() && unsafe { LLVMIsNull(self.0) } != 0
     }
 
     /// Whether this is `undef` or `poison`.
-    pub fn is_unspecified(self) -> bool {
+    pub fn is_undef(self) -> bool {
         self.is_a(LLVMIsAUndefValue)
     }
 
@@ -249,7 +249,7 @@ impl Value {
     }
 
     /// For each lane of a `shufflevector`, the lane of the joined operands that it takes, unless it is poison.
-    pub fn lane_sources(self) -> Vec<Option<u32>> {
+    pub fn shuffle_mask(self) -> Vec<Option<u32>> {
         if self.opcode() != Some(Opcode::ShuffleVector) {
             return Vec::new();
         }
@@ -269,7 +269,7 @@ impl Value {
     }
 
     /// Whether this is one bit, or an instruction whose result is known to have all bits set or none.
-    pub fn is_all_or_nothing(self) -> bool {
+    pub fn is_sign_splat(self) -> bool {
         // SAFETY: an integer instruction in a block.
         let is_known = || self.block().is_some() && unsafe { insitu_has_equal_bits(self.0) };
         self.ty().int_width().is_some_and(|width| width == 1 || is_known())
@@ -289,10 +289,10 @@ impl Value {
     }
 
     /// The memory that a call may touch.
-    pub fn call_reach(self) -> CallReach {
+    pub fn memory_effects(self) -> MemoryEffects {
         // SAFETY: the opcode is checked.
         let bits = if self.is(Opcode::Call) { unsafe { insitu_call_reach(self.0) } } else { 0 };
-        CallReach {
+        MemoryEffects {
             reads_arguments: bits & 1 != 0,
             writes_arguments: bits & 2 != 0,
             reads_elsewhere: bits & 4 != 0,
@@ -307,7 +307,7 @@ impl Value {
     }
 
     /// Whether an instruction may run where it otherwise would not.
-    pub fn may_run_early(self) -> bool {
+    pub fn is_speculatable(self) -> bool {
         // SAFETY: the kind is checked.
         self.block().is_some() && unsafe { insitu_is_speculatable(self.0) }
     }
@@ -331,7 +331,7 @@ impl Value {
     }
 
     /// The C type that an access is tagged with for alias analysis, such as `double`.
-    pub fn access_tag(self) -> Option<String> {
+    pub fn tbaa_type(self) -> Option<String> {
         let mut length = 0;
         // SAFETY: an instruction; LLVM returns a string of `length` bytes.
         let name =

@@ -4,9 +4,9 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow};
-use insitu::derive::{Signatures, signatures};
 use insitu_codegen::host::Llc;
 use insitu_codegen::ir::Function;
+use insitu_derive::{Signatures, signatures};
 use insitu_driver::output::{self, STANDARD_STREAM};
 
 use crate::input;

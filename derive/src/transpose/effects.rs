@@ -1,0 +1,372 @@
+//! What the const part of a call tree reads and writes, and what follows for the order of the two sweeps.
+//!
+//! A const load can be repeated in the reverse sweep if nothing overwrites its memory in between. In the same
+//! way a call without const outputs can be left out of the forward sweep: the callee then runs both its sweeps
+//! when the caller's reverse sweep reaches it, and frees its temporaries at once. That keeps the memory of a
+//! divide-and-conquer algorithm what it was. Any other call is split into its two sweeps, joined by the tape.
+
+use insitu_codegen::ir::{Opcode, Value};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::error::{Outcome, Reason};
+use crate::flow::{Flow, Object, Offsets, Origin, Role, Span, accesses, is_observable};
+use crate::library::{self, Allocation, Known};
+use crate::linear::{Proof, Site, Step};
+
+/// Const groups from this one on belong to one argument each, but what they point to does not.
+pub const FIRST_PRIVATE_GROUP: usize = 2;
+
+/// How the sweeps of a function are called.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub enum Mode {
+    /// One function runs the forward and then the reverse sweep.
+    Joint,
+    /// Each sweep is a function.
+    Split,
+}
+
+/// Which activation of a function has allocated an object.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Owner {
+    This,
+    Caller,
+    Either,
+}
+
+/// Const memory that is read or written.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Place {
+    Bytes(usize, Span, Owner),
+    /// Whatever unseen code can reach.
+    Outside,
+}
+
+#[derive(Clone, Default, PartialEq)]
+struct Touches {
+    reads: Vec<Place>,
+    writes: Vec<Place>,
+}
+
+fn owner(pointer: Value) -> Owner {
+    let (mut pending, mut seen, mut found) = (vec![pointer], FxHashSet::default(), None);
+    while let Some(next) = pending.pop() {
+        let own = match next.opcode() {
+            _ if !seen.insert(next) || next.is_null() || !next.ty().is_pointer() => continue,
+            Some(Opcode::GetElementPtr | Opcode::Phi | Opcode::Select | Opcode::Freeze) => {
+                pending.extend(next.operands());
+                continue;
+            }
+            _ if next.is_argument() => Owner::Caller,
+            _ if Allocation::of(next).is_some() => Owner::This,
+            _ => Owner::Either,
+        };
+        found = Some(if found.is_none_or(|other| other == own) { own } else { Owner::Either });
+    }
+    found.unwrap_or(Owner::Either)
+}
+
+fn is_visible_outside(object: &Object) -> bool {
+    match object.origin {
+        Origin::Global(global) => !global.is_read_only_global(),
+        Origin::Local { .. } => object.escaped,
+        _ => true,
+    }
+}
+
+/// Whether two different objects may be the same memory.
+fn may_coincide(first: &Object, second: &Object) -> bool {
+    let groups = |object: &Object| match object.origin {
+        Origin::Argument { role: Role::Const(group), depth, .. }
+            if group < FIRST_PRIVATE_GROUP || depth == 0 =>
+        {
+            group..=group
+        }
+        Origin::Argument { role: Role::Const(_), .. } => 0..=FIRST_PRIVATE_GROUP - 1,
+        Origin::Argument { role: Role::Varying, .. } => usize::MAX..=usize::MAX,
+        Origin::Argument { role: Role::Result, .. } => usize::MAX - 1..=usize::MAX - 1,
+        _ => 0..=0,
+    };
+    let is_named = |object: &Object| matches!(object.origin, Origin::Global(_) | Origin::Local { .. });
+    let (these, those) = (groups(first), groups(second));
+    is_visible_outside(first)
+        && is_visible_outside(second)
+        && !(is_named(first) && is_named(second))
+        && these.start() <= those.end()
+        && those.start() <= these.end()
+}
+
+/// The const effects of all instances.
+pub struct Effects<'a> {
+    flow: &'a Flow<'a>,
+    proof: &'a Proof,
+    /// The temporaries whose release waits for the reverse sweep.
+    deferred: FxHashSet<usize>,
+    /// The writes of zeros that cover const bytes as well as linear ones.
+    mixed: FxHashSet<Site>,
+    /// What each instance does that its caller can notice.
+    summaries: Vec<Touches>,
+    touches: FxHashMap<Site, Touches>,
+    /// The instructions of each instance that write.
+    writers: Vec<Vec<Value>>,
+    /// Whether each instance has anything to do in the reverse sweep.
+    reversed: Vec<bool>,
+}
+
+impl<'a> Effects<'a> {
+    /// Works out the effects.
+    pub fn new(flow: &'a Flow<'a>, proof: &'a Proof) -> Outcome<Self> {
+        let count = flow.instances.len();
+        let mut effects = Effects {
+            flow,
+            proof,
+            deferred: deferred_objects(flow)?,
+            mixed: mixed_writes(flow),
+            summaries: vec![Touches::default(); count],
+            touches: FxHashMap::default(),
+            writers: vec![Vec::new(); count],
+            reversed: vec![false; count],
+        };
+        while effects.summarize() {}
+        for site @ (id, instruction) in flow.instructions() {
+            let touches = effects.touched(site);
+            effects.writers[id].extend((!touches.writes.is_empty()).then_some(instruction));
+            effects.touches.insert(site, touches);
+        }
+        Ok(effects)
+    }
+
+    /// One round towards the fixed point over the call graph; tells whether it has learnt anything.
+    fn summarize(&mut self) -> bool {
+        let mut changed = false;
+        for site @ (id, instruction) in self.flow.instructions() {
+            let touches = self.touched(site);
+            let summary = &mut self.summaries[id];
+            for (known, found) in [(&mut summary.reads, touches.reads), (&mut summary.writes, touches.writes)]
+            {
+                for place in found {
+                    let is_private = matches!(place, Place::Bytes(object, _, Owner::This) if !self.flow.memory.objects[object].escaped);
+                    if !is_private && !known.contains(&place) {
+                        known.push(place);
+                        changed = true;
+                    }
+                }
+            }
+            let manages_memory = matches!(Known::of(instruction), Some(Known::Allocate(_) | Known::Free));
+            let has_marked_variable =
+                instruction.is(Opcode::Alloca) && self.flow.objects(id, instruction).any(Object::has_marks);
+            if !self.reversed[id] && (manages_memory || has_marked_variable || self.is_reversed(site)) {
+                (self.reversed[id], changed) = (true, true);
+            }
+        }
+        changed
+    }
+
+    fn touched(&self, site @ (id, instruction): Site) -> Touches {
+        let mut touches = Touches::default();
+        let flow = self.flow;
+        if let Some(&callee) = flow.instances[id].callees.get(&instruction) {
+            let seen = |places: &[Place]| self.through_call(site, places);
+            return Touches {
+                reads: seen(&self.summaries[callee].reads),
+                writes: seen(&self.summaries[callee].writes),
+            };
+        }
+        if let Some(Step::Given(_, linear)) = self.proof.steps.get(&site) {
+            let constants = instruction.operands().zip(linear).filter(|entry| !*entry.1);
+            touches.reads = constants.flat_map(|entry| self.behind(id, entry.0)).collect();
+        }
+        if flow.is_marked(id, instruction) && !self.is_mixed(site) {
+            return touches;
+        }
+        for access in accesses(instruction, flow.module) {
+            let owner = owner(access.address);
+            let places =
+                flow.spans(id, access).into_iter().map(|(object, span)| Place::Bytes(object, span, owner));
+            if access.writes { touches.writes.extend(places) } else { touches.reads.extend(places) }
+        }
+        match (instruction.opcode(), Known::of(instruction)) {
+            (_, Some(Known::Free)) if self.is_deferred(id, instruction.operand(0)) => {}
+            (_, Some(Known::Free | Known::Reallocate)) => {
+                touches.writes.extend(self.whole(id, instruction.operand(0)))
+            }
+            (Some(Opcode::Call), None) if !self.is_pure_call(instruction) => {
+                self.add_unseen(site, &mut touches)
+            }
+            _ if is_observable(instruction) => touches.writes.push(Place::Outside),
+            _ => {}
+        }
+        touches
+    }
+
+    /// Whether a call is one of libm or of a declared ring.
+    pub fn is_pure_call(&self, call: Value) -> bool {
+        call.callee().is_some_and(|callee| self.flow.rules.operation(callee).is_some())
+            || (call.intrinsic().is_none() && library::operation(call).is_some())
+    }
+
+    fn add_unseen(&self, (id, call): Site, touches: &mut Touches) {
+        let reach = call.memory_effects();
+        touches.reads.extend(reach.reads_elsewhere.then_some(Place::Outside));
+        touches.writes.extend(reach.writes_elsewhere.then_some(Place::Outside));
+        for (index, argument) in call.call_arguments().into_iter().enumerate() {
+            touches.reads.extend(self.whole(id, argument).filter(|_| reach.reads_arguments));
+            touches.writes.extend(
+                self.whole(id, argument)
+                    .filter(|_| reach.writes_arguments && !call.only_reads_argument(index)),
+            );
+        }
+    }
+
+    /// All of each object that a pointer may point into.
+    fn whole(&self, id: usize, pointer: Value) -> impl Iterator<Item = Place> {
+        let owner = owner(pointer);
+        self.flow
+            .targets(id, pointer)
+            .keys()
+            .map(move |&object| Place::Bytes(object, Offsets::ANY.span(None), owner))
+    }
+
+    /// All that a pointer leads to.
+    fn behind(&self, id: usize, pointer: Value) -> Vec<Place> {
+        let deeper = self.flow.memory.behind(self.flow.targets(id, pointer)).into_iter();
+        self.whole(id, pointer)
+            .chain(deeper.map(|object| Place::Bytes(object, Offsets::ANY.span(None), Owner::Either)))
+            .collect()
+    }
+
+    /// Those of a callee's places that one call can get at, as the caller sees them.
+    fn through_call(&self, (id, call): Site, places: &[Place]) -> Vec<Place> {
+        let passed: Vec<_> =
+            call.call_arguments().into_iter().flat_map(|argument| self.behind(id, argument)).collect();
+        let mut seen = Vec::new();
+        for &place in places {
+            match place {
+                Place::Bytes(object, span, _) if !is_visible_outside(&self.flow.memory.objects[object]) => {
+                    seen.extend(passed.iter().filter_map(|&way| match way {
+                        Place::Bytes(other, _, owner) if other == object => {
+                            Some(Place::Bytes(object, span, owner))
+                        }
+                        _ => None,
+                    }));
+                }
+                Place::Bytes(object, span, _) => seen.push(Place::Bytes(object, span, Owner::Either)),
+                Place::Outside => seen.push(place),
+            }
+        }
+        seen
+    }
+
+    fn conflict(&self, read: Place, write: Place, across_calls: bool) -> bool {
+        let object = |number: usize| &self.flow.memory.objects[number];
+        match (read, write) {
+            (Place::Outside, Place::Outside) => true,
+            (Place::Outside, Place::Bytes(number, ..)) | (Place::Bytes(number, ..), Place::Outside) => {
+                is_visible_outside(object(number))
+            }
+            (Place::Bytes(first, ..), Place::Bytes(second, ..)) if first != second => {
+                may_coincide(object(first), object(second))
+            }
+            (Place::Bytes(number, read, reader), Place::Bytes(_, written, writer)) => {
+                let are_distinct =
+                    matches!((reader, writer), (Owner::This, Owner::Caller) | (Owner::Caller, Owner::This));
+                let is_several = matches!(object(number).origin, Origin::Argument { depth: 1.., .. });
+                (across_calls || !are_distinct) && (is_several || read.overlaps(written))
+            }
+        }
+    }
+
+    /// Whether `writer` may overwrite what `reader` reads.
+    fn overwrites(&self, writer: Site, reader: Site, across_calls: bool) -> bool {
+        let Some(touches) = self.touches.get(&reader) else { return false };
+        let writes = &self.touches[&writer].writes;
+        touches.reads.iter().any(|&read| writes.iter().any(|&write| self.conflict(read, write, across_calls)))
+    }
+
+    /// Whether one of the instance's instructions that `matter` may overwrite what `reader` reads.
+    pub fn is_overwritten(&self, reader @ (id, _): Site, matter: impl Fn(Value) -> bool) -> bool {
+        self.writers[id].iter().any(|&writer| matter(writer) && self.overwrites((id, writer), reader, false))
+    }
+
+    /// Whether any instruction of the call tree may overwrite what `reader` reads.
+    pub fn is_ever_overwritten(&self, reader: Site) -> bool {
+        let mut writers = self
+            .writers
+            .iter()
+            .enumerate()
+            .flat_map(|(id, writers)| writers.iter().map(move |&writer| (id, writer)));
+        writers.any(|writer| self.overwrites(writer, reader, true))
+    }
+
+    /// Whether a write of zeros belongs to both sweeps.
+    pub fn is_mixed(&self, site: Site) -> bool {
+        self.mixed.contains(&site)
+    }
+
+    /// Whether an instruction writes const memory.
+    pub fn writes(&self, site: Site) -> bool {
+        self.touches.get(&site).is_some_and(|touches| !touches.writes.is_empty())
+    }
+
+    /// Whether an instruction reads const memory that could ever change.
+    pub fn reads(&self, site: Site) -> bool {
+        self.touches.get(&site).is_some_and(|touches| !touches.reads.is_empty())
+    }
+
+    /// Whether the release of what a pointer points to waits for the reverse sweep.
+    pub fn is_deferred(&self, id: usize, pointer: Value) -> bool {
+        self.flow.targets(id, pointer).keys().all(|object| self.deferred.contains(object))
+    }
+
+    /// Whether an instruction is a step of the proof that the reverse sweep has to transpose.
+    pub fn is_reversed(&self, site: Site) -> bool {
+        match self.proof.steps.get(&site) {
+            Some(&Step::Call(callee)) => self.reversed[callee],
+            step => step.is_some(),
+        }
+    }
+}
+
+fn mixed_writes(flow: &Flow) -> FxHashSet<Site> {
+    let spans = |(id, instruction): Site| {
+        accesses(instruction, flow.module).into_iter().flat_map(move |access| flow.spans(id, access))
+    };
+    let (marked, constant): (Vec<_>, Vec<_>) =
+        flow.instructions().partition(|&(id, instruction)| flow.is_marked(id, instruction));
+    let mut shared: Vec<_> = constant.into_iter().flat_map(spans).collect();
+    shared.retain(|&(object, _)| {
+        flow.memory.objects[object].is_local() && flow.memory.objects[object].has_marks()
+    });
+    let is_shared = |(object, span): (usize, Span)| {
+        shared.iter().any(|other| other.0 == object && other.1.overlaps(span))
+    };
+    marked.into_iter().filter(|&site| spans(site).any(is_shared)).collect()
+}
+
+/// The allocations that only this call tree knows and releases.
+fn deferred_objects(flow: &Flow) -> Outcome<FxHashSet<usize>> {
+    let site_of = |object: &Object| match object.origin {
+        Origin::Local { site, .. } if site.is(Opcode::Call) => Some(site),
+        _ => None,
+    };
+    let is_private = |object: &Object| !object.escaped && site_of(object).and_then(Allocation::of).is_some();
+    let objects = &flow.memory.objects;
+    let mut deferred: FxHashSet<_> =
+        (0..objects.len()).filter(|&object| is_private(&objects[object])).collect();
+    loop {
+        let count = deferred.len();
+        for (id, call) in flow.instructions() {
+            let released = || flow.targets(id, call.operand(0)).keys();
+            let happens_now = match Known::of(call) {
+                Some(Known::Free) => !released().all(|object| deferred.contains(object)),
+                known => matches!(known, Some(Known::Reallocate)),
+            };
+            if happens_now && released().any(|&object| objects[object].has_marks()) {
+                return Err(Reason::Lifetime.at(call));
+            }
+            deferred.retain(|object| !happens_now || !released().any(|other| other == object));
+        }
+        if deferred.len() == count {
+            return Ok(deferred);
+        }
+    }
+}

@@ -1,0 +1,152 @@
+//! The forward sweep: a copy of the function without its linear part, which fills the slots and the tape.
+//!
+//! It performs the const writes and calls of the original, once each. What nothing needs, LLVM deletes later.
+
+use insitu_codegen::ir::{Builder, Function, Value};
+use rustc_hash::FxHashMap;
+
+use super::effects::Mode;
+use super::frame::Frame;
+use super::plan::Plan;
+use super::route::Route;
+use super::tape::{Region, Tape};
+use super::{Part, Transposer};
+use crate::cfg::after_phis;
+use crate::flow::{Object, accesses};
+use crate::library::{Allocation, Known};
+use crate::linear::Step;
+use crate::prepare::redirect;
+
+struct Forward<'a, 'b> {
+    frame: &'b mut Frame<'a>,
+    plan: &'a Plan<'a>,
+    /// The copy of each instruction and argument of the original.
+    copies: FxHashMap<Value, Value>,
+}
+
+/// Writes the forward sweep into `function`, and gives its frame and its `ret`.
+pub fn write<'a>(
+    transposer: &mut Transposer,
+    plan: &'a Plan<'a>,
+    function: Function,
+    tape: Option<Tape>,
+) -> (Frame<'a>, Value) {
+    let original = plan.instance().function;
+    let given = original.arguments().into_iter().zip(function.arguments());
+    let arguments: Vec<_> =
+        given.map(|(old, new)| if plan.is_linear(old) { old.ty().zero() } else { new }).collect();
+    function.copy_body(original, &arguments);
+    let copies: FxHashMap<_, _> = original
+        .instructions()
+        .zip(function.instructions())
+        .chain(original.arguments().into_iter().zip(arguments))
+        .collect();
+    let first = copies[&plan.cfg.blocks[0].instructions()[0]];
+    let mut frame = Frame::new(plan, &Builder::before(first), tape);
+    let mut forward = Forward { frame: &mut frame, plan, copies };
+    forward.fill_slots();
+    (0..plan.cfg.blocks.len()).for_each(|block| forward.save_slots(block));
+    let last = forward.copy(plan.cfg.terminator(Route::start(plan.cfg)));
+    plan.cfg.instructions().into_iter().for_each(|instruction| forward.adapt(transposer, instruction));
+    (frame, last)
+}
+
+impl Forward<'_, '_> {
+    fn copy(&self, value: Value) -> Value {
+        self.copies.get(&value).copied().unwrap_or(value)
+    }
+
+    fn fill_slots(&self) {
+        for &need in &self.plan.kept {
+            let value = self.copy(self.plan.held(need));
+            let next = after_phis(value.next().expect("a terminator has no value"));
+            Builder::before(next).store(value, self.frame.slot(need));
+        }
+    }
+
+    /// The count of an innermost loop whose pushes can all get their room before it starts.
+    fn known_repeats(&self, cycle: usize) -> Option<Value> {
+        let cfg = self.plan.cfg;
+        let is_simple = |&block: &usize| {
+            let calls = |value| matches!(self.plan.step(value), Some(Step::Call(_)));
+            cfg.innermost[block] == Some(cycle) && !cfg.blocks[block].instructions().into_iter().any(calls)
+        };
+        self.plan.counting.repeats[cycle]
+            .filter(|&repeats| self.plan.is_const(repeats) && cfg.loops[cycle].blocks.iter().all(is_simple))
+    }
+
+    fn save_slots(&mut self, block: usize) {
+        let cfg = self.plan.cfg;
+        let Some(cycle) = cfg.innermost[block] else { return };
+        let repeats = self.known_repeats(cycle);
+        if let Some(repeats) = repeats.filter(|_| cfg.loops[cycle].header == block) {
+            let builder = Builder::before(self.copy(cfg.terminator(cfg.loops[cycle].preheader)));
+            let all: Vec<_> =
+                cfg.loops[cycle].blocks.iter().flat_map(|&inside| self.frame.saved_in(inside)).collect();
+            self.frame.reserve(&builder, &all, Some(self.copy(repeats)));
+        }
+        let saved = self.frame.saved_in(block);
+        let start = self.copy(cfg.terminator(block)).block().expect("a copied block").instructions()[0];
+        let builder = Builder::before(after_phis(start));
+        if repeats.is_none() {
+            self.frame.reserve(&builder, &saved, None);
+        }
+        self.frame.save(&builder, &saved);
+    }
+
+    /// Removes or replaces the copy of an instruction, as its part in the transpose demands.
+    fn adapt(&mut self, transposer: &mut Transposer, instruction: Value) {
+        let (plan, copy) = (self.plan, self.copy(instruction));
+        let (flow, effects, site) = (plan.analysis.flow, &plan.analysis.effects, (plan.id, instruction));
+        let is_dropped = match (plan.step(instruction), Known::of(instruction)) {
+            (Some(&Step::Call(callee)), _) if plan.callee_mode(instruction) == Mode::Split => {
+                let callee = transposer.function(callee, Part::Forward);
+                let arguments = [copy.call_arguments(), vec![self.frame.tape().0]].concat();
+                redirect(copy, |builder| builder.call_function(callee, &arguments));
+                return;
+            }
+            _ if effects.is_mixed(site) => return,
+            (Some(Step::Return), _) => false,
+            (Some(_), _) => true,
+            // What a loop has on the stack is transient; everything else there must last for the reverse sweep.
+            (_, Some(Known::Stack)) => {
+                instruction.ty().is_void()
+                    && !(plan.is_in_loop(instruction) && plan.is_in_loop(instruction.operand(0)))
+            }
+            (_, Some(Known::Free))
+                if plan.transient.iter().any(|&site| plan.points_into(instruction.operand(0), site)) =>
+            {
+                false
+            }
+            _ if plan.transient.contains(&instruction) => return,
+            (_, Some(Known::Free)) => effects.is_deferred(plan.id, instruction.operand(0)),
+            (_, Some(Known::Hint)) => instruction.operands().any(|operand| plan.is_linear(operand)),
+            _ => plan.is_linear(instruction),
+        };
+        if is_dropped {
+            if !copy.ty().is_void() {
+                copy.replace_with(copy.ty().zero());
+            }
+            copy.erase();
+        } else if let Some(request) = Allocation::of(copy) {
+            self.allocate(instruction, request);
+        } else if !accesses(instruction, flow.module).is_empty() {
+            self.frame.regions.note(Region::Const, copy);
+        } else if plan.is_pure(instruction) && !effects.reads(site) {
+            copy.declare_pure();
+        }
+    }
+
+    /// Linear memory starts as zeros, since it holds the duals.
+    fn allocate(&self, site: Value, request: Allocation) {
+        let (plan, copy) = (self.plan, self.copy(site));
+        let holds_duals = plan.analysis.flow.objects(plan.id, site).any(Object::has_marks);
+        if plan.is_on_heap(site) {
+            let request = Allocation { zeroed: request.zeroed || holds_duals, ..request };
+            redirect(copy, |builder| plan.analysis.helpers.allocate(builder, request));
+        } else if holds_duals {
+            let builder = Builder::before(copy.next().expect("an allocation is no terminator"));
+            builder.memset_zero(copy, request.bytes(&builder));
+        }
+    }
+}

@@ -1,0 +1,461 @@
+//! Where the reverse sweep gets each const value that it needs.
+//!
+//! A value is *free* if it can be computed again from arguments, loop counters and memory that stays as it is.
+//! Free values cost no tape. Among the others, a minimum cut between what cannot be recomputed and what is
+//! needed chooses those to keep, each weighted by its size and the depth of its loop.
+//!
+//! A kept value lives in a slot that always holds its latest instance. In a loop, the forward sweep pushes the
+//! slot's old content on the tape before it is replaced, and the reverse sweep puts that back.
+
+use std::cell::OnceCell;
+
+use insitu_codegen::ir::{FastMath, Opcode, Type, Value};
+use rustc_hash::FxHashMap;
+
+use super::Analysis;
+use super::counting::Counting;
+use super::cut::Network;
+use super::effects::Mode;
+use super::route::{Back, Decision, Route};
+use crate::cfg::Cfg;
+use crate::error::{Outcome, Reason};
+use crate::flow::{Instance, Object};
+use crate::library::{self, Allocation, Known};
+use crate::linear::{Map, Ring, Step, Term};
+
+/// Something that the reverse sweep asks for.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub enum Need {
+    Value(Value),
+    /// The last value of a loop's counter.
+    Repeats(usize),
+}
+
+/// How a need is met.
+#[derive(Clone)]
+pub enum Recipe {
+    /// From a slot that the forward sweep fills.
+    Keep,
+    /// By running the instruction again.
+    Repeat,
+    /// By an equal value.
+    Equal(Value),
+    /// It is the counter of this loop.
+    Counter(usize),
+    /// A phi at this join, by finding the predecessor.
+    Join(usize, Decision),
+    /// A phi of this loop's header, from the iteration before.
+    Previous(usize),
+    /// A transient temporary, by allocating it anew when it is first needed.
+    Allocate,
+    /// A count, by running the loop's tests from the start.
+    Recount(usize, Decision),
+}
+
+/// The plan for one instance in one mode.
+pub struct Plan<'a> {
+    pub analysis: &'a Analysis<'a>,
+    pub id: usize,
+    pub mode: Mode,
+    pub cfg: &'a Cfg,
+    pub counting: &'a Counting,
+    pub route: Route,
+    pub recipes: FxHashMap<Need, Recipe>,
+    /// What is kept, in a fixed order.
+    pub kept: Vec<Need>,
+    /// The temporaries of loops that each sweep allocates for itself, so that they do not pile up in between.
+    pub transient: Vec<Value>,
+    positions: FxHashMap<Value, usize>,
+    /// For each block, the blocks that can follow it.
+    later: Vec<OnceCell<Vec<bool>>>,
+    free: FxHashMap<Need, bool>,
+}
+
+/// Whether an allocation moves to the heap, to be freed where the reverse sweep passes it.
+fn outlives_frame(analysis: &Analysis, id: usize, mode: Mode, site: Value) -> bool {
+    let cfg = &analysis.flow.instances[id].body.cfg;
+    if !site.is(Opcode::Alloca) {
+        return Allocation::of(site).is_some() && analysis.effects.is_deferred(id, site);
+    }
+    cfg.home(site).is_some_and(|home| cfg.innermost[home].is_some())
+        || (mode == Mode::Split && analysis.flow.objects(id, site).any(Object::has_marks))
+}
+
+impl<'a> Plan<'a> {
+    /// Plans the transpose of an instance.
+    pub fn new(analysis: &'a Analysis<'a>, id: usize, mode: Mode) -> Outcome<Self> {
+        let instance = &analysis.flow.instances[id];
+        let cfg = &instance.body.cfg;
+        let route = Route::new(cfg, |value| {
+            analysis.effects.is_reversed((id, value)) || outlives_frame(analysis, id, mode, value)
+        });
+        let mut plan = Plan {
+            analysis,
+            id,
+            mode,
+            cfg,
+            counting: &analysis.countings[&instance.function],
+            route,
+            recipes: FxHashMap::default(),
+            kept: Vec::new(),
+            transient: Vec::new(),
+            positions: cfg.instructions().into_iter().zip(0..).collect(),
+            later: vec![OnceCell::new(); cfg.blocks.len()],
+            free: FxHashMap::default(),
+        };
+        let needs = plan.needs()?;
+        plan.transient = cfg.instructions().into_iter().filter(|&site| plan.can_be_transient(site)).collect();
+        loop {
+            plan.choose(&needs);
+            let is_kept = |site: Value| plan.kept.iter().any(|&need| plan.points_into(plan.held(need), site));
+            let Some(spoilt) = plan.transient.iter().position(|&site| is_kept(site)) else { return Ok(plan) };
+            plan.transient.remove(spoilt);
+            (plan.recipes, plan.kept, plan.free) = Default::default();
+        }
+    }
+
+    /// Whether a value may point into what `site` allocates.
+    pub fn points_into(&self, mut value: Value, site: Value) -> bool {
+        let flow = self.analysis.flow;
+        while value.is(Opcode::GetElementPtr) {
+            value = value.operand(0);
+        }
+        flow.targets(self.id, site).keys().any(|object| flow.targets(self.id, value).contains_key(object))
+    }
+
+    /// Whether a loop's temporary holds only linear data, and nothing depends on where it lies.
+    fn can_be_transient(&self, site: Value) -> bool {
+        let (flow, effects) = (self.analysis.flow, &self.analysis.effects);
+        let is_own = |pointer: Value| {
+            pointer.is_null() || flow.targets(self.id, pointer).keys().eq(flow.targets(self.id, site).keys())
+        };
+        let is_harmless = |user: Value| match (user.opcode(), self.step(user)) {
+            (Some(Opcode::GetElementPtr | Opcode::Phi | Opcode::Select), _) => true,
+            (Some(Opcode::ICmp), _) => user.operands().all(is_own),
+            (_, Some(Step::Load | Step::Store | Step::Copy(_) | Step::Clear)) => {
+                !effects.is_mixed((self.id, user))
+            }
+            _ => matches!(Known::of(user), Some(Known::Free)) && is_own(user.operand(0)),
+        };
+        let mut users = self
+            .instance()
+            .body
+            .instructions
+            .iter()
+            .filter(|user| user.operands().any(|operand| self.points_into(operand, site)));
+        self.is_on_heap(site) && self.is_in_loop(site) && users.all(|&user| is_harmless(user))
+    }
+
+    /// The instance.
+    pub fn instance(&self) -> &'a Instance {
+        &self.analysis.flow.instances[self.id]
+    }
+
+    /// The step that the reverse sweep has to transpose for an instruction.
+    pub fn step(&self, instruction: Value) -> Option<&'a Step> {
+        self.analysis
+            .proof
+            .steps
+            .get(&(self.id, instruction))
+            .filter(|_| self.analysis.effects.is_reversed((self.id, instruction)))
+    }
+
+    /// Whether an instruction belongs to a loop.
+    pub fn is_in_loop(&self, instruction: Value) -> bool {
+        self.cfg.home(instruction).is_some_and(|home| self.cfg.innermost[home].is_some())
+    }
+
+    /// Whether a value is linear.
+    pub fn is_linear(&self, value: Value) -> bool {
+        self.instance().marked.contains(&value)
+    }
+
+    /// Whether a term hands on unchanged all of a dual of type `ty`. Over GF(2) a narrower operand drops bits.
+    pub fn passes_on(&self, term: &Term, ty: Type) -> bool {
+        let is_narrowed =
+            matches!(self.analysis.proof.ring, Ring::Bits) && term.operand.ty().int_width() < ty.int_width();
+        term.maps.is_empty() && !term.negated && !is_narrowed
+    }
+
+    /// Whether this is a call of a ring operation or of a working function that does nothing but give its result.
+    pub fn is_pure(&self, call: Value) -> bool {
+        let effects = &self.analysis.effects;
+        let is_plain = self.instance().callees.contains_key(&call)
+            && self.step(call).is_none()
+            && !effects.writes((self.id, call));
+        is_plain
+            || (effects.is_pure_call(call)
+                && !call.call_arguments().iter().any(|argument| argument.ty().is_pointer()))
+    }
+
+    /// Whether this is an allocation that the reverse sweep frees.
+    pub fn is_on_heap(&self, site: Value) -> bool {
+        outlives_frame(self.analysis, self.id, self.mode, site)
+    }
+
+    /// Whether the const memory that an instruction reads is the same when the reverse sweep gets to it.
+    fn is_stable(&self, reader: Value) -> bool {
+        let (effects, site) = (&self.analysis.effects, (self.id, reader));
+        let Some(home) = self.cfg.home(reader).filter(|_| effects.reads(site)) else { return true };
+        let later = self.later[home].get_or_init(|| self.cfg.after(home));
+        let follows = |writer: Value| {
+            self.cfg.home(writer).is_some_and(|block| {
+                later[block] || (block == home && self.positions[&writer] > self.positions[&reader])
+            })
+        };
+        !(if self.mode == Mode::Split {
+            effects.is_ever_overwritten(site)
+        } else {
+            effects.is_overwritten(site, follows)
+        })
+    }
+
+    /// How the callee of a call that has something to transpose runs.
+    pub fn callee_mode(&self, call: Value) -> Mode {
+        let has_const_result = !self.is_linear(call) && call.users().next().is_some();
+        let can_wait =
+            !has_const_result && !self.analysis.effects.writes((self.id, call)) && self.is_stable(call);
+        if can_wait { Mode::Joint } else { Mode::Split }
+    }
+
+    /// What the reverse sweep asks for directly.
+    fn needs(&self) -> Outcome<Vec<Need>> {
+        let mut values = Vec::new();
+        for instruction in self.cfg.instructions() {
+            match self.step(instruction) {
+                Some(Step::Given(..)) if !self.is_stable(instruction) => {
+                    return Err(Reason::Overwritten.at(instruction));
+                }
+                Some(Step::Sum(terms)) => {
+                    values.extend(terms.iter().flat_map(|term| &term.maps).flat_map(Map::constants))
+                }
+                Some(Step::Load) => values.push(instruction.operand(0)),
+                Some(Step::Store) => values.push(instruction.operand(1)),
+                Some(Step::Clear) => values.extend([instruction.operand(0), instruction.operand(2)]),
+                Some(Step::Copy(_) | Step::Call(_) | Step::Given(..)) => {
+                    values.extend(
+                        instruction
+                            .call_arguments()
+                            .into_iter()
+                            .filter(|&argument| !self.is_linear(argument)),
+                    );
+                }
+                _ => values.extend(self.is_on_heap(instruction).then_some(instruction)),
+            }
+        }
+        let mut needs: Vec<_> = values.into_iter().map(Need::Value).collect();
+        for back in self.route.visited.values() {
+            match back {
+                &Back::Loop(cycle) => needs.push(Need::Repeats(cycle)),
+                Back::Replay(decision) => {
+                    needs.extend(decision.conditions(self.cfg).into_iter().map(Need::Value))
+                }
+                Back::End | Back::Skip => {}
+            }
+        }
+        Ok(needs)
+    }
+
+    /// The block in which the original computes a need.
+    pub fn home(&self, need: Need) -> usize {
+        match need {
+            Need::Value(value) => self.cfg.home(value).expect("only instructions are needs"),
+            Need::Repeats(cycle) => self.cfg.loops[cycle].preheader,
+        }
+    }
+
+    /// The block whose visit puts back the old content of a need's slot.
+    pub fn anchor(&self, need: Need) -> usize {
+        self.route.anchor[self.home(need)]
+    }
+
+    /// The number of loops in which keeping a need would push on the tape.
+    pub fn depth(&self, need: Need) -> u32 {
+        self.cfg.nest(self.anchor(need)).count() as u32
+    }
+
+    /// The value that the forward sweep puts into a need's slot.
+    pub fn held(&self, need: Need) -> Value {
+        match need {
+            Need::Value(value) => value,
+            Need::Repeats(cycle) => self.counting.counters[cycle],
+        }
+    }
+
+    /// Whether a value that counting has added is computed from const values alone.
+    pub fn is_const(&self, value: Value) -> bool {
+        let is_added = value.block().is_some()
+            && !value.is(Opcode::Phi)
+            && !self.instance().body.positions.contains_key(&value);
+        !self.is_linear(value) && (!is_added || value.operands().all(|operand| self.is_const(operand)))
+    }
+
+    /// The way to compute a need again, if there is one.
+    fn recomputation(&self, need: Need) -> Option<Recipe> {
+        let value = match need {
+            Need::Value(value) => value,
+            Need::Repeats(cycle) => {
+                let known =
+                    self.counting.repeats[cycle].filter(|&repeats| self.is_const(repeats)).map(Recipe::Equal);
+                let takes_tape = self.mode == Mode::Split || self.depth(need) > 0;
+                return known.or_else(|| {
+                    takes_tape.then(|| Recipe::Recount(cycle, Decision::of_iteration(self.cfg, cycle)))
+                });
+            }
+        };
+        let home = self
+            .cfg
+            .home(value)
+            .filter(|&home| self.cfg.innermost[home].is_none_or(|cycle| self.route.reversed[cycle]))?;
+        if let Some(&form) = self.counting.closed.get(&value).filter(|&&form| self.is_const(form)) {
+            return Some(Recipe::Equal(form));
+        }
+        match (value.opcode()?, self.cfg.headed_by(home)) {
+            _ if self.transient.contains(&value) => Some(Recipe::Allocate),
+            (Opcode::Phi, Some(cycle)) if value == self.counting.counters[cycle] => {
+                Some(Recipe::Counter(cycle))
+            }
+            (Opcode::Phi, Some(cycle)) => Some(Recipe::Previous(cycle)),
+            (Opcode::Phi, None) if value.operand_count() == 1 => Some(Recipe::Equal(value.operand(0))),
+            (Opcode::Phi, None) => Some(Recipe::Join(home, Decision::of_join(self.cfg, home))),
+            (Opcode::Alloca | Opcode::VAArg | Opcode::AtomicRMW | Opcode::AtomicCmpXchg, _) => None,
+            (Opcode::FCmp | Opcode::FPToSI | Opcode::FPToUI, _) if may_round_differently(value, 6) => None,
+            (Opcode::Call, _) if Known::of(value).is_some() || self.step(value).is_some() => None,
+            _ => (!self.analysis.effects.writes((self.id, value)) && self.is_stable(value))
+                .then_some(Recipe::Repeat),
+        }
+    }
+
+    /// What a recipe asks for in turn.
+    pub fn ingredients(&self, need: Need, recipe: &Recipe) -> Vec<Need> {
+        let value = self.held(need);
+        let values = match recipe {
+            Recipe::Keep => Vec::new(),
+            Recipe::Repeat | Recipe::Allocate | Recipe::Previous(_) => value.operands().collect(),
+            &Recipe::Equal(other) => vec![other],
+            &Recipe::Counter(cycle) => return vec![Need::Repeats(cycle)],
+            Recipe::Join(_, decision) => value.operands().chain(decision.conditions(self.cfg)).collect(),
+            Recipe::Recount(_, decision) => decision.conditions(self.cfg),
+        };
+        let counter =
+            if let &Recipe::Previous(cycle) = recipe { Some(self.counting.counters[cycle]) } else { None };
+        values
+            .into_iter()
+            .chain(counter)
+            .filter(|&value| self.cfg.home(value).is_some())
+            .map(Need::Value)
+            .collect()
+    }
+
+    /// The counts of the loops that end between an ingredient and the need that asks for it.
+    fn counts_between(&self, ingredient: Need, need: Need) -> Vec<Need> {
+        let ends = |&cycle: &usize| {
+            self.route.reversed[cycle]
+                && !self.cfg.contains(cycle, self.home(need))
+                && need != Need::Repeats(cycle)
+        };
+        self.cfg.nest(self.home(ingredient)).filter(ends).map(Need::Repeats).collect()
+    }
+
+    /// Whether a need can be met without the tape. If so, its recipe is settled. A counter counts as free: inside
+    /// its loop it is at hand, and the loop's count is asked for anyway.
+    fn is_free(&mut self, need: Need) -> bool {
+        if let Some(&known) = self.free.get(&need) {
+            return known;
+        }
+        self.free.insert(need, false);
+        let has_own_slot = self.mode == Mode::Joint && self.depth(need) == 0;
+        let recipe = self.recomputation(need).filter(|recipe| match recipe {
+            Recipe::Counter(_) => true,
+            Recipe::Allocate => false,
+            Recipe::Repeat | Recipe::Join(..) if has_own_slot && is_costly(self.held(need)) => false,
+            _ => self.ingredients(need, recipe).into_iter().all(|ingredient| {
+                self.is_free(ingredient)
+                    && self.counts_between(ingredient, need).into_iter().all(|count| self.is_free(count))
+            }),
+        });
+        let recipe = recipe.or(has_own_slot.then_some(Recipe::Keep));
+        self.free.insert(need, recipe.is_some());
+        recipe.map(|recipe| self.recipes.insert(need, recipe)).is_some()
+    }
+
+    /// Settles the recipes of the needs and of all that those ask for.
+    fn choose(&mut self, needs: &[Need]) {
+        let needs: Vec<_> = needs.iter().copied().filter(|&need| self.held(need).block().is_some()).collect();
+        let mut nodes: Vec<(Need, Option<Recipe>)> = Vec::new();
+        let mut numbers = FxHashMap::default();
+        let mut pending = needs.clone();
+        while let Some(need) = pending.pop() {
+            if !numbers.contains_key(&need) && !self.is_free(need) {
+                let is_usable = |recipe: &Recipe| match recipe {
+                    Recipe::Repeat => !is_costly(self.held(need)),
+                    _ => matches!(recipe, Recipe::Equal(_) | Recipe::Join(..) | Recipe::Allocate),
+                };
+                let recipe = self.recomputation(need).filter(is_usable);
+                pending.extend(recipe.iter().flat_map(|recipe| self.ingredients(need, recipe)));
+                numbers.insert(need, nodes.len());
+                nodes.push((need, recipe));
+            }
+        }
+        let mut network = Network::new(&nodes.iter().map(|node| self.cost(node.0)).collect::<Vec<_>>());
+        for (number, (need, recipe)) in nodes.iter().enumerate() {
+            match recipe {
+                Some(recipe) => self
+                    .ingredients(*need, recipe)
+                    .iter()
+                    .filter_map(|other| numbers.get(other))
+                    .for_each(|&other| network.connect(Some(other), Some(number))),
+                None => network.connect(None, Some(number)),
+            }
+        }
+        needs
+            .iter()
+            .filter_map(|need| numbers.get(need))
+            .for_each(|&number| network.connect(Some(number), None));
+        for ((need, recipe), is_cut) in nodes.into_iter().zip(network.cut()) {
+            self.recipes.insert(need, recipe.filter(|_| !is_cut).unwrap_or(Recipe::Keep));
+        }
+        self.collect_kept(needs);
+    }
+
+    fn cost(&self, need: Need) -> u64 {
+        if self.transient.iter().any(|&site| self.points_into(self.held(need), site)) {
+            return 1 << 48;
+        }
+        self.analysis.flow.module.bytes_of(self.held(need).ty()).clamp(1, 256)
+            << (4 * self.depth(need).min(8))
+    }
+
+    fn collect_kept(&mut self, mut pending: Vec<Need>) {
+        let mut seen = rustc_hash::FxHashSet::default();
+        while let Some(need) = pending.pop() {
+            if seen.insert(need) {
+                let recipe = &self.recipes[&need];
+                pending.extend(self.ingredients(need, recipe));
+                self.kept.extend(matches!(recipe, Recipe::Keep).then_some(need));
+            }
+        }
+    }
+}
+
+/// Whether computing a value again costs clearly more than reading it from the tape.
+fn is_costly(value: Value) -> bool {
+    const CHEAP: [&str; 12] =
+        ["fma", "fabs", "fmin", "fmax", "copysign", "smin", "smax", "umin", "umax", "abs", "fshl", "fshr"];
+    value.is(Opcode::Call) && !library::operation(value).is_some_and(|name| CHEAP.contains(&name.as_str()))
+}
+
+/// Whether LLVM may compute a float in two ways, so that a second test of it could disagree with the first.
+fn may_round_differently(value: Value, depth: u32) -> bool {
+    let is_arithmetic = |operand: &Value| {
+        operand.ty().is_floating() && operand.opcode().is_some() && !operand.is(Opcode::Phi)
+    };
+    let is_loose = |operand: Value| {
+        operand.fast_math().intersection(FastMath::REASSOC.union(FastMath::CONTRACT)) != FastMath::default()
+    };
+    depth > 0
+        && value
+            .operands()
+            .filter(is_arithmetic)
+            .any(|operand| is_loose(operand) || may_round_differently(operand, depth - 1))
+}

@@ -54,6 +54,6 @@ suite.substitutions += [
 ]
 
 suite.available_features.add(f"host-{platform.machine()}")
-for program in ("qemu-arm", "qemu-aarch64", "qemu-riscv32", "qemu-i386"):
+for program in ("qemu-arm", "qemu-aarch64", "qemu-riscv32", "qemu-i386", "qemu-system-arm"):
     if shutil.which(program):
         suite.available_features.add(program)

@@ -39,11 +39,19 @@ need_packages() {
 
 # Makes the virtual environment of the pinned Python tools, unless it is up to date.
 need_python_tools() {
-    cmp -s "$root/scripts/requirements.txt" "$venv/requirements.txt" && return
-    python3 -c 'import ensurepip' 2>/dev/null || need_packages python3 python3-venv
-    python3 -m venv --clear "$venv"
-    "$venv/bin/pip" install --quiet --disable-pip-version-check -r "$root/scripts/requirements.txt"
-    cp "$root/scripts/requirements.txt" "$venv/"
+    if ! cmp -s "$root/scripts/requirements.txt" "$venv/requirements.txt"; then
+        python3 -c 'import ensurepip' 2>/dev/null || need_packages python3 python3-venv
+        python3 -m venv --clear "$venv"
+        pip_install "$root/scripts/requirements.txt" "$venv/requirements.txt"
+    fi
+    pip_install "$root/benches/requirements.txt" "$venv/bench-requirements.txt"
+}
+
+# Installs the packages of the list $1, unless its copy $2 shows that this was done.
+pip_install() {
+    cmp -s "$1" "$2" && return
+    "$venv/bin/pip" install --quiet --disable-pip-version-check -r "$1"
+    cp "$1" "$2"
 }
 
 # Installs what the build needs, and builds everything in release mode.

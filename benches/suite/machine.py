@@ -1,15 +1,14 @@
-"""Links code for any target into a Linux program, runs it, and counts its instructions."""
+"""Links code into a program for Linux or a bare board, runs it, and counts its instructions."""
 
+import fcntl
 import functools
 import platform
-import threading
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
 from .targets import X86_64, Target
 from .tools import BENCHES, WORK, digest, llvm, llvm_version, output, refresh, run
-
-_runtime_lock = threading.Lock()
 
 
 def object_file(source: Path, target: Target, *flags: str, product: Path | None = None) -> Path:
@@ -27,10 +26,12 @@ def object_file(source: Path, target: Target, *flags: str, product: Path | None 
 def _runtime(target: Target) -> list[Path]:
     flags = ("-ffreestanding", "-fno-math-errno", "-fomit-frame-pointer", *target.runtime_flags)
     folder = WORK / "runtime" / target.name
-    with _runtime_lock:
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
         return [
             object_file(BENCHES / "runtime" / f"{name}.c", target, *flags, product=folder / f"{name}.o")
-            for name in ("start", "support")
+            for name in ("board" if target.board else "start", "support")
         ]
 
 
@@ -44,7 +45,8 @@ def stub_rust_library(objects: Sequence[Path]) -> list[str]:
 
 def link(objects: Sequence[Path], target: Target, program: Path, flags: Sequence[str] = ()) -> Path:
     """Link objects that define `call` into a program that maps it over images."""
-    run([llvm("ld.lld"), "-static", *flags, *objects, *_runtime(target), "-o", program])
+    layout = [f"--script={BENCHES / 'runtime' / 'board.ld'}"] if target.board else []
+    run([llvm("ld.lld"), "-static", *layout, *flags, *objects, *_runtime(target), "-o", program])
     return program
 
 
@@ -53,14 +55,20 @@ def is_native(target: Target) -> bool:
     return target.emulator == X86_64.emulator and platform.machine() == "x86_64"
 
 
-def command_for(program: Path, target: Target) -> list[str | Path]:
-    """The command that runs a program: as it is on its own processor, else under qemu."""
-    return [program] if is_native(target) else [target.emulator, *target.emulator_flags, program]
+def _execute_on_board(program: Path, board: str, inputs: bytes) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        (Path(folder) / "input").write_bytes(inputs)
+        machine = ["-machine", board, "-nodefaults", "-display", "none", "-semihosting"]
+        run(["qemu-system-arm", *machine, "-kernel", program.resolve()], cwd=Path(folder), timeout=60)
+        return (Path(folder) / "output").read_bytes()
 
 
 def execute(program: Path, target: Target, inputs: bytes) -> bytes:
-    """The images as the program leaves them."""
-    return run(command_for(program, target), feed=inputs, timeout=60).stdout
+    """The images as the program leaves them. It runs as it is on its own processor, else under qemu."""
+    if target.board:
+        return _execute_on_board(program, target.board, inputs)
+    emulator = [] if is_native(target) else [target.emulator, *target.emulator_flags]
+    return run([*emulator, program], feed=inputs, timeout=60).stdout
 
 
 def count_instructions(program: Path, target: Target, inputs: bytes) -> int:

@@ -16,6 +16,8 @@ class Target:
     runtime_flags: tuple[str, ...] = ()
     """Lets the support routines use instructions that only the emulated processor has."""
     emulator_flags: tuple[str, ...] = ()
+    board: str | None = None
+    """The machine of qemu-system-arm that runs the code on bare metal, in place of a Linux emulator."""
 
 
 NEWLIB = "/usr/include/newlib"

@@ -38,7 +38,9 @@ def run(
     except (OSError, subprocess.TimeoutExpired) as error:
         raise ToolError(f"{' '.join(words)}: {error}") from error
     if done.returncode != 0:
-        message = done.stderr.decode(errors="replace")[:3000]
+        message = done.stderr.decode(errors="replace")
+        if len(message) > 3000:
+            message = f"{message[:1500]}\n[...]\n{message[-1500:]}"
         kind = Crash if done.returncode < 0 else ToolError
         raise kind(f"{' '.join(words)}: exit status {done.returncode}\n{message}")
     return done

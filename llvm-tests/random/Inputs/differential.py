@@ -2,7 +2,8 @@
 
 Seeds are cut into batches of one module each. A batch's first seed decides its target, host, mode
 and size, unless options do. A batch that fails as a whole is halved until single cases remain, and
-each faulty case is kept as a module of its own.
+each faulty case is kept as a module of its own. With --trace, the builds must also keep the same
+secrets: see generator/trace.py.
 """
 
 import argparse
@@ -11,16 +12,20 @@ import sys
 import tempfile
 from collections import Counter
 from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 from generator.batch import HOSTS, Setup, StockFailure, check, module_text
-from generator.function import Abilities, Case, generate
-from generator.processors import PROCESSORS, usual_mix
+from generator.case import Case, Recipe, generate
+from generator.function import Abilities
+from generator.processors import HANDLERS, PROCESSORS, TRACED, family, reserved_register, usual_mix
 from suite.compilers import Insitu
 from suite.machine import is_native
-from suite.tools import BUILD, ToolError, in_parallel, write_text
+from suite.tools import BUILD, ToolError, write_text
 
 MODES = ("auto", "force", "plan")
+FP_REGISTERS = ("auto", "always", "never")
 LARGEST = (4, 5, 6, 6, 8, 8, 10, 18)
 
 
@@ -31,10 +36,12 @@ def arguments() -> argparse.Namespace:
     option("--first", type=int, default=0, help="the first seed")
     option("--cases", type=int, default=1000)
     option("--batch", type=int, default=50, help="cases in a module")
-    option("--targets", nargs="+", choices=PROCESSORS, default=usual_mix())
+    option("--trace", action="store_true", help="run the trace test too, on code in constant-time style")
+    option("--targets", nargs="+", choices=PROCESSORS)
     option("--hosts", nargs="+", choices=HOSTS, default=[*HOSTS, *["insitu-llc"] * 4])
-    option("--modes", nargs="+", choices=MODES, default=MODES, help="`plan` imposes random back-end steps")
+    option("--modes", nargs="+", choices=MODES, help="`plan` imposes random back-end steps")
     option("--efforts", nargs="+", choices="123", default=["1"])
+    option("--fp-registers", nargs="*", choices=FP_REGISTERS, default=[], help="none: omit the option")
     option(
         "--largest", nargs="+", type=int, default=LARGEST, help="most values in a block; a batch takes one"
     )
@@ -42,13 +49,19 @@ def arguments() -> argparse.Namespace:
     option("--insitu", type=Path, default=BUILD / "release", metavar="FOLDER")
     option("--keep", type=Path, default=BUILD / "random", metavar="FOLDER", help="where faulty cases go")
     option("--jobs", type=int, default=1)
-    return parser.parse_args()
+    given = parser.parse_args()
+    given.targets = given.targets or (TRACED if given.trace else usual_mix())
+    # An imposed plan has had no trial, and so no check of its branches.
+    given.modes = given.modes or (("auto", "force") if given.trace else MODES)
+    if given.trace and not set(given.targets) <= set(TRACED):
+        parser.error(f"the trace test runs on {', '.join(TRACED)}")
+    return given
 
 
 def report(case: Case, setup: Setup, message: str, keep: Path, kind: str) -> Counter[str]:
     """Print a fault and keep its module."""
     module = write_text(keep / f"{kind}-{case.seed}.ll", f"; {setup}\n{module_text([case], setup)}")
-    print(f"{module}: {setup}: {message.strip()[:1500]}", flush=True)
+    print(f"{module}: {setup}: {message.strip()}", flush=True)
     return Counter([kind])
 
 
@@ -68,7 +81,7 @@ def examine(cases: Sequence[Case], setup: Setup, given: argparse.Namespace) -> C
             )
         half = len(cases) // 2
         return examine(cases[:half], setup, given) + examine(cases[half:], setup, given)
-    counts = Counter(passed=len(cases) - len(verdict.faults), changed=verdict.changed)
+    counts = verdict.counts + Counter(passed=len(cases) - len(verdict.faults))
     counts.update({f"on {setup.target.name}": len(cases), f"in {setup.host}": len(cases)})
     counts.update(f"by {step}" for step in verdict.steps)
     for case in cases:
@@ -77,31 +90,45 @@ def examine(cases: Sequence[Case], setup: Setup, given: argparse.Namespace) -> C
     return counts
 
 
+def run_batch(given: argparse.Namespace, first: int) -> Counter[str]:
+    """Check the batch that begins with this seed."""
+    generator = random.Random(f"batch {first}")
+    choose = generator.choice
+    target = PROCESSORS[choose(given.targets)]
+    mode, host, largest = choose(given.modes), choose(given.hosts), choose(given.largest)
+    if planned := mode == "plan":
+        # Plans run in the back end alone, and do little unless the function spills.
+        mode, host, largest = "off", "insitu-llc", 2 * largest
+    throws = is_native(target) and generator.random() < given.throwing and not given.trace
+    effort = choose(given.efforts)
+    fp_registers = choose(given.fp_registers) if given.fp_registers and not planned else None
+    abilities = Abilities(
+        atomics=target.name != "cortex-m0",
+        exceptions=throws,
+        constant_products=host.endswith("llc"),
+        doubles=target.name != "cortex-m4-board",
+        fused_products=not (given.trace and family(target) == "x86"),
+        reserved_register=reserved_register(target),
+    )
+    handler = None if given.trace or throws else HANDLERS.get(family(target))
+    recipe = Recipe(largest, abilities, planned, given.trace, handler)
+    seeds = range(first, min(first + given.batch, given.first + given.cases))
+    setup = Setup(target, host, mode, effort, fp_registers, throws, given.trace)
+    return examine([generate(seed, recipe) for seed in seeds], setup, given)
+
+
 def main() -> int:
     """Exit with 1 if a case fails."""
     given = arguments()
-    end = given.first + given.cases
-
-    def run_batch(first: int) -> Counter[str]:
-        generator = random.Random(f"batch {first}")
-        choose = generator.choice
-        target = PROCESSORS[choose(given.targets)]
-        mode, host, largest = choose(given.modes), choose(given.hosts), choose(given.largest)
-        if planned := mode == "plan":
-            # Plans run in the back end alone, and do little unless the function spills.
-            mode, host, largest = "off", "insitu-llc", 2 * largest
-        throws = is_native(target) and generator.random() < given.throwing
-        abilities = Abilities(target.name != "cortex-m0", throws, host.endswith("llc"))
-        options = (f"-insitu-mode={mode}", f"-insitu-effort={choose(given.efforts)}")
-        setup = Setup(target, host, options, abilities.exceptions)
-        seeds = range(first, min(first + given.batch, end))
-        return examine([generate(seed, largest, abilities, planned) for seed in seeds], setup, given)
-
-    counts = sum(in_parallel(run_batch, range(given.first, end, given.batch), given.jobs), Counter[str]())
+    firsts = range(given.first, given.first + given.cases, given.batch)
+    with ProcessPoolExecutor(given.jobs) as pool:
+        counts = sum(pool.map(partial(run_batch, given), firsts), Counter[str]())
     for title, prefix in (("processors", "on "), ("hosts", "in "), ("winning steps", "by ")):
         listed = (f"{key[3:]} {count}" for key, count in counts.most_common() if key.startswith(prefix))
         print(f"{title}: {', '.join(listed)}")
-    print(f"{counts['changed']} functions changed in size")
+    print(f"{counts['changed']} functions changed")
+    if given.trace:
+        print(f"{counts['traced']} were traced, {counts['constant']} with one trace for all secrets")
     print(f"{counts['passed']} passed, {counts['failed']} failed, {counts['skipped']} skipped")
     return 1 if counts["failed"] or not counts["passed"] else 0
 

@@ -1,20 +1,24 @@
-"""Compiles a batch of cases as one module, with and without insitu, and compares their runs."""
+"""Compiles a batch of cases as one module, with and without insitu, and compares the two builds."""
 
 import functools
 import random
 import re
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 
 from suite.compilers import Insitu
 from suite.images import IMAGE_BYTES
-from suite.machine import command_for, link
+from suite.listing import Instruction, disassemble
+from suite.machine import execute, link
 from suite.targets import Target
 from suite.tools import Command, ToolError, llvm, run, write_text
 
-from . import memory
-from .function import Case
+from . import inspection, memory, trace
+from .case import Case
+from .processors import family
 
 HOSTS = ("insitu-llc", "llc", "opt", "clang")
 CORNERS = (0, 0.03, 0.3, 0.9)
@@ -25,14 +29,15 @@ VERIFIER = "-verify-machineinstrs"
 FALSE_ALARM = "# After ARM constant island placement"
 """That pass leaves dead code that reads an undefined register, if the address of a jump table was spilled."""
 
-DEBUG_INFO = """
+METADATA = """
 !llvm.dbg.cu = !{!0}
-!llvm.module.flags = !{!2}
+!llvm.module.flags = !{!2, !5}
 !0 = distinct !DICompileUnit(language: DW_LANG_C11, file: !1, isOptimized: true, emissionKind: FullDebug)
 !1 = !DIFile(filename: "random.c", directory: "")
 !2 = !{i32 2, !"Debug Info Version", i32 3}
 !3 = !DISubroutineType(types: !{null})
 !4 = !DIBasicType(name: "word", size: 32, encoding: DW_ATE_unsigned)
+!5 = !{i32 1, !"stack-protector-guard", !"global"}
 """
 
 
@@ -42,11 +47,26 @@ class Setup:
 
     target: Target
     host: str
-    options: tuple[str, ...]
+    mode: str
+    effort: str
+    fp_registers: str | None
     exceptions: bool
+    traced: bool
+
+    @property
+    def options(self) -> list[str]:
+        """insitu's options."""
+        values = {"mode": self.mode, "effort": self.effort, "fp-registers": self.fp_registers}
+        return [f"-insitu-{name}={value}" for name, value in values.items() if value]
+
+    def may_add_fp(self, case: Case) -> bool:
+        """Whether insitu may give floating-point registers to a function that has none in stock's code."""
+        if case.is_handler:
+            return False
+        return self.fp_registers != "never" and (self.fp_registers != "auto" or family(self.target) != "arm")
 
     def __str__(self) -> str:
-        return " ".join((self.target.name, self.host, *self.options))
+        return " ".join((self.target.name, self.host, *self.options, *["(traced)"] * self.traced))
 
 
 @functools.cache
@@ -64,7 +84,7 @@ def module_text(cases: Sequence[Case], setup: Setup) -> str:
     table = (
         f"@cases = constant [{len(cases)} x ptr] [{', '.join(f'ptr @case_{case.seed}' for case in cases)}]"
     )
-    return "\n".join([_preamble(setup.target), table, *declarations, *(c.text for c in cases), DEBUG_INFO])
+    return "\n".join([_preamble(setup.target), table, *declarations, *(c.text for c in cases), METADATA])
 
 
 @functools.cache
@@ -75,31 +95,32 @@ def _object(name: str, target: Target) -> bytes:
     return run([llvm("clang"), *flags, "-c", Path(__file__).with_name(name), "-o", "-"]).stdout
 
 
-@functools.cache
-def _image(index: int, corners: float) -> bytes:
-    return memory.image(random.Random(index), corners)
-
-
 def _inputs(cases: Sequence[Case]) -> bytes:
     parts = []
     for index, case in enumerate(cases):
         generator = random.Random(case.seed)
         for corners in CORNERS:
-            offset = generator.choice((memory.AREA, *memory.OVERLAPS))
-            parts.append(_image(generator.randrange(16), corners if case.exact else 0))
-            parts.append(
-                memory.CONTROL.pack(index, offset, generator.randint(1, 4), generator.getrandbits(16))
-            )
+            parts.append(memory.image(generator.randrange(16), corners if case.exact else 0))
+            parts.append(memory.control(generator, index))
     return b"".join(parts)
+
+
+def _stock_command(setup: Setup, module: Path, product: Path) -> Command:
+    """clang's optimiser changes branches and registers, so it is its own reference."""
+    if setup.host == "clang":
+        return [llvm("clang"), *setup.target.flags, "-O2", "-c", module, "-o", product]
+    return [llvm("llc"), "-O2", "-filetype=obj", module, "-o", product]
 
 
 def _commands(insitu: Insitu, setup: Setup, module: Path, product: Path) -> list[Command]:
     back_end = ["-O2", VERIFIER, "-filetype=obj", "-o", str(product)]
     options, plugin = [*setup.options, "-pass-remarks=insitu"], f"-load-pass-plugin={insitu.plugin}"
     if setup.host == "opt":
-        # The stock pipeline after the pass exploits any flag or poison that the pass got wrong.
+        # The stock pipeline after the pass exploits any flag or poison that the pass got wrong. It also
+        # makes and removes branches, which the trace test would hold against insitu.
         rewritten = module.with_suffix(".bc")
-        passes = "-passes=insitu,verify,function(instcombine<no-verify-fixpoint>,gvn,simplifycfg)"
+        after = "" if setup.traced else ",function(instcombine<no-verify-fixpoint>,gvn,simplifycfg)"
+        passes = f"-passes=insitu,verify{after}"
         return [
             [llvm("opt"), plugin, passes, *options, module, "-o", rewritten],
             [llvm("llc"), rewritten, *back_end],
@@ -125,63 +146,105 @@ def _compile(command: Command) -> str:
     return run(unverified, timeout=COMPILE_SECONDS).stderr.decode()
 
 
-def _outputs(product: Path, setup: Setup, inputs: bytes) -> bytes:
-    objects, program = [product], product.with_suffix(".elf")
-    for name in ("caller.c", *["throwing.cpp"] * setup.exceptions):
-        objects.append(product.with_name(f"{name}.o"))
-        objects[-1].write_bytes(_object(name, setup.target))
-    if setup.exceptions:
-        run([llvm("clang++"), "-fuse-ld=lld", "-no-pie", *objects, "-o", program])
-    else:
-        link(objects, setup.target, program)
-    return run(command_for(program, setup.target), feed=inputs, timeout=60).stdout
+class _Build:
+    """A linked program of cases, with its code and what it makes of the inputs."""
 
+    def __init__(self, product: Path, setup: Setup, inputs: bytes) -> None:
+        objects, self.program = [product], product.with_suffix(".elf")
+        for name in ("caller.c", *["throwing.cpp"] * setup.exceptions):
+            objects.append(product.with_name(f"{name}.o"))
+            objects[-1].write_bytes(_object(name, setup.target))
+        if setup.exceptions:
+            run([llvm("clang++"), "-fuse-ld=lld", "-no-pie", *objects, "-o", self.program])
+        else:
+            link(objects, setup.target, self.program)
+        self.outputs = execute(self.program, setup.target, inputs)
+        if len(self.outputs) != len(inputs):
+            raise ToolError(f"{self.program} stopped early")
+        self.code = disassemble(self.program)
 
-def _sizes(product: Path) -> dict[str, int]:
-    listing = run([llvm("llvm-nm"), "-SUP", product]).stdout.decode()
-    return {name: int(size, 16) for name, size in re.findall(r"(?m)^(case_\d+) T \w+ (\w+)", listing)}
+    def tracer(self) -> trace.Tracer:
+        return trace.Tracer(self.program, chain(*self.code.values()))
 
 
 class StockFailure(Exception):
     """Stock LLVM cannot compile or run the batch, so it says nothing about insitu."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Verdict:
-    """What went wrong, by seed, how many functions differ from stock's in size, and the steps that won."""
+    """What went wrong, by seed, the steps that won, and counts of what was checked."""
 
-    faults: dict[int, str]
-    changed: int
-    steps: list[str]
+    faults: dict[int, str] = field(default_factory=dict)
+    steps: list[str] = field(default_factory=list)
+    counts: Counter[str] = field(default_factory=Counter)
+
+    def read(self, messages: str) -> None:
+        """Take the winners and warnings from what a compiler said."""
+        winners = re.findall(r"rewrote \w+ by (\S+):", messages)
+        self.steps += [step for winner in winners for step in winner.split("+")]
+        messages = re.sub(r"(?m)^.*(remark:|note: could not determine).*\n", "", messages)
+        warnings = re.findall(r"in function (?:case|handler)_(\d+) .*?\): (.*)", messages)
+        if messages and not warnings:
+            raise ToolError(messages)
+        self.faults |= {int(seed): warning for seed, warning in warnings}
+
+
+def _image(images: bytes, case_index: int, run_index: int) -> bytes:
+    start = (case_index * len(CORNERS) + run_index) * IMAGE_BYTES
+    return images[start : start + IMAGE_BYTES]
+
+
+def _difference(case: Case, index: int, stock: _Build, new: _Build) -> str | None:
+    for run_index in range(len(CORNERS)):
+        expected, actual = (_image(build.outputs, index, run_index) for build in (stock, new))
+        if found := memory.difference(expected, actual, 0 if case.exact else TOLERANCE):
+            return f"run {run_index}: {found}"
+    return None
+
+
+def _shape(code: Sequence[Instruction]) -> list[str]:
+    """A function's instructions without the numbers that depend on where it lies."""
+    return [f"{each.mnemonic} {re.sub(r'-?0x[0-9a-f]+', '', each.operands)}" for each in code]
+
+
+def _trace(changed: dict[int, Case], stock: _Build, new: _Build, inputs: bytes, verdict: Verdict) -> None:
+    before, after = stock.tracer(), new.tracer()
+    for index, case in changed.items():
+        secrets = trace.images(_image(inputs, index, 0), case.seed)
+        # The emulator that watches must compute what the one that compares did.
+        after.run(secrets[0])
+        if found := memory.difference(_image(new.outputs, index, 0), after.result(), 0):
+            verdict.faults.setdefault(case.seed, f"the two emulators disagree: {found}")
+        finding = trace.examine(before, after, secrets)
+        verdict.counts.update(traced=1, constant=finding.is_constant)
+        if finding.leak:
+            verdict.faults.setdefault(case.seed, finding.leak)
 
 
 def check(insitu: Insitu, setup: Setup, cases: Sequence[Case], folder: Path) -> Verdict:
     """Compare the two builds. A warning is a fault too; a crash or a hang raises `ToolError`."""
     module = write_text(folder / "cases.ll", module_text(cases, setup))
-    stock, optimised, inputs = folder / "stock.o", folder / "insitu.o", _inputs(cases)
+    inputs, verdict = _inputs(cases), Verdict()
     try:
-        run([llvm("llc"), "-O2", "-filetype=obj", module, "-o", stock])
-        expected = _outputs(stock, setup, inputs)
+        run(_stock_command(setup, module, folder / "stock.o"))
+        stock = _Build(folder / "stock.o", setup, inputs)
     except ToolError as error:
         raise StockFailure(str(error)) from error
-    faults: dict[int, str] = {}
-    steps = []
-    for command in _commands(insitu, setup, module, optimised):
-        messages = _compile(command)
-        steps += [
-            step for winner in re.findall(r"rewrote \w+ by (\S+):", messages) for step in winner.split("+")
-        ]
-        messages = re.sub(r"(?m)^.*(remark:|note: could not determine).*\n", "", messages)
-        warnings = re.findall(r"in function case_(\d+) .*?\): (.*)", messages)
-        if messages and not warnings:
-            raise ToolError(messages)
-        faults |= {int(seed): warning for seed, warning in warnings}
-    actual = _outputs(optimised, setup, inputs)
-    if not len(inputs) == len(expected) == len(actual):
-        raise ToolError("a program stopped early")
-    for index, start in enumerate(range(0, len(inputs), IMAGE_BYTES)):
-        case, end = cases[index // len(CORNERS)], start + IMAGE_BYTES
-        if found := memory.difference(expected[start:end], actual[start:end], 0 if case.exact else TOLERANCE):
-            faults[case.seed] = f"run {index % len(CORNERS)}: {found}"
-    sizes = _sizes(stock)
-    return Verdict(faults, sum(size != sizes[name] for name, size in _sizes(optimised).items()), steps)
+    for command in _commands(insitu, setup, module, folder / "insitu.o"):
+        verdict.read(_compile(command))
+    new, changed = _Build(folder / "insitu.o", setup, inputs), {}
+    for index, case in enumerate(cases):
+        before, after = stock.code[case.function], new.code[case.function]
+        if len(before) != len(after) or _shape(before) != _shape(after):
+            changed[index] = case
+        found = _difference(case, index, stock, new)
+        # The passes that follow insitu in `opt` are not its responsibility.
+        if not found and (setup.traced or setup.host != "opt"):
+            found = inspection.fault(before, after, family(setup.target), setup.may_add_fp(case))
+        if found:
+            verdict.faults[case.seed] = found
+    verdict.counts["changed"] = len(changed)
+    if setup.traced:
+        _trace(changed, stock, new, inputs, verdict)
+    return verdict

@@ -81,6 +81,8 @@ class Builder:
     scope: int = 0
     mirrored: bool = False
     """Whether `%c` stands for a device, as `memory` explains."""
+    doubles: bool = True
+    """Whether the processor or its support routines can compute in double precision."""
     lines: list[str] = field(default_factory=list)
     declarations: set[str] = field(default_factory=set)
     block: str = "entry"
@@ -129,6 +131,20 @@ class Builder:
         array = self.fresh("%array")
         self.lines[0] += f"\n  {array} = alloca [{length} x {kind}]"
         return array
+
+    def element(self, kind: Type, array: str, index: Value | int) -> str:
+        """The address of an array's element, with its type."""
+        position = f"i32 {index}" if isinstance(index, int) else index
+        return f"ptr {self.assign(f'getelementptr inbounds {kind}, ptr {array}, {position}')}"
+
+    def compare(self, predicate: str, left: Value, right: Value) -> Value:
+        """A comparison of integers, lane by lane."""
+        return self.value(left.type.with_bits(1), f"icmp {predicate} {left}, {right.text}", left, right)
+
+    def flag(self) -> Value:
+        """One bit of `%flags`, which are public."""
+        bit = self.assign(f"and i32 %flags, {1 << self.random.randrange(16)}")
+        return self.value(Type(1), f"icmp ne i32 {bit}, 0")
 
     def shuffle(self, left: Value, right: Value) -> Value:
         """Random lanes of two vectors."""

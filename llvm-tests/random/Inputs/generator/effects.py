@@ -6,22 +6,22 @@ from .builder import Builder, Type, Value, integers
 I32 = Type(32)
 
 
-def _carry(builder: Builder, left: Value, right: Value) -> Value:
+def carry(builder: Builder, left: Value, right: Value) -> Value:
     """A sum with its carry added back, which keeps the processor's flags live."""
     kind = left.type
     if kind.lanes or builder.chance(0.5):
         total = builder.binary("add", left, right)
-        carry = builder.value(kind.with_bits(1), f"icmp ult {total}, {left.text}", total)
+        overflow = builder.value(kind.with_bits(1), f"icmp ult {total}, {left.text}", total)
     else:
         pair = f"{{{kind}, i1}}"
         head = f"{pair} @llvm.{builder.random.choice(('uadd', 'usub', 'sadd'))}.with.overflow.{kind}"
         builder.declarations.add(f"declare {head}({kind}, {kind})")
         both = builder.assign(f"call {head}({left}, {right})")
-        total, carry = (
+        total, overflow = (
             builder.value(part, f"extractvalue {pair} {both}, {index}", left, right)
             for index, part in enumerate((kind, Type(1)))
         )
-    return builder.binary("add", total, builder.convert(carry, kind))
+    return builder.binary("add", total, builder.convert(overflow, kind))
 
 
 def _in_fixed_registers(builder: Builder, left: Value, right: Value) -> Value:
@@ -56,7 +56,7 @@ def _mix_floats(builder: Builder, left: Value, right: Value) -> Value:
             return builder.binary("fmul", left, right)
         case 1:
             return builder.intrinsic("fabs", left)
-        case 2:
+        case 2 if builder.doubles:
             other = Type(96 - left.type.bits, True, left.type.lanes)
             return builder.convert(builder.convert(left, other), left.type)
     less = builder.value(left.type.with_bits(1), f"fcmp olt {left}, {right.text}", left, right)
@@ -67,7 +67,7 @@ def _mix_integers(builder: Builder, left: Value, right: Value) -> Value:
     kind, generator = left.type, builder.random
     match generator.randrange(12):
         case 0 | 1:
-            return _carry(builder, left, right)
+            return carry(builder, left, right)
         case 2 | 3:
             predicate = generator.choice(("slt", "ult", "eq", "sge"))
             holds = builder.value(kind.with_bits(1), f"icmp {predicate} {left}, {right.text}", left, right)

@@ -1,14 +1,13 @@
-"""Generates one random function from a seed.
+"""Generates the body of one random function.
 
 The function loads one or two groups of values, sends them through stages and stores them. A stage
 is a linear layer, a non-linear layer, a trip through memory, a call that may throw, or a loop
 or branch around more stages. Every execution is defined, so any difference between two builds is a fault.
 """
 
-import random
 from dataclasses import dataclass, replace
 
-from . import effects, memory, tables
+from . import effects, firmware, leaks, memory, tables
 from .builder import Builder, Type, Value, integers, real
 from .layers import LAYERS
 from .rings import Bits, Modular, Narrowing, Reals, Residues, Ring
@@ -16,25 +15,9 @@ from .rings import Bits, Modular, Narrowing, Reals, Residues, Ring
 WIDTHS = (1, 8, 16, 32, 32, 32, 32, 64, 64, 64, 128)
 STRICT_FLAGS = ("", "", "", "afn")
 RELAXED_FLAGS = ("fast", "reassoc nsz", "reassoc nsz nnan ninf contract")
-PARAMETERS = (
-    "ptr %a, ptr %b, ptr noalias %c, ptr noalias %mirror, ptr noalias readonly %small, "
-    "i32 noundef %n, i32 noundef %flags"
-)
-ATTRIBUTES = ("",) * 12 + ("optsize", "optsize minsize", '"frame-pointer"="all"', "uwtable")
-PLAN_STEPS = ("order", "fill", "loose", "remat", "eager", "evict", "park", "colour", "no-misched", "no-licm")
 LARGEST_TABLE = 8
 
 Group = list[Value]
-
-
-@dataclass(frozen=True)
-class Case:
-    """A function `case_<seed>` with what it needs declared. An inexact one has fast-math flags."""
-
-    seed: int
-    text: str
-    declarations: frozenset[str]
-    exact: bool
 
 
 @dataclass(frozen=True)
@@ -45,11 +28,16 @@ class Abilities:
     exceptions: bool
     constant_products: bool
     """Not where stock passes run, which would fuse such products on any processor."""
+    doubles: bool
+    fused_products: bool
+    """Whether the emulator can run `llvm.fma`."""
+    reserved_register: firmware.Register | None
 
 
-def _type(generator: random.Random, is_float: bool) -> Type:
+def _type(builder: Builder, is_float: bool) -> Type:
+    generator = builder.random
     if is_float:
-        bits = generator.choice((32, 32, 64))
+        bits = generator.choice((32, 32, 64 if builder.doubles else 32))
     else:
         bits = generator.randint(2, 127) if generator.random() < 0.1 else generator.choice(WIDTHS)
     lanes = (
@@ -58,20 +46,28 @@ def _type(generator: random.Random, is_float: bool) -> Type:
     return Type(bits, is_float, lanes)
 
 
-class _Generator:
-    def __init__(self, builder: Builder, abilities: Abilities) -> None:
-        self.builder, self.random, self.abilities = builder, builder.random, abilities
+@dataclass(frozen=True)
+class Style:
+    """Which of the rarer shapes a function has."""
+
+    leaky: bool
+    """Its stages are those of `leaks`, and nothing else in it divides secrets or branches on them."""
+    firmware: bool
+    """It holds the results of `firmware`'s operations, and has such operations inside its blocks."""
+
+
+class Body:
+    """Emits the instructions of a function. An inexact one has fast-math flags."""
+
+    def __init__(self, builder: Builder, abilities: Abilities, style: Style) -> None:
+        self.builder, self.random, self.abilities, self.style = builder, builder.random, abilities, style
         self.detours = [self._loop, self._branch, *[self._invoke] * abilities.exceptions]
-        self.exact = builder.chance(0.93)
+        self.exact = builder.chance(0.93) or style.leaky
         self.quirks = self.random.choice((0, 0, 0.03, 0.2))
-        self.noise = self.random.choice((0, 0, 0.01, 0.06)) if self.exact else 0
+        self.noise = self.random.choice((0, 0, 0.01, 0.06)) if self.exact and not style.leaky else 0
 
     def _pointer(self) -> str:
         return memory.any_pointer(self.builder)
-
-    def _condition(self) -> Value:
-        bit = self.builder.assign(f"and i32 %flags, {1 << self.random.randrange(16)}")
-        return self.builder.value(Type(1), f"icmp ne i32 {bit}, 0")
 
     def _load(self, kind: Type, count: int) -> Group:
         builder, pointer = self.builder, self._pointer()
@@ -96,12 +92,20 @@ class _Generator:
             rings += [Residues] * (kind.bits in (16, 32))
             return self.random.choice(rings)(self.builder, kind)
         ring = Reals(self.builder, kind, self.random.choice(STRICT_FLAGS if self.exact else RELAXED_FLAGS))
+        if ring.fusion == "fma" and not self.abilities.fused_products:
+            ring.fusion = "fmuladd"
         if self.builder.chance(0.3):
             ring.run_time_factors = self._load(kind, 4)
         return ring
 
+    def _firmware_word(self) -> Value:
+        return firmware.operation(self.builder, self.abilities.atomics, self.abilities.reserved_register)
+
     def _interrupt(self, value: Value) -> Value:
         builder = self.builder
+        if self.style.firmware and not value.guard and builder.chance(0.02):
+            memory.store(builder, self._pointer(), self._firmware_word(), self.random.randrange(8))
+            return firmware.value_barrier(builder, value)
         if value.guard or not builder.chance(self.noise):
             return value
         slot = self.random.randrange(8)
@@ -118,7 +122,7 @@ class _Generator:
 
     def _maybe_poison(self, value: Value) -> Value:
         """The value on one path, and poison or undef on the other."""
-        builder, condition = self.builder, self._condition()
+        builder, condition = self.builder, self.builder.flag()
         before, defined, join = builder.block, builder.fresh("defined"), builder.fresh("join")
         builder.statement(f"br {condition}, label %{defined}, label %{join}")
         builder.label(defined)
@@ -178,7 +182,7 @@ class _Generator:
             cases = " ".join(f"i32 {number}, label %{side}" for number, side in enumerate(sides[:-1], 1))
             builder.statement(f"switch i32 %n, label %{sides[-1]} [{cases}]")
         else:
-            builder.statement(f"br {self._condition()}, label %{sides[0]}, label %{sides[1]}")
+            builder.statement(f"br {builder.flag()}, label %{sides[0]}, label %{sides[1]}")
         sources = {}
         for side in sides:
             builder.label(side)
@@ -203,14 +207,14 @@ class _Generator:
         """A call that may be skipped and may throw. The values are read on all three paths and after them."""
         builder = self.builder
         skip, call, pad, join = map(builder.fresh, ("skip", "call", "pad", "join"))
-        builder.statement(f"br {self._condition()}, label %{call}, label %{skip}")
+        builder.statement(f"br {builder.flag()}, label %{call}, label %{skip}")
         builder.label(skip)
         mixed = [[effects.mix(builder, value, group[0]) for value in group] for group in groups]
         builder.statement(f"br label %{join}")
         sources = {skip: mixed, call: self._permuted(groups)}
         builder.label(call)
         builder.declarations |= {"declare void @throw_if(i1 zeroext)", "declare void @caught(ptr) nounwind"}
-        builder.statement(f"invoke void @throw_if({self._condition()}) to label %{join} unwind label %{pad}")
+        builder.statement(f"invoke void @throw_if({builder.flag()}) to label %{join} unwind label %{pad}")
         builder.label(pad)
         thrown = builder.assign("landingpad { ptr, i32 } catch ptr null")
         results = self._stages(groups, depth + 1) if builder.chance(0.3) else groups
@@ -262,6 +266,8 @@ class _Generator:
             groups = self.random.choice(self.detours)(groups, depth)
             if self.builder.chance(0.7):
                 return groups
+        if self.style.leaky:
+            return [leaks.stage(self.builder, group) for group in groups]
         groups = list(groups)
         for index in range(len(groups)):
             for stage, probability in (
@@ -274,47 +280,22 @@ class _Generator:
                     groups[index] = stage(groups[index])
         return groups
 
-    def body(self, largest: int) -> None:
+    def emit(self, largest: int) -> None:
         """Emit the whole function, with groups of at most `largest` values."""
         builder = self.builder
         builder.label("entry")
-        kinds = [_type(self.random, builder.chance(0.3) or not self.exact)]
-        if self.exact and builder.chance(0.15):
-            kinds.append(_type(self.random, builder.chance(0.5)))
+        held = (
+            [self._firmware_word() for _ in range(self.random.randint(1, 3))] if self.style.firmware else []
+        )
+        if self.style.leaky:
+            kinds = [self.random.choice(leaks.TYPES)]
+        else:
+            kinds = [_type(builder, builder.chance(0.3) or not self.exact)]
+            if self.exact and builder.chance(0.15):
+                kinds.append(_type(builder, builder.chance(0.5)))
         sizes = [self.random.randint(2, max(3, largest * 64 // max(64, kind.bits))) for kind in kinds]
         for group in self._stages([self._load(*shape) for shape in zip(kinds, sizes, strict=True)], 0):
             self._store(group[: self.random.randint(1, len(group))] if builder.chance(0.2) else group)
+        if held:
+            self._store([*held, self._firmware_word()], first=100)
         builder.statement("ret void")
-
-
-def generate(seed: int, largest: int, abilities: Abilities, planned: bool) -> Case:
-    """The case of a seed.
-
-    A `planned` case names steps that insitu's back end takes without a trial. That runs the code
-    of plans that would lose, which `auto` never emits.
-    """
-    generator = random.Random(seed)
-    scope = 10 + 2 * seed if generator.random() < 0.25 else 0
-    builder = Builder(f"case_{seed}", generator, scope, mirrored=generator.random() < 0.06)
-    function = _Generator(builder, abilities)
-    function.body(largest)
-    attributes = generator.choice(ATTRIBUTES)
-    if planned:
-        steps = [step for step in PLAN_STEPS if generator.random() < 0.6]
-        attributes += f' "insitu-plan"="{",".join([*steps, "effort=1"])}"'
-    unwinding = " personality ptr @__gxx_personality_v0" if abilities.exceptions else ""
-    debug = f" !dbg !{scope}" if scope else ""
-    if unwinding:
-        builder.declarations.add("declare i32 @__gxx_personality_v0(...)")
-    lines = [
-        f"define void @case_{seed}({PARAMETERS}) nounwind {attributes} #0{unwinding}{debug} {{",
-        *builder.lines,
-        "}",
-    ]
-    if scope:
-        lines += [
-            f'!{scope} = distinct !DISubprogram(name: "case_{seed}", file: !1, line: 1, type: !3, '
-            "unit: !0, spFlags: DISPFlagDefinition | DISPFlagOptimized)",
-            f'!{scope + 1} = !DILocalVariable(name: "x", scope: !{scope}, file: !1, line: 1, type: !4)',
-        ]
-    return Case(seed, "\n".join(lines), frozenset(builder.declarations), function.exact)

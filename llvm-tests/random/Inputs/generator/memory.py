@@ -5,15 +5,19 @@ runs, and `%c`, which is `noalias`. Each area has a zone for integers, one for f
 doubles, so that the comparison knows where a NaN may stand. `%small` points at read-only 64-bit
 cells with small numbers, on which poison flags can be true without the compiler knowing why.
 
+For the trace test the three areas are secret, and all else is public.
+
 In a *mirrored* function `%c` stands for a device: it is accessed only as volatile, and also through
 `%mirror`, which the compiler takes for other memory. So a volatile access that moves, repeats or
 vanishes changes values.
 """
 
+import functools
 import math
 import random
 import struct
 from array import array
+from typing import NamedTuple
 
 from suite.images import IMAGE_BYTES
 
@@ -30,6 +34,25 @@ CONTROL = struct.Struct("<4i")
 """The function's index, the offset of `%b`, `%n` (from 1 to 4) and `%flags`."""
 CONTROL_AT = IMAGE_BYTES - CONTROL.size
 POINTERS = ("%a", "%b", "%c")
+
+
+class Parameter(NamedTuple):
+    """A parameter of every generated function."""
+
+    name: str
+    type: str
+    attributes: str = ""
+
+
+PARAMETERS = (
+    Parameter("a", "ptr"),
+    Parameter("b", "ptr"),
+    Parameter("c", "ptr", "noalias"),
+    Parameter("mirror", "ptr", "noalias"),
+    Parameter("small", "ptr", "noalias readonly"),
+    Parameter("n", "i32", "noundef"),
+    Parameter("flags", "i32", "noundef"),
+)
 
 
 def any_pointer(builder: Builder) -> str:
@@ -82,8 +105,10 @@ def load_small(builder: Builder, kind: Type, slot: int) -> Value:
     return builder.value(kind, f"load {kind}, ptr {address}, align 8", bounds=(-SMALL, SMALL))
 
 
-def image(generator: random.Random, corners: float) -> bytes:
+@functools.cache
+def image(seed: int, corners: float) -> bytes:
     """An image without its control words; `corners` is the share of extreme values."""
+    generator = random.Random(seed)
 
     def reals(count: int, tiny: float, huge: float) -> list[float]:
         special = (0.0, -0.0, 0.0, -0.0, tiny, -tiny * 3, tiny * 5, huge, -huge, math.inf, -math.inf, 1.0)
@@ -107,6 +132,12 @@ def image(generator: random.Random, corners: float) -> bytes:
     )
     small = struct.pack(f"<{SMALL_CELLS}q", *(generator.randint(-SMALL, SMALL) for _ in range(SMALL_CELLS)))
     return (areas + small).ljust(CONTROL_AT, b"\0")
+
+
+def control(generator: random.Random, index: int) -> bytes:
+    """Random control words that call the function of this index."""
+    offset = generator.choice((AREA, *OVERLAPS))
+    return CONTROL.pack(index, offset, generator.randint(1, 4), generator.getrandbits(16))
 
 
 def difference(expected: bytes, actual: bytes, tolerance: float) -> str | None:

@@ -5,6 +5,9 @@ from pathlib import Path
 
 from suite.targets import BY_NAME, Target
 
+from .builder import Type
+from .firmware import Register
+
 
 def _relative(base: str, name: str, flags: str, cpu: str = "", emulator: str = "") -> Target:
     """A target with more flags for clang, of which the last counts, and another emulated processor."""
@@ -39,12 +42,48 @@ _RELATIVES = (
     _relative("aarch64", "aarch64", "-mno-outline-atomics"),
     _relative("aarch64", "cortex-a53", "-mno-outline-atomics -mcpu=cortex-a53"),
     _relative("aarch64", "sve", "-march=armv9-a"),
+    _relative("cortex-m4", "cortex-m4-reserved", "-ffixed-r9"),
+    _relative("rv32", "rv32-reserved", "-ffixed-x31"),
+    _relative("aarch64", "aarch64-reserved", "-mno-outline-atomics -ffixed-x18"),
+    replace(BY_NAME["cortex-m4"], name="cortex-m4-board", runtime_flags=(), board="mps2-an386"),
+    replace(
+        _relative("cortex-m4", "cortex-m55-board", "--target=thumbv8.1m.main-none-eabihf -mcpu=cortex-m55"),
+        runtime_flags=(),
+        board="mps3-an547",
+    ),
 )
 
 PROCESSORS = BY_NAME | {target.name: target for target in _RELATIVES}
+TRACED = ("x86-64", "cortex-m0", "cortex-m4", "rv32", "aarch64")
+"""The processors of the trace test."""
+FAMILIES = {
+    "qemu-x86_64": "x86",
+    "qemu-i386": "x86",
+    "qemu-arm": "arm",
+    "qemu-aarch64": "aarch64",
+    "qemu-riscv32": "riscv",
+    "qemu-riscv64": "riscv",
+}
+HANDLERS = {
+    "x86": "define x86_intrcc void @{}(ptr byval(i64) %frame)",
+    "arm": 'define void @{}() "interrupt"="IRQ"',
+    "riscv": 'define void @{}() "interrupt"="machine"',
+}
 
 
 def usual_mix() -> list[str]:
     """The names to draw from, the benchmark's targets most often. No emulator has AVX-512."""
     has_avx512 = "avx512vl" in Path("/proc/cpuinfo").read_text()
     return [*BY_NAME, "x86-64", "x86-64", *(name for name in PROCESSORS if name != "avx512" or has_avx512)]
+
+
+def family(target: Target) -> str:
+    """`x86`, `arm`, `aarch64` or `riscv`."""
+    return FAMILIES[target.emulator]
+
+
+def reserved_register(target: Target) -> Register | None:
+    """The register that the target's flags keep from the compiler."""
+    names = [flag.removeprefix("-ffixed-") for flag in target.flags if flag.startswith("-ffixed-")]
+    kind = Type(64 if family(target) == "aarch64" else 32)
+    return Register(names[0], kind, has_intrinsics=family(target) != "arm") if names else None

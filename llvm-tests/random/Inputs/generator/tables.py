@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from .builder import Builder, Type, Value, integers
+from .builder import Builder, Value, integers
 from .effects import I32
 from .rings import Ring
 
@@ -27,28 +27,37 @@ def _counting(builder: Builder, trips: int, carried: list[Value]) -> Iterator[Va
     builder.label(after)
 
 
-def _element(builder: Builder, kind: Type, array: str, index: Value | int) -> str:
-    position = integers(I32, [index]) if isinstance(index, int) else index
-    return f"ptr {builder.assign(f'getelementptr inbounds {kind}, ptr {array}, {position}')}"
+def product(ring: Ring, values: list[Value], squares: bool, choice: Value | None = None) -> list[Value]:
+    """The values times a random table. With `squares`, each row also adds the squares of its entries.
 
-
-def product(ring: Ring, values: list[Value], squares: bool) -> list[Value]:
-    """The values times a random table. With `squares`, each row also adds the squares of its entries."""
+    With a `choice`, the rows go to one of two local arrays through a selected pointer, and the result
+    combines both arrays.
+    """
     builder, kind, size = ring.builder, ring.type, len(values)
     table = builder.fresh(f"@{builder.name}.table")
     entries = ", ".join(str(ring.entry()) for _ in range(size * size))
     builder.declarations.add(f"{table} = private constant [{size * size} x {kind}] [{entries}]")
     inputs, outputs = (builder.local_array(kind, size) for _ in range(2))
+    arrays = [outputs, builder.local_array(kind, size)] if choice else []
     for index, value in enumerate(values):
-        builder.statement(f"store {value}, {_element(builder, kind, inputs, index)}")
+        for array in (inputs, *arrays):
+            builder.statement(f"store {value}, {builder.element(kind, array, index)}")
+    if choice:
+        outputs = builder.assign(f"select {choice}, ptr {arrays[0]}, ptr {arrays[1]}")
     with _counting(builder, size, []) as row:
         sums = [ring.constant() for _ in range(1 + squares)]
         start = builder.binary("mul nuw nsw", row, integers(I32, [size]))
         with _counting(builder, size, sums) as column:
-            place = _element(builder, kind, table, builder.binary("add nuw nsw", start, column))
+            place = builder.element(kind, table, builder.binary("add nuw nsw", start, column))
             entry = builder.value(kind, f"load {kind}, {place}")
-            value = builder.value(kind, f"load {kind}, {_element(builder, kind, inputs, column)}")
+            value = builder.value(kind, f"load {kind}, {builder.element(kind, inputs, column)}")
             sums[:] = [ring.add_product(*pair, entry) for pair in zip(sums, (value, entry), strict=False)]
         total = ring.add(sums[0], sums[1], False) if sums[1:] else sums[0]
-        builder.statement(f"store {total}, {_element(builder, kind, outputs, row)}")
-    return [builder.value(kind, f"load {kind}, {_element(builder, kind, outputs, i)}") for i in range(size)]
+        builder.statement(f"store {total}, {builder.element(kind, outputs, row)}")
+
+    def read(array: str, index: int) -> Value:
+        return builder.value(kind, f"load {kind}, {builder.element(kind, array, index)}")
+
+    if not choice:
+        return [read(outputs, i) for i in range(size)]
+    return [ring.accumulate(read(arrays[0], i), read(arrays[1], i), ring.coefficient()) for i in range(size)]

@@ -1,4 +1,4 @@
-"""Demands that a JSON report can be read by whoever reads a stored one: `compatible.py STORED NEW MANUAL`.
+"""Demands that JSON can be read by whoever reads a stored sample: `compatible.py STORED NEW [MANUAL]`.
 
 Within a version, every field keeps its name, place and type. The manual must name every field.
 """
@@ -23,11 +23,11 @@ def fields(value: object, path: str = "") -> Iterator[tuple[str, str]]:
 
 
 stored, new = (json.loads(Path(name).read_text()) for name in sys.argv[1:3])
-if new["version"] != stored["version"]:
+if new.get("version") != stored.get("version", new.get("version")):
     sys.exit(f"the version is now {new['version']}: store a sample of it")
 if lost := set(fields(stored)) - set(fields(new)):
     sys.exit(f"fields that are gone or have another type: {sorted(lost)}")
-manual = Path(sys.argv[3]).read_text()
-names = {path.rpartition(".")[2].rstrip("[]") for path, _ in fields(new) if path}
-if undocumented := sorted(name for name in names if f"`{name}`" not in manual):
-    sys.exit(f"fields that the manual does not name: {undocumented}")
+for manual in (Path(name).read_text() for name in sys.argv[3:]):
+    names = {path.rpartition(".")[2].rstrip("[]") for path, _ in fields(new) if path}
+    if undocumented := sorted(name for name in names if f"`{name}`" not in manual):
+        sys.exit(f"fields that the manual does not name: {undocumented}")

@@ -5,7 +5,7 @@
 //! whether the input was accepted.
 
 use insitu::options::Options;
-use insitu_algebra::ring::{BinaryField, Float, Gf2, Integers, Modular, Rationals, Word};
+use insitu_algebra::ring::{BinaryField, Float, Gf2, Integers, IntegersMod, Rationals, Word};
 use insitu_algebra::{Ring, check, emit, read, synthesize};
 use insitu_codegen::inkwell::context::Context;
 
@@ -19,7 +19,7 @@ macro_rules! in_some_ring {
             2 => $function(&Rationals, text),
             3 => $function(&Word::new(32).unwrap(), text),
             4 => $function(&Word::new(128).unwrap(), text),
-            5 => $function(&Modular::new(3329).unwrap(), text),
+            5 => $function(&IntegersMod::new(3329).unwrap(), text),
             6 => $function(&BinaryField::new(0x11b).unwrap(), text),
             _ => $function(&Float::Double, text),
         }

@@ -7,7 +7,7 @@ use cpu_time::ThreadTime;
 use criterion::measurement::{Measurement, ValueFormatter, WallTime};
 use criterion::{BenchmarkId, SamplingMode};
 use insitu_algebra::boolean::{self, Method, Table};
-use insitu_algebra::ring::{Float, Gf2, Integers, Modular, Pivoting, Rationals, Word};
+use insitu_algebra::ring::{Float, Gf2, Integers, IntegersMod, Pivoting, Rationals, Word};
 use insitu_algebra::{Matrix, Ring, Search, check, integer, synthesize, xor};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::SliceRandom;
@@ -96,7 +96,7 @@ fn main() {
     elimination(criterion, "u64", &word, &[32, 64, 128, 256], i64::MAX);
     elimination(criterion, "f64", &Float::Double, &[64, 256], 1000);
     elimination(criterion, "gf2", &Gf2, &[64, 256], 1000);
-    elimination(criterion, "modular", &Modular::new(360_360).expect("a modulus"), &[32, 64], 1 << 20);
+    elimination(criterion, "modular", &IntegersMod::new(360_360).expect("a modulus"), &[32, 64], 1 << 20);
     elimination(criterion, "q", &Rationals, &[16, 32], 10);
     measure(
         criterion,

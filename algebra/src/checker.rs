@@ -51,9 +51,9 @@ pub fn check<R: Ring>(
     program: &Program<R::Element>,
     matrix: &Matrix<R::Element>,
 ) -> Result<(), Mismatch> {
-    let shapes = ((program.outputs.len(), program.inputs), (matrix.rows(), matrix.columns()));
-    if shapes.0 != shapes.1 {
-        return Err(Mismatch::Shape { program: shapes.0, matrix: shapes.1 });
+    let (found, expected) = ((program.outputs.len(), program.inputs), (matrix.rows(), matrix.columns()));
+    if found != expected {
+        return Err(Mismatch::Shape { program: found, matrix: expected });
     }
     let computed = program.matrix(ring)?;
     for row in 0..matrix.rows() {

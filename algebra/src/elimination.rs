@@ -1,4 +1,5 @@
-//! The construction with at most 2n − 1 assignments, over fields and the rings Z/NZ.
+//! The construction with at most 2n − 1 assignments, over fields and the rings Z/NZ. It is the
+//! sequential decomposition of a linear map by Burckel and Gioan, with a pivot rule for each ring.
 //!
 //! Every output is kept as a row in the registers' current values. Going down, register `i` is overwritten
 //! with output `i`, and the rows below are rewritten in its new value. That takes a diagonal entry that divides

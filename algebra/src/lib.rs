@@ -14,9 +14,26 @@
 //! check(&ring, &program.transpose(&ring), &matrix.transpose())?;
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! # What the crate offers
+//!
+//! | to | use |
+//! |---|---|
+//! | choose the numbers | a [`Ring`] from [`ring`] |
+//! | read a matrix, an S-box or a program as people have it | [`read`] |
+//! | get a [`Program`] with few assignments | [`synthesize`], and [`integer`] over Z |
+//! | get one with few XORs | [`xor`] |
+//! | compute an S-box in place | [`boolean`] |
+//! | transpose or invert a program | [`Program::transpose`], [`Program::inverse`] |
+//! | check any of these without trusting the search | [`check`] |
+//! | print a program as text or source code | [`emit`] |
+//!
+//! Three more modules serve compilers, and need no LLVM either: [`word`] resynthesises linear code on machine
+//! words, [`share`] holds the strategies that it tries, and [`order`] schedules a dependence graph for few spills.
 #![forbid(unsafe_code)]
 
 mod checker;
+mod deprecated;
 mod elimination;
 mod inverse;
 mod matrix;
@@ -24,6 +41,7 @@ mod merge;
 mod program;
 mod search;
 mod slp;
+mod term;
 mod transpose;
 
 pub mod boolean;
@@ -40,7 +58,8 @@ pub use checker::{Mismatch, check, check_slp};
 pub use elimination::{synthesize, synthesize_reordered};
 pub use inverse::NoInverse;
 pub use matrix::Matrix;
-pub use program::{Assignment, Counts, Program, Term};
+pub use program::{Assignment, Counts, Program};
 pub use ring::Ring;
 pub use search::Search;
 pub use slp::Slp;
+pub use term::Term;

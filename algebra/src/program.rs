@@ -3,23 +3,7 @@
 //! Input `j` starts in register `j`. Each assignment overwrites one register with a linear combination of
 //! the registers' current values. The program is *in situ* when it uses only max(inputs, outputs) registers.
 
-use crate::Ring;
-
-/// A coefficient times a register of a [`Program`], or times a value of an [`crate::Slp`].
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Term<E> {
-    /// The constant factor.
-    pub coefficient: E,
-    /// The register or value that is read.
-    pub source: usize,
-}
-
-impl<E> Term<E> {
-    /// `coefficient * source`.
-    pub fn new(coefficient: E, source: usize) -> Self {
-        Self { coefficient, source }
-    }
-}
+use crate::{Ring, Term};
 
 /// `target := the sum of terms`. No terms means zero.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

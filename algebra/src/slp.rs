@@ -1,8 +1,8 @@
 //! General straight-line programs, in which every step defines a new value.
 //!
-//! Transposition reverses the edges of the program's graph: the dual of a value is the sum of the duals of its
-//! uses. Every edge keeps its coefficient, so the multiplications stay, and as the additions number
-//! edges − values + inputs, they grow by outputs − inputs.
+//! Transposition (Tellegen's principle) reverses the edges of the program's graph: the dual of a value is the sum
+//! of the duals of its uses. Every edge keeps its coefficient, so the multiplications stay, and as the additions
+//! number edges − values + inputs, they grow by outputs − inputs.
 
 use crate::{Assignment, Counts, Program, Ring, Term};
 

@@ -1,4 +1,4 @@
-//! Transposition of a program on registers, in the same registers.
+//! Transposition of a program on registers, in the same registers (Tellegen's principle).
 //!
 //! Read backwards, `x := a*x + b*y` becomes `y := y + b*x; x := a*x`. Registers that hold no output start as
 //! zero, and adding to a register known to be zero is a copy: that is where the additions change by

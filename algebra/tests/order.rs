@@ -1,6 +1,6 @@
 //! Orders, evictions and bounds, against brute force and against graphs whose answer is known.
 
-use insitu_algebra::order::evict::{ACCESS, Demand, Gap, evict};
+use insitu_algebra::order::evict::{ACCESS, Demand, IdleRange, evict};
 use insitu_algebra::order::{Bank, Graph, Node, Pipeline, Timing, Value, fill_stalls, lower_bound, search};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
@@ -101,7 +101,7 @@ fn no_order_beats_the_lower_bound() {
 
 #[test]
 fn eviction_prefers_the_long_gap_and_then_the_cheap_one() {
-    let gap = |value, restore| Gap { value, weight: 1, store: 0, restore };
+    let gap = |value, restore| IdleRange { value, weight: 1, store: 0, restore };
     let demand = |short_cost| Demand {
         pressure: vec![1, 3, 3, 2],
         gaps: vec![gap(0, 16), gap(1, short_cost), gap(2, short_cost)],

@@ -1,4 +1,5 @@
-//! Bijections in 2n − 1 assignments, as a Beneš network.
+//! Bijections in 2n − 1 assignments, as a Beneš network (Burckel, Gioan and Thomé, "Mapping computation with no
+//! memory").
 //!
 //! Take a register r, and give every input a colour, 0 or 1, such that inputs whose states differ only in r get
 //! different colours, and so do those whose goals differ only in r. Then r can be overwritten with the colour
@@ -7,7 +8,8 @@
 
 use rand::SeedableRng;
 
-use super::route::{Route, overwritten};
+use super::route::{Route, Step, overwritten};
+use super::split::Split;
 use super::{Method, State, colouring, equations};
 use crate::search::Random;
 
@@ -19,39 +21,12 @@ pub(super) struct Level {
     pub seed: Option<u64>,
 }
 
-/// A bijection to be split at one register: input `i` is at `ends[0][i]` and must reach `ends[1][i]`.
-pub(super) struct Split<'a> {
-    pub ends: [&'a [State]; 2],
-    pub register: usize,
-}
-
-impl Split<'_> {
-    /// The input at each state, at either end.
-    pub fn inputs_at(&self) -> [Vec<usize>; 2] {
-        self.ends.map(|states| {
-            let mut inputs = vec![0; states.len()];
-            states.iter().enumerate().for_each(|(input, &state)| inputs[usize::from(state)] = input);
-            inputs
-        })
-    }
-
-    /// The state of the other registers, as a number of n − 1 bits.
-    pub fn others(&self, state: State) -> usize {
-        let low = (1 << self.register) - 1;
-        usize::from(state & low | state >> 1 & !low)
-    }
-
-    pub fn bit(&self, state: State) -> bool {
-        state >> self.register & 1 == 1
-    }
-}
-
 /// A route of 2n − 1 steps to `images`, through the registers of `plan` and back.
 pub(super) fn route(images: &[State], plan: &[Level], method: Method) -> Route {
     let (mut states, mut goals): (Vec<State>, _) = ((0..images.len() as State).collect(), images.to_vec());
     let (mut steps, mut closing) = (Vec::new(), Vec::new());
     for (depth, &Level { register, seed }) in plan.iter().enumerate() {
-        closing.push((register, goals.clone()));
+        closing.push(Step { register, states: goals.clone() });
         if depth + 1 < plan.len() {
             let split = Split { ends: [&states, &goals], register };
             let mut random = seed.map(Random::seed_from_u64);
@@ -63,9 +38,9 @@ pub(super) fn route(images: &[State], plan: &[Level], method: Method) -> Route {
                 colours.into_iter().map(|colour| State::from(colour) << register).collect();
             states = overwritten(&states, register, &colours);
             goals = overwritten(&goals, register, &colours);
-            steps.push((register, states.clone()));
+            steps.push(Step { register, states: states.clone() });
         }
     }
     steps.extend(closing.into_iter().rev());
-    Route(steps)
+    Route { steps }
 }

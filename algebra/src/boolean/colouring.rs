@@ -11,7 +11,7 @@ use fixedbitset::FixedBitSet;
 use rand::RngExt;
 use rand::seq::SliceRandom;
 
-use super::bijection::Split;
+use super::split::Split;
 use crate::search::Random;
 
 /// A valid colour for each input.

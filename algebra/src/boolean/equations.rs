@@ -8,7 +8,7 @@
 use fixedbitset::FixedBitSet;
 use rand::seq::SliceRandom;
 
-use super::bijection::Split;
+use super::split::Split;
 use crate::search::Random;
 
 /// A valid colour for each input: the value of y_r + g(y).

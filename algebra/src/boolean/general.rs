@@ -7,7 +7,7 @@
 //! them also absorbs the last assignment of the first bijection.
 
 use super::bijection::{self, Level};
-use super::route::{Route, overwritten};
+use super::route::{Route, Step, overwritten};
 use super::{Method, State, Table};
 
 /// A route to the images. The registers of `plan`, in order, play the parts of bits 0, 1, 2, ...
@@ -31,10 +31,10 @@ pub(super) fn route(table: &Table, plan: &[Level], method: Method) -> Route {
     }
     let mut route = bijection::route(&gathered, plan, method);
     let mut states = gathered;
-    for (register, spreading) in bijection::route(&spread, plan, method).0 {
+    for Step { register, states: spreading } in bijection::route(&spread, plan, method).steps {
         let values: Vec<State> = collapsed.iter().map(|&number| spreading[number]).collect();
         states = overwritten(&states, register, &values);
-        route.0.push((register, states.clone()));
+        route.steps.push(Step { register, states: states.clone() });
     }
     route
 }
@@ -42,13 +42,19 @@ pub(super) fn route(table: &Table, plan: &[Level], method: Method) -> Route {
 /// The images in the order of their numbers. Blocks are paired, odd weights with odd and even with even, and a
 /// pair's weight is half their sum.
 fn numbering(images: impl Iterator<Item = usize>, inputs_of: &[Vec<usize>]) -> Vec<usize> {
-    let mut blocks: Vec<_> = images.map(|image| (inputs_of[image].len(), vec![image])).collect();
+    struct Block {
+        weight: usize,
+        images: Vec<usize>,
+    }
+    let mut blocks: Vec<_> =
+        images.map(|image| Block { weight: inputs_of[image].len(), images: vec![image] }).collect();
     while blocks.len() > 1 {
-        blocks.sort_by_key(|(weight, _)| weight % 2);
-        let join = |pair: &[(usize, Vec<usize>)]| {
-            ((pair[0].0 + pair[1].0) / 2, [&pair[0].1[..], &pair[1].1].concat())
+        blocks.sort_by_key(|block| block.weight % 2);
+        let join = |pair: &[Block]| Block {
+            weight: (pair[0].weight + pair[1].weight) / 2,
+            images: [&pair[0].images[..], &pair[1].images].concat(),
         };
         blocks = blocks.chunks(2).map(join).collect();
     }
-    blocks.remove(0).1
+    blocks.remove(0).images
 }

@@ -20,6 +20,7 @@ mod equations;
 mod general;
 mod program;
 mod route;
+mod split;
 
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};

@@ -6,26 +6,32 @@
 
 use super::{Assignment, Program, State, Table};
 
-/// A register, and the state of each input after it has been overwritten.
-pub(super) type Step = (usize, Vec<State>);
+/// The overwriting of one register.
+pub(super) struct Step {
+    pub register: usize,
+    /// The state of each input afterwards.
+    pub states: Vec<State>,
+}
 
 /// Steps, from each input's own state on.
-pub(super) struct Route(pub Vec<Step>);
+pub(super) struct Route {
+    pub steps: Vec<Step>,
+}
 
 impl Route {
     /// The program, without the steps that change nothing or whose register the next step overwrites.
     pub fn program(&self, bits: usize) -> Program {
         let start: Vec<State> = (0..1 << bits).collect();
         let mut kept: Vec<&Step> = Vec::new();
-        for step in &self.0 {
-            kept.pop_if(|last| last.0 == step.0);
-            if step.1 != *kept.last().map_or(&start, |last| &last.1) {
+        for step in &self.steps {
+            kept.pop_if(|last| last.register == step.register);
+            if step.states != *kept.last().map_or(&start, |last| &last.states) {
                 kept.push(step);
             }
         }
-        let befores = std::iter::once(&start).chain(kept.iter().map(|step| &step.1));
+        let befores = std::iter::once(&start).chain(kept.iter().map(|step| &step.states));
         let assignments =
-            kept.iter().zip(befores).map(|((target, after), before)| assignment(*target, before, after));
+            kept.iter().zip(befores).map(|(step, before)| assignment(step.register, before, &step.states));
         Program { bits, assignments: assignments.collect() }
     }
 }
@@ -86,7 +92,7 @@ pub(super) fn direct(table: &Table) -> Option<Route> {
         };
         let register = waiting.remove(waiting.iter().position(is_safe)?);
         states = overwritten(&states, register, images);
-        steps.push((register, states.clone()));
+        steps.push(Step { register, states: states.clone() });
     }
-    Some(Route(steps))
+    Some(Route { steps })
 }

@@ -5,7 +5,7 @@ use num_rational::BigRational;
 use num_traits::{Signed, ToPrimitive};
 
 use crate::Ring;
-use crate::ring::{BinaryField, Float, Gf2, Integers, Modular, Rationals, Word};
+use crate::ring::{BinaryField, Float, Gf2, Integers, IntegersMod, Rationals, Word};
 
 /// A machine type with its operations.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -136,7 +136,7 @@ impl Native for Integers {
     }
 }
 
-impl Native for Modular {
+impl Native for IntegersMod {
     fn arithmetic(&self) -> Result<Arithmetic, NotNative> {
         let modulus = self.modulus().to_u128().filter(|&modulus| modulus <= 1 << 64);
         modulus.map(Arithmetic::Residues).ok_or_else(|| NotNative::Wide(self.to_string()))

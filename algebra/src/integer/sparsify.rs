@@ -31,7 +31,7 @@ struct Move {
 
 /// How one attempt weighs its moves.
 #[derive(Clone, Copy)]
-struct Taste {
+struct Scoring {
     /// The weight of an entry is 8, and this much for each further bit.
     per_bit: i64,
     /// Whether entries on the diagonal must survive, so that outputs end in their own registers.
@@ -47,12 +47,12 @@ pub(super) fn program(
     varied: bool,
     effort: &mut Effort,
 ) -> Option<Program<BigInt>> {
-    let mut taste = Taste { per_bit: 3, keeps_diagonal: !permute, noise: 0 };
+    let mut scoring = Scoring { per_bit: 3, keeps_diagonal: !permute, noise: 0 };
     let mut side = 0;
     if varied {
-        taste.per_bit = effort.random.random_range(1..=6);
-        taste.keeps_diagonal &= effort.random.random_ratio(3, 4);
-        taste.noise = 1 << effort.random.random_range(0..8);
+        scoring.per_bit = effort.random.random_range(1..=6);
+        scoring.keeps_diagonal &= effort.random.random_ratio(3, 4);
+        scoring.noise = 1 << effort.random.random_range(0..8);
         side = effort.random.random_range(0..2);
     }
     let mut rest = matrix.clone();
@@ -61,7 +61,7 @@ pub(super) fn program(
     while idle < 2 {
         let view = |matrix: Matrix<i64>| if side == 0 { matrix } else { matrix.transpose() };
         let (mut lines, before) = (view(rest), moves[side].len());
-        lighten(&mut lines, taste, &mut moves[side], effort)?;
+        lighten(&mut lines, scoring, &mut moves[side], effort)?;
         rest = view(lines);
         idle = if moves[side].len() == before { idle + 1 } else { 1 };
         side = 1 - side;
@@ -89,19 +89,24 @@ fn assemble([rows, columns]: &[Vec<Move>; 2], mut program: Program<BigInt>) -> P
 }
 
 /// Makes moves on the rows of `lines` until none gains. Only the pairs with a changed row are weighed again.
-fn lighten(lines: &mut Matrix<i64>, taste: Taste, made: &mut Vec<Move>, effort: &mut Effort) -> Option<()> {
+fn lighten(
+    lines: &mut Matrix<i64>,
+    scoring: Scoring,
+    made: &mut Vec<Move>,
+    effort: &mut Effort,
+) -> Option<()> {
     let count = lines.rows();
     effort.spend(count * count * (6 * lines.columns() + 30))?;
-    let mut best = Matrix::from_fn(count, count, |target, source| best_move(lines, target, source, taste));
+    let mut best = Matrix::from_fn(count, count, |target, source| best_move(lines, target, source, scoring));
     loop {
         effort.spend(count * (14 * lines.columns() + 3 * count + 60))?;
         let supports: Vec<u64> = (0..count).map(|line| support(lines.row(line).iter().copied())).collect();
         let top = best.entries().iter().map(|candidate| candidate.gain).max().unwrap_or(0);
         let near =
-            best.entries().iter().filter(|candidate| candidate.gain > 0.max(top - 1 - taste.noise / 16));
+            best.entries().iter().filter(|candidate| candidate.gain > 0.max(top - 1 - scoring.noise / 16));
         let Some(&chosen) = near.min_by_key(|candidate| {
             let aligned = supports.contains(&candidate.support);
-            -16 * candidate.gain - 8 * i64::from(aligned) - effort.random.random_range(0..=taste.noise)
+            -16 * candidate.gain - 8 * i64::from(aligned) - effort.random.random_range(0..=scoring.noise)
         }) else {
             return Some(());
         };
@@ -110,8 +115,8 @@ fn lighten(lines: &mut Matrix<i64>, taste: Taste, made: &mut Vec<Move>, effort: 
             lines[(target, place)] = (lines[(target, place)] - factor * lines[(source, place)]) / divisor;
         }
         for other in 0..count {
-            best[(target, other)] = best_move(lines, target, other, taste);
-            best[(other, target)] = best_move(lines, other, target, taste);
+            best[(target, other)] = best_move(lines, target, other, scoring);
+            best[(other, target)] = best_move(lines, other, target, scoring);
         }
         made.push(chosen);
     }
@@ -121,14 +126,14 @@ fn support(line: impl Iterator<Item = i64>) -> u64 {
     line.fold(0, |hash, entry| hash.rotate_left(1) ^ u64::from(entry != 0))
 }
 
-fn weight(line: impl Iterator<Item = i64>, taste: Taste) -> i64 {
+fn weight(line: impl Iterator<Item = i64>, scoring: Scoring) -> i64 {
     line.filter_map(|entry| entry.unsigned_abs().checked_ilog2())
-        .map(|bits| 8 + taste.per_bit * i64::from(bits))
+        .map(|bits| 8 + scoring.per_bit * i64::from(bits))
         .sum()
 }
 
 /// The best of the moves whose factor cancels, or nearly cancels, one of the first shared entries.
-fn best_move(lines: &Matrix<i64>, target: usize, source: usize, taste: Taste) -> Move {
+fn best_move(lines: &Matrix<i64>, target: usize, source: usize, scoring: Scoring) -> Move {
     let pairs = || lines.row(target).iter().zip(lines.row(source));
     let (mut best, mut tried, mut count) = (Move::default(), [0; 4], 0);
     for (&own, &other) in pairs().filter(|&(&own, &other)| own != 0 && other != 0 && target != source) {
@@ -144,13 +149,13 @@ fn best_move(lines: &Matrix<i64>, target: usize, source: usize, taste: Taste) ->
         let common = rest().try_fold(0, |gcd: i64, entry| Some(gcd.gcd(&entry)).filter(|&gcd| gcd != 1));
         let divisor = common.unwrap_or(1).max(1);
         let after = if divisor == 1 {
-            weight(rest(), taste)
+            weight(rest(), scoring)
         } else {
-            weight(rest().map(|entry| entry / divisor), taste)
+            weight(rest().map(|entry| entry / divisor), scoring)
         };
-        let gain = weight(lines.row(target).iter().copied(), taste) - after - i64::from(factor.abs() > 1);
+        let gain = weight(lines.row(target).iter().copied(), scoring) - after - i64::from(factor.abs() > 1);
         let loses_diagonal =
-            || taste.keeps_diagonal && rest().nth(target) == Some(0) && lines[(target, target)] != 0;
+            || scoring.keeps_diagonal && rest().nth(target) == Some(0) && lines[(target, target)] != 0;
         if gain > best.gain && !loses_diagonal() && rest().all(|entry| entry.unsigned_abs() < LARGEST) {
             best = Move { target, source, factor, divisor, gain, support: support(rest()) };
         }

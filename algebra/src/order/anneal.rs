@@ -5,7 +5,7 @@
 
 use super::evict::ACCESS;
 use super::graph::{Edges, Graph};
-use super::layout::{Counts, Layout, Tariff};
+use super::layout::{Counts, Layout, PressureCost};
 use super::moves::Mover;
 use super::seeds;
 
@@ -70,7 +70,7 @@ pub(super) fn limits(graph: &Graph) -> Counts {
 
 /// Anneals from `start`, and gives the best order seen between rounds.
 fn anneal(edges: &Edges, mover: &mut Mover, start: Vec<u32>, rounds: u32) -> Scored {
-    let exact = Tariff { limits: limits(edges.graph), crowding: CROWDING };
+    let exact = PressureCost { limits: limits(edges.graph), crowding: CROWDING };
     let mut layout = Layout::new(edges, start);
     let score = |layout: &mut Layout| {
         let (cost, peaks) = layout.settle(0, exact);
@@ -81,8 +81,8 @@ fn anneal(edges: &Edges, mover: &mut Mover, start: Vec<u32>, rounds: u32) -> Sco
         let left = 1.0 - f64::from(round + 1) / f64::from(rounds);
         // With nothing left to evict, the aim is one register fewer than the best peak.
         let tighter = std::array::from_fn(|bank| exact.limits[bank].min(best.peaks[bank] - 1).max(0));
-        let tariff = if best.cost == 0 { Tariff { limits: tighter, ..exact } } else { exact };
-        layout.settle(1 + ((SLACK - 1.0) * left) as u16, tariff);
+        let pressure_cost = if best.cost == 0 { PressureCost { limits: tighter, ..exact } } else { exact };
+        layout.settle(1 + ((SLACK - 1.0) * left) as u16, pressure_cost);
         let temperature = COLD + (HOT - COLD) * left;
         for _ in 0..ROUND * edges.node_count() {
             let tolerance = (temperature * mover.exponential()) as i64;

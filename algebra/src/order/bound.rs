@@ -1,8 +1,8 @@
 //! A number of values that are live at once in every order.
 //!
 //! Just after a node runs, the nodes already run include its ancestors and exclude its descendants. The fewest
-//! values that cross any such split are a minimum cut. Each node gives a bound; those tried are the ones that
-//! separate the most nodes.
+//! values that cross any such split are a minimum cut, found by Dinic's algorithm. Each node gives a bound; those
+//! tried are the ones that separate the most nodes.
 
 use petgraph::algo::dinics;
 use petgraph::graph::{DiGraph, NodeIndex};

@@ -1,13 +1,16 @@
 //! Choosing which values leave their registers, and when.
 //!
-//! Code is a row of points, each needing some registers. Between two of its uses a value has a *gap*, during
-//! which it may be kept elsewhere at a price. Wherever too many registers are needed, a sweep evicts the gap
-//! that relieves the most crowded points ahead for its price: Belady's rule, with costs. Evictions that later
-//! ones made needless are then taken back. A value is stored once however often it is evicted, so the sweep is
-//! repeated with the price of each store spread over the evictions that shared it.
+//! Code is a row of points, each needing some registers. Between two of its uses a value has an *idle range*,
+//! during which it may be kept elsewhere at a price. Wherever too many registers are needed, a sweep evicts the
+//! idle range that relieves the most crowded points ahead for its price: Belady's rule, with costs. Evictions
+//! that later ones made needless are then taken back. A value is stored once however often it is evicted, so the
+//! sweep is repeated with the price of each store spread over the evictions that shared it.
 
 use std::collections::BinaryHeap;
 use std::ops::Range;
+
+#[allow(deprecated)]
+pub use crate::deprecated::Gap;
 
 /// The cost of one memory access. Cheaper ways to get a value back cost a fraction of it.
 pub const ACCESS: u16 = 16;
@@ -17,14 +20,14 @@ const NEARLY_EQUAL: u32 = 1 << 17;
 
 /// A stretch during which a value is live but not used.
 #[derive(Clone, Debug)]
-pub struct Gap {
+pub struct IdleRange {
     /// The value's number.
     pub value: u32,
     /// The registers that it takes.
     pub weight: u16,
-    /// The cost of saving the value, paid once for all its gaps.
+    /// The cost of saving the value, paid once for all its idle ranges.
     pub store: u32,
-    /// The cost of bringing it back after this gap.
+    /// The cost of bringing it back after this idle range.
     pub restore: u32,
 }
 
@@ -33,24 +36,25 @@ pub struct Gap {
 pub struct Demand {
     /// The registers needed at each point when nothing is evicted. Earlier points are served first.
     pub pressure: Vec<i16>,
-    /// The gaps that may be evicted.
-    pub gaps: Vec<Gap>,
-    /// The points that each gap covers, by the gap's index. Across branches a gap has several spans.
+    /// The idle ranges that may be evicted.
+    pub gaps: Vec<IdleRange>,
+    /// The points that each idle range covers, by the idle range's index. Across branches an idle range has
+    /// several spans.
     pub spans: Vec<(u32, Range<u32>)>,
 }
 
-/// A choice of gaps.
+/// A choice of idle ranges.
 #[derive(Clone, Debug)]
 pub struct Eviction {
-    /// Whether each gap is evicted.
+    /// Whether each idle range is evicted.
     pub evicted: Vec<bool>,
-    /// The registers needed at each point after that. It exceeds the limit only where no gap could help.
+    /// The registers needed at each point after that. It exceeds the limit only where no idle range could help.
     pub pressure: Vec<i16>,
     /// The cost of all stores and restores.
     pub cost: u64,
 }
 
-/// Finds a cheap choice of gaps that leaves at most `limit` registers in use, as the best of `sweeps` tries.
+/// Finds a cheap choice of idle ranges that leaves at most `limit` registers in use, as the best of `sweeps` tries.
 pub fn evict(demand: &Demand, limit: u16, sweeps: u32) -> Eviction {
     let none =
         Eviction { evicted: vec![false; demand.gaps.len()], pressure: demand.pressure.clone(), cost: 0 };
@@ -81,7 +85,7 @@ struct Solver<'a> {
     values: usize,
     /// The spans by their first point.
     by_start: Vec<(u32, Range<u32>)>,
-    /// The spans by gap, and where each gap's begin.
+    /// The spans by idle range, and where each idle range's begin.
     by_gap: Vec<Range<usize>>,
     first_span: Vec<usize>,
     /// The number of crowded points before each point.
@@ -119,7 +123,7 @@ impl<'a> Solver<'a> {
         }
     }
 
-    /// The crowded points that a gap covers from `point` on.
+    /// The crowded points that an idle range covers from `point` on.
     fn reach(&self, gap: usize, point: usize) -> u32 {
         let crowded = |span: &Range<usize>| {
             self.crowded_before[span.end.max(point)] - self.crowded_before[span.start.max(point)]
@@ -130,7 +134,8 @@ impl<'a> Solver<'a> {
     fn sweep(&self, choice: &mut Eviction, shares: &[f32], attempt: u32) {
         let mut stored = vec![false; self.values];
         let mut waiting = self.by_start.iter().peekable();
-        // A gap's merit only falls as the sweep goes on, so an old one is a bound, and is renewed on demand.
+        // An idle range's merit only falls as the sweep goes on, so an old one is a bound, and is renewed on
+        // demand.
         let mut active = BinaryHeap::new();
         for point in 0..choice.pressure.len() {
             while choice.pressure[point] > self.limit {
@@ -168,7 +173,7 @@ impl<'a> Solver<'a> {
         let mut counts = vec![0; self.values];
         let mut chosen: Vec<usize> = (0..gaps.len()).filter(|&gap| choice.evicted[gap]).collect();
         chosen.iter().for_each(|&gap| counts[gaps[gap].value as usize] += u32::from(gaps[gap].store > 0));
-        let price = |gap: &Gap| gap.restore + gap.store / counts[gap.value as usize].max(1);
+        let price = |gap: &IdleRange| gap.restore + gap.store / counts[gap.value as usize].max(1);
         chosen.sort_by_key(|&gap| std::cmp::Reverse(price(&gaps[gap])));
         counts.fill(0);
         for index in chosen {

@@ -1,29 +1,29 @@
 //! One order of a graph together with its evictions, and the price of rearranging a window of it.
 //!
-//! An eviction belongs to a value's k-th gap, whichever nodes bound that gap. Rearranging a window therefore
-//! leaves the pressure outside it as it was, and costs time in proportion to the window alone.
+//! An eviction belongs to a value's k-th idle range, whichever nodes bound that idle range. Rearranging a window
+//! therefore leaves the pressure outside it as it was, and costs time in proportion to the window alone.
 
-use super::evict::{Demand, Gap, evict};
+use super::evict::{Demand, IdleRange, evict};
 use super::graph::{Edges, MAX_BANKS};
 
 /// A number of registers for each bank.
 pub(super) type Counts = [i16; MAX_BANKS];
 
 /// The same in one word, 16 bits a bank, so that one addition serves all banks. No count is ever negative.
-type Packed = u64;
+type PackedCounts = u64;
 
 /// What a point costs: `crowding` for each register over the limit, growing with the excess, and one for
 /// each register in use.
 #[derive(Clone, Copy)]
-pub(super) struct Tariff {
+pub(super) struct PressureCost {
     pub limits: Counts,
     pub crowding: i32,
 }
 
-impl Tariff {
+impl PressureCost {
     /// The price of a node that needs `reading` registers and then `writing`.
     #[inline]
-    fn price(&self, mut reading: Packed, mut writing: Packed) -> i64 {
+    fn price(&self, mut reading: PackedCounts, mut writing: PackedCounts) -> i64 {
         let mut price = 0;
         for limit in self.limits {
             let needed = i64::from((reading as u16).max(writing as u16));
@@ -41,33 +41,33 @@ impl Tariff {
 pub(super) struct Layout<'a> {
     edges: &'a Edges<'a>,
     pub order: Vec<u32>,
-    tariff: Tariff,
+    pressure_cost: PressureCost,
     /// The registers that each value takes.
-    weights: Vec<Packed>,
-    /// Each value's first gap. It has one before each use and one after the last.
+    weights: Vec<PackedCounts>,
+    /// Each value's first idle range. It has one before each use and one after the last.
     first_gap: Vec<u32>,
-    /// The registers that each gap gives up: none if the value stays in its register.
-    released: Vec<Packed>,
+    /// The registers that each idle range gives up: none if the value stays in its register.
+    released: Vec<PackedCounts>,
     /// The registers that each node's results take, and those of them that are given up at once.
-    results: Vec<(Packed, Packed)>,
-    /// The gap that ends at each use.
+    results: Vec<(PackedCounts, PackedCounts)>,
+    /// The idle range that ends at each use.
     gap_of_use: Vec<u32>,
     /// The registers in use on the way into each position.
-    entering: Vec<Packed>,
+    entering: Vec<PackedCounts>,
     /// What each position costs.
     prices: Vec<i64>,
-    /// Scratch: each value's next gap while a window is replayed.
+    /// Scratch: each value's next idle range while a window is replayed.
     cursor: Vec<u32>,
 }
 
 impl<'a> Layout<'a> {
     pub fn new(edges: &'a Edges<'a>, order: Vec<u32>) -> Self {
         let values = &edges.graph.values;
-        let weights = values.iter().map(|value| Packed::from(value.weight) << (16 * value.bank));
+        let weights = values.iter().map(|value| PackedCounts::from(value.weight) << (16 * value.bank));
         let first_gap = (0..values.len() as u32).map(|value| edges.readers.range(value).start as u32 + value);
         Layout {
             edges,
-            tariff: Tariff { limits: [0; MAX_BANKS], crowding: 0 },
+            pressure_cost: PressureCost { limits: [0; MAX_BANKS], crowding: 0 },
             weights: weights.collect(),
             first_gap: first_gap.collect(),
             released: vec![0; edges.uses.total() + values.len()],
@@ -81,7 +81,7 @@ impl<'a> Layout<'a> {
     }
 
     /// The demand on one bank, with two points per position (reading and writing), and the number that each
-    /// of its gaps has here.
+    /// of its idle ranges has here.
     fn demand(&self, bank: usize) -> (Demand, Vec<u32>) {
         let values = &self.edges.graph.values;
         let points = 2 * self.order.len() as u32;
@@ -92,7 +92,7 @@ impl<'a> Layout<'a> {
             if !span.is_empty() {
                 demand.spans.push((numbers.len() as u32, span));
                 let (store, restore) = (facts.store.into(), facts.restore.into());
-                demand.gaps.push(Gap { value, weight: facts.weight.into(), store, restore });
+                demand.gaps.push(IdleRange { value, weight: facts.weight.into(), store, restore });
                 numbers.push(number);
             }
         };
@@ -126,9 +126,9 @@ impl<'a> Layout<'a> {
         (demand, numbers)
     }
 
-    /// Chooses evictions as if each bank had `slack` more registers, and prices the order by `tariff`.
+    /// Chooses evictions as if each bank had `slack` more registers, and prices the order by `pressure_cost`.
     /// Gives the cost of the evictions and each bank's peak after them.
-    pub fn settle(&mut self, slack: u16, tariff: Tariff) -> (u64, Counts) {
+    pub fn settle(&mut self, slack: u16, pressure_cost: PressureCost) -> (u64, Counts) {
         let graph = self.edges.graph;
         let (mut cost, mut peaks) = (0, [0; MAX_BANKS]);
         self.released.fill(0);
@@ -157,13 +157,13 @@ impl<'a> Layout<'a> {
             }
         }
         self.entering[0] = entering;
-        self.reprice(tariff);
+        self.reprice(pressure_cost);
         (cost, peaks)
     }
 
-    /// Prices the order and its present evictions by another tariff.
-    pub fn reprice(&mut self, tariff: Tariff) {
-        self.tariff = tariff;
+    /// Prices the order and its present evictions by another pressure_cost.
+    pub fn reprice(&mut self, pressure_cost: PressureCost) {
+        self.pressure_cost = pressure_cost;
         self.cursor.clone_from(&self.first_gap);
         self.replay::<true>(0, &self.order.clone());
     }
@@ -186,7 +186,7 @@ impl<'a> Layout<'a> {
         accepted
     }
 
-    /// Sets the cursor of each value that a window reads to its gap at the window's start.
+    /// Sets the cursor of each value that a window reads to its idle range at the window's start.
     fn rewind(&mut self, start: usize, length: usize) {
         for &node in self.order[start..start + length].iter().rev() {
             let gaps = &self.gap_of_use[self.edges.uses.range(node)];
@@ -197,7 +197,7 @@ impl<'a> Layout<'a> {
     }
 
     fn replay<const KEEP: bool>(&mut self, start: usize, window: &[u32]) -> i64 {
-        let (edges, tariff) = (self.edges, self.tariff);
+        let (edges, pressure_cost) = (self.edges, self.pressure_cost);
         let (cursor, released) = (&mut self.cursor[..], &self.released[..]);
         let mut pressure = self.entering[start];
         let mut total = 0;
@@ -215,7 +215,7 @@ impl<'a> Layout<'a> {
             let (defined, unused) = self.results[node as usize];
             let writing = reading - freed + defined;
             pressure = writing - unused;
-            let price = tariff.price(reading, writing);
+            let price = pressure_cost.price(reading, writing);
             total += price;
             if KEEP {
                 (self.order[position], self.entering[position], self.prices[position]) =

@@ -7,7 +7,7 @@
 
 use super::anneal::limits;
 use super::graph::{Edges, Graph};
-use super::layout::{Layout, Tariff};
+use super::layout::{Layout, PressureCost};
 use super::moves::Mover;
 
 /// How far ahead the list schedulers look.
@@ -134,13 +134,13 @@ pub fn fill_stalls(graph: &Graph, pipeline: &Pipeline, order: &[u32], moves_per_
 /// A layout that may take no register which it would have to save first.
 fn within_limits<'a>(edges: &'a Edges<'a>, order: &[u32], overdraft: &[u16]) -> Layout<'a> {
     let mut layout = Layout::new(edges, order.to_vec());
-    let mut tariff = Tariff { limits: limits(edges.graph), crowding: CROWDING };
-    let (_, peaks) = layout.settle(0, tariff);
+    let mut pressure_cost = PressureCost { limits: limits(edges.graph), crowding: CROWDING };
+    let (_, peaks) = layout.settle(0, pressure_cost);
     for (bank, registers) in edges.graph.banks.iter().enumerate() {
-        tariff.limits[bank] = tariff.limits[bank].min(peaks[bank].max(registers.free as i16));
-        tariff.limits[bank] += overdraft.get(bank).map_or(0, |&more| more as i16);
+        pressure_cost.limits[bank] = pressure_cost.limits[bank].min(peaks[bank].max(registers.free as i16));
+        pressure_cost.limits[bank] += overdraft.get(bank).map_or(0, |&more| more as i16);
     }
-    layout.reprice(tariff);
+    layout.reprice(pressure_cost);
     layout
 }
 

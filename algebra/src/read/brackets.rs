@@ -3,9 +3,8 @@
 //! Each innermost pair of brackets is a row. If there is only one pair, semicolons end its rows, or else line
 //! ends do. A name or a call may stand around the matrix, but nothing that could change its value.
 
-use super::grid::{Rows, entries};
 use super::number::looks_numeric;
-use super::source::Token;
+use super::source::{Rows, Token, entries};
 use super::{Error, Problem};
 
 const PAIRS: [(&str, &str); 3] = [("[", "]"), ("{", "}"), ("(", ")")];

@@ -4,14 +4,14 @@ use std::fmt;
 
 /// A position in a file. Both numbers count from 1, and columns count characters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Place {
+pub struct Position {
     /// The line.
     pub line: usize,
     /// The column.
     pub column: usize,
 }
 
-impl Place {
+impl Position {
     pub(super) const START: Self = Self { line: 1, column: 1 };
 
     pub(super) fn error(self, problem: Problem) -> Error {
@@ -19,7 +19,7 @@ impl Place {
     }
 }
 
-impl fmt::Display for Place {
+impl fmt::Display for Position {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "line {}, column {}", self.line, self.column)
     }
@@ -30,7 +30,7 @@ impl fmt::Display for Place {
 #[error("{place}: {problem}")]
 pub struct Error {
     /// Where the problem shows.
-    pub place: Place,
+    pub place: Position,
     /// What it is.
     pub problem: Problem,
 }

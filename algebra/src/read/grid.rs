@@ -4,12 +4,9 @@
 //! only line up to a semicolon. Lines that give the shape are recognised by being shorter than the rows.
 
 use super::number::looks_numeric;
-use super::source::{Source, Token, words};
-use super::{Cell, Cells, Error, Note, Place, Problem, brackets};
+use super::source::{Rows, Source, Token, entries, words};
+use super::{Cell, Cells, Error, Note, Position, Problem, brackets};
 use crate::Matrix;
-
-/// Rows of entries, none empty.
-pub(super) type Rows<'a> = Vec<Vec<Token<'a>>>;
 
 /// The matrix of a dense file. With `bits`, a row may be 0s and 1s without separators.
 pub(super) fn cells<'a>(
@@ -54,7 +51,7 @@ pub(super) fn rows<'a>(source: &Source<'a>, notes: &mut Vec<Note>) -> Result<Row
         }
         _ => lines.iter().map(|line| plain_row(line)).collect::<Result<_, _>>()?,
     };
-    if rows.is_empty() { Err(Place::START.error(Problem::Empty)) } else { Ok(rows) }
+    if rows.is_empty() { Err(Position::START.error(Problem::Empty)) } else { Ok(rows) }
 }
 
 /// A title is mostly words, or starts with one and is not as long as the rows.
@@ -88,20 +85,8 @@ fn plain_row<'a>(line: &[Token<'a>]) -> Result<Vec<Token<'a>>, Error> {
     entries(line)
 }
 
-/// The words of a row, in which every separator must follow one.
-pub(super) fn entries<'a>(row: &[Token<'a>]) -> Result<Vec<Token<'a>>, Error> {
-    for (index, token) in row.iter().enumerate().filter(|(_, token)| !token.is_word()) {
-        if !token.is_separator() {
-            return Err(token.error(Problem::Expected("a number")));
-        } else if index == 0 || row[index - 1].is_separator() {
-            return Err(token.error(Problem::MissingEntry));
-        }
-    }
-    Ok(words(row))
-}
-
 /// The place of a header, and the rows and columns that it announces.
-type Shape = (Place, (usize, usize));
+type Shape = (Position, (usize, usize));
 
 /// Removes a header: `1` and `rows columns` on two lines, or a line `rows columns` or `size` that fits the rest.
 fn take_shape(rows: &mut Rows<'_>) -> Result<Option<Shape>, Error> {

@@ -22,10 +22,12 @@ mod sparse;
 use num_rational::BigRational;
 use num_traits::ToPrimitive;
 
-pub use error::{Error, Place, Problem};
+pub use error::{Error, Position, Problem};
 pub use program::{MOST_REGISTERS, boolean_program, program};
 
 use crate::boolean::{self, Table};
+#[allow(deprecated)]
+pub use crate::deprecated::Place;
 use crate::{Matrix, Ring};
 use source::{Source, Token};
 
@@ -64,7 +66,7 @@ pub enum Note {
     /// This line was skipped as a title.
     Title(usize),
     /// Over GF(2), the first entry other than 0, 1 and -1 is here.
-    Reduced(Place),
+    Reduced(Position),
 }
 
 impl std::fmt::Display for Note {

@@ -5,21 +5,21 @@
 //! reads before writing.
 
 use super::source::{Token, decode};
-use super::{Error, MOST_PROGRAM_BYTES, Options, Place, Problem, number};
+use super::{Error, MOST_PROGRAM_BYTES, Options, Position, Problem, number};
 use crate::{Assignment, Program, Ring, Term, boolean};
 
 /// The most registers that a program's text may use.
 pub const MOST_REGISTERS: usize = 1 << 14;
 
 /// A register's number, and where it is written.
-type Register = (usize, Place);
+type Register = (usize, Position);
 
 /// A signed product of at most one number and any registers.
 struct Product<'a> {
     negative: bool,
     number: Option<Token<'a>>,
     registers: Vec<Register>,
-    place: Place,
+    place: Position,
 }
 
 /// A program's text, before any arithmetic.
@@ -41,9 +41,9 @@ pub fn program<R: Ring>(
     let listing = Listing::parse(&text, MOST_REGISTERS)?;
     let (outputs, inputs) = listing.shape.or(shape).map_or_else(|| listing.guess_shape(), Ok)?;
     let limit = Options::default().limit;
-    let in_order = || (0..outputs).map(|register| (register, Place::START)).collect();
+    let in_order = || (0..outputs).map(|register| (register, Position::START)).collect();
     if inputs.max(listing.outputs.as_ref().map_or(outputs, Vec::len)) > limit {
-        return Err(Place::START.error(Problem::LargeMatrix(limit)));
+        return Err(Position::START.error(Problem::LargeMatrix(limit)));
     }
     let ends = listing.outputs.clone().unwrap_or_else(in_order);
     if let Some(&(register, place)) =
@@ -103,7 +103,7 @@ impl<'a> Listing<'a> {
         for (text, line) in text.lines().zip(1..) {
             let (code, comment) = text.split_once('#').unwrap_or((text, ""));
             listing.shape = listing.shape.or_else(|| stated_shape(comment));
-            let mut cursor = Cursor { rest: code, place: Place { line, column: 1 }, limit };
+            let mut cursor = Cursor { rest: code, place: Position { line, column: 1 }, limit };
             if cursor.at_end() {
                 continue;
             } else if listing.outputs.is_some() {
@@ -141,7 +141,7 @@ impl<'a> Listing<'a> {
             (Some(outputs), _) => Ok((outputs.len(), read.unwrap_or(1))),
             (None, Some(size)) => Ok((size, size)),
             (None, None) => {
-                Err(Place::START.error(Problem::Expected("an assignment, such as `x0 := x0 + x1`")))
+                Err(Position::START.error(Problem::Expected("an assignment, such as `x0 := x0 + x1`")))
             }
         }
     }
@@ -160,7 +160,7 @@ fn stated_shape(comment: &str) -> Option<(usize, usize)> {
 /// The unread part of a line.
 struct Cursor<'a> {
     rest: &'a str,
-    place: Place,
+    place: Position,
     limit: usize,
 }
 

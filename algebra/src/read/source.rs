@@ -3,13 +3,13 @@
 //! A token is a bracket, a separator or a word. Comments run from `#`, `%` or `//` to the end of the line, or
 //! from `/*` to `*/`. Quotes and the bars of subdivided matrices count as spaces.
 
-use super::{Error, Place, Problem};
+use super::{Error, Position, Problem};
 
 /// The text of a file in UTF-8, UTF-16 or UTF-32, with `\n` for every line end and `-` for every minus sign.
 /// Bytes of other code pages, which can only belong to titles and comments, become replacement characters.
 pub(super) fn decode(bytes: &[u8], limit: usize) -> Result<String, Error> {
     if bytes.len() > limit {
-        return Err(Place::START.error(Problem::LargeFile(limit)));
+        return Err(Position::START.error(Problem::LargeFile(limit)));
     }
     let text = match bytes {
         [0xff, 0xfe, 0, 0, ..] => utf32(bytes, u32::from_le_bytes),
@@ -20,7 +20,7 @@ pub(super) fn decode(bytes: &[u8], limit: usize) -> Result<String, Error> {
     };
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\x1a').replace("\r\n", "\n");
     if text.contains('\0') {
-        return Err(Place::START.error(Problem::NotText));
+        return Err(Position::START.error(Problem::NotText));
     }
     Ok(text.replace('\r', "\n").replace(['−', '–'], "-"))
 }
@@ -38,7 +38,7 @@ fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> String {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Token<'a> {
     pub text: &'a str,
-    pub place: Place,
+    pub place: Position,
 }
 
 const PUNCTUATION: [char; 9] = ['[', ']', '(', ')', '{', '}', ',', ';', '='];
@@ -72,7 +72,7 @@ impl<'a> Token<'a> {
     pub fn characters(self) -> impl Iterator<Item = Self> {
         self.text.char_indices().zip(self.place.column..).map(move |((start, character), column)| Self {
             text: &self.text[start..start + character.len_utf8()],
-            place: Place { column, ..self.place },
+            place: Position { column, ..self.place },
         })
     }
 }
@@ -125,7 +125,7 @@ fn tokens<'a>(mut rest: &'a str, line: usize, in_comment: &mut bool) -> Vec<Toke
             first.len_utf8()
         } else {
             let length = if PUNCTUATION.contains(&first) { 1 } else { word_length(rest) };
-            tokens.push(Token { text: &rest[..length], place: Place { line, column } });
+            tokens.push(Token { text: &rest[..length], place: Position { line, column } });
             length
         };
         column += rest[..length].chars().count();
@@ -143,4 +143,19 @@ fn word_length(text: &str) -> usize {
             || text[at..].starts_with("//")
     };
     text.char_indices().find(ends).map_or(text.len(), |(at, _)| at)
+}
+
+/// Rows of entries, none empty.
+pub(super) type Rows<'a> = Vec<Vec<Token<'a>>>;
+
+/// The words of a row, in which every separator must follow one.
+pub(super) fn entries<'a>(row: &[Token<'a>]) -> Result<Vec<Token<'a>>, Error> {
+    for (index, token) in row.iter().enumerate().filter(|(_, token)| !token.is_word()) {
+        if !token.is_separator() {
+            return Err(token.error(Problem::Expected("a number")));
+        } else if index == 0 || row[index - 1].is_separator() {
+            return Err(token.error(Problem::MissingEntry));
+        }
+    }
+    Ok(words(row))
 }

@@ -2,7 +2,7 @@
 //! Market's `array` form lists them column by column.
 
 use super::source::{Source, Token, words};
-use super::{Cell, Cells, Error, Place, Problem};
+use super::{Cell, Cells, Error, Position, Problem};
 use crate::Matrix;
 
 type Lines<'a> = [Vec<Token<'a>>];
@@ -15,7 +15,7 @@ pub(super) fn cells<'a>(text: &str, source: &Source<'a>, limit: usize) -> Result
         text.lines().zip(1..).find(|(line, _)| line.contains("%%") && is_banner(line))
     {
         let lines: Vec<_> = lines().filter(|words| words[0].place.line > line).collect();
-        return matrix_market(banner, Place { line, column: 1 }, &lines, limit).map(Some);
+        return matrix_market(banner, Position { line, column: 1 }, &lines, limit).map(Some);
     }
     let is_count = |token: &Token<'_>| token.text.parse::<usize>().is_ok();
     let mut lines = lines().skip_while(|line| !is_count(&line[0])).peekable();
@@ -39,7 +39,7 @@ fn sms<'a>(lines: &Lines<'a>, limit: usize) -> Result<Cells<'a>, Error> {
 
 fn matrix_market<'a>(
     banner: &str,
-    place: Place,
+    place: Position,
     lines: &Lines<'a>,
     limit: usize,
 ) -> Result<Cells<'a>, Error> {

@@ -7,7 +7,7 @@ mod binary_field;
 mod float;
 mod gf2;
 mod integers;
-mod modular;
+mod integers_mod;
 mod rationals;
 mod word;
 
@@ -20,11 +20,13 @@ pub use binary_field::BinaryField;
 pub use float::Float;
 pub use gf2::Gf2;
 pub use integers::Integers;
-pub use modular::Modular;
+pub use integers_mod::IntegersMod;
 pub use rationals::Rationals;
 pub use word::Word;
 
 use crate::Term;
+#[allow(deprecated)]
+pub use crate::deprecated::Modular;
 
 /// A commutative ring with one. `Display` gives its name.
 pub trait Ring: Clone + Debug + Display {

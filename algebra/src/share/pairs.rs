@@ -74,6 +74,14 @@ struct Item {
 
 type Pattern = [Item; 2];
 
+/// Two terms of a row that are a multiple of a pattern.
+struct Occurrence {
+    row: usize,
+    terms: [Item; 2],
+    /// The number of the multiple.
+    number: u32,
+}
+
 struct Sharing<'a, R> {
     ring: &'a R,
     seed: u64,
@@ -214,8 +222,8 @@ impl<'a, R: Coefficients> Sharing<'a, R> {
         None
     }
 
-    /// The places where a pattern occurs without overlap: a row, two terms and the multiple.
-    fn occurrences(&mut self, pattern: Pattern) -> Vec<(usize, Item, Item, u32)> {
+    /// The places where a pattern occurs without overlap.
+    fn occurrences(&mut self, pattern: Pattern) -> Vec<Occurrence> {
         let mut found = Vec::new();
         for row in self.columns[pattern[1].value as usize].clone() {
             let involved = |item: &Item| pattern.iter().any(|part| part.value == item.value);
@@ -223,7 +231,8 @@ impl<'a, R: Coefficients> Sharing<'a, R> {
             while let Some(a) = free.pop() {
                 if let Some(at) = (0..free.len()).find(|&at| self.pattern(a, free[at]).0 == pattern) {
                     let b = free.remove(at);
-                    found.push((row as usize, a, b, self.pattern(a, b).1));
+                    let (_, number) = self.pattern(a, b);
+                    found.push(Occurrence { row: row as usize, terms: [a, b], number });
                 }
             }
         }
@@ -238,7 +247,7 @@ impl<'a, R: Coefficients> Sharing<'a, R> {
         let terms = pattern.map(|item| Term::new(self.numbers[item.number as usize], item.value as usize));
         let value = self.program.push(terms.into()) as u32;
         self.columns.push(Vec::new());
-        for (row, a, b, number) in occurrences {
+        for Occurrence { row, terms: [a, b], number } in occurrences {
             self.remove(row, a);
             self.remove(row, b);
             self.insert(row, Item { value, number });

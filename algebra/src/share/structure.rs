@@ -38,7 +38,7 @@ struct Split {
 }
 
 /// An order and signs for the rows and columns.
-struct Layout {
+struct Arrangement {
     rows: Vec<Line>,
     columns: Vec<Line>,
 }
@@ -102,7 +102,7 @@ impl Planner {
         if !self.spend(50 * matrix.entries().len()) {
             return None;
         }
-        let mut splits = self.block_splits(matrix, &Layout::natural(matrix));
+        let mut splits = self.block_splits(matrix, &Arrangement::natural(matrix));
         if splits.is_empty() && may_be_cyclic {
             let found = symmetries(self.domain, matrix, 400 * matrix.entries().len() as u64);
             let along = |cycles: &[Vec<Line>]| {
@@ -110,10 +110,11 @@ impl Planner {
                     .flat_map(|at| cycles.iter().map(move |cycle| cycle[at]))
                     .collect::<Vec<_>>()
             };
-            let layout = found
+            let arrangement = found
                 .first()
-                .map(|cycles| Layout { rows: along(&cycles.rows), columns: along(&cycles.columns) });
-            splits = layout.map(|layout| self.block_splits(matrix, &layout)).unwrap_or_default();
+                .map(|cycles| Arrangement { rows: along(&cycles.rows), columns: along(&cycles.columns) });
+            splits =
+                arrangement.map(|arrangement| self.block_splits(matrix, &arrangement)).unwrap_or_default();
         }
         let mut programs = Vec::new();
         for split in splits {
@@ -145,7 +146,7 @@ impl Planner {
     }
 
     /// The splits into 2 × 2, 3 × 3 or 5 × 5 blocks, of neighbouring lines or of interleaved ones.
-    fn block_splits(&self, matrix: &Matrix<u128>, layout: &Layout) -> Vec<Split> {
+    fn block_splits(&self, matrix: &Matrix<u128>, arrangement: &Arrangement) -> Vec<Split> {
         let mut splits = Vec::new();
         for parts in [2, 3, 5]
             .into_iter()
@@ -153,7 +154,7 @@ impl Planner {
         {
             for interleaved in [false, true].into_iter().take(if matrix.rows() > parts { 2 } else { 1 }) {
                 let [rows, columns] =
-                    [&layout.rows, &layout.columns].map(|lines| groups(lines, parts, interleaved));
+                    [&arrangement.rows, &arrangement.columns].map(|lines| groups(lines, parts, interleaved));
                 let mut grid = Grid { domain: self.domain, matrix, rows, columns };
                 if let Some(split) = grid.remainders() {
                     return vec![split];
@@ -167,7 +168,7 @@ impl Planner {
     }
 }
 
-impl Layout {
+impl Arrangement {
     fn natural(matrix: &Matrix<u128>) -> Self {
         let lines = |count: usize| (0..count).map(|line| (line, false)).collect();
         Self { rows: lines(matrix.rows()), columns: lines(matrix.columns()) }
@@ -228,7 +229,8 @@ impl Grid<'_> {
             }
         }
         let line = |at: usize, &(across, negated): &Line| {
-            (self.columns[across][at].0, self.columns[across][at].1 != negated)
+            let (column, sign) = self.columns[across][at];
+            (column, sign != negated)
         };
         let sums =
             (0..factor.columns()).map(|at| columns.iter().map(|part| line(at, part)).collect()).collect();
@@ -308,6 +310,17 @@ fn components(matrix: &Matrix<u128>) -> Option<Split> {
     Some(split)
 }
 
+/// One of the two columns that replace a pair.
+#[derive(Clone, Copy)]
+struct Butterfly {
+    first: usize,
+    second: usize,
+    /// Whether the second column is negated before the two are compared.
+    flip: bool,
+    /// Whether this is the difference rather than the sum.
+    side: bool,
+}
+
 /// Replaces pairs of columns by their sum and difference, all with one division of the rows between the two.
 fn butterflies(domain: Domain, matrix: &Matrix<u128>) -> Option<Split> {
     if matches!(domain, Domain::Binary(_)) {
@@ -330,8 +343,9 @@ fn butterflies(domain: Domain, matrix: &Matrix<u128>) -> Option<Split> {
             Some((at, flip)) => {
                 let other = alike.remove(at);
                 rows.iter().for_each(|&row| sides[row] = Some(side(other, flip, row)));
-                (partners[other], partners[column]) =
-                    (Some((other, column, flip, false)), Some((other, column, flip, true)));
+                (partners[other], partners[column]) = [false, true]
+                    .map(|side| Some(Butterfly { first: other, second: column, flip, side }))
+                    .into();
             }
             None => alike.push(column),
         }
@@ -341,12 +355,12 @@ fn butterflies(domain: Domain, matrix: &Matrix<u128>) -> Option<Split> {
     }
     let entry = |row: usize, column: usize| match partners[column] {
         None => matrix[(row, column)],
-        Some((first, _, _, side)) if sides[row] == Some(side) => matrix[(row, first)],
+        Some(Butterfly { first, side, .. }) if sides[row] == Some(side) => matrix[(row, first)],
         Some(_) => domain.zero(),
     };
     let sum = |column: usize| match partners[column] {
         None => vec![(column, false)],
-        Some((first, second, flip, side)) => vec![(first, false), (second, flip != side)],
+        Some(Butterfly { first, second, flip, side }) => vec![(first, false), (second, flip != side)],
     };
     let factor = Matrix::from_fn(matrix.rows(), matrix.columns(), entry);
     let outputs = (0..matrix.rows()).map(|row| vec![(row, false)]).collect();

@@ -1,4 +1,5 @@
-//! Symmetries of a matrix: signed permutations of its rows and columns that leave it as it is.
+//! Symmetries of a matrix: signed permutations of its rows and columns that leave it as it is. They are
+//! found by individualisation and refinement, as in McKay's nauty.
 //!
 //! They are the automorphisms of a coloured bipartite graph with one vertex for each sign of each row and
 //! column. To map one row to another, each is given a colour of its own, and colours are refined by those of
@@ -32,7 +33,7 @@ impl Cycles {
 
 /// Symmetries that move every row and column, the longest cycles first. `work` bounds the edges visited.
 pub fn symmetries(domain: Domain, matrix: &Matrix<u128>, work: u64) -> Vec<Cycles> {
-    let mut graph = Graph::new(domain, matrix, work);
+    let mut graph = ColouredGraph::new(domain, matrix, work);
     let sides: Vec<u64> =
         (0..graph.edges.len()).map(|vertex| u64::from(vertex < graph.row_vertices)).collect();
     let Some(colours) = graph.refine(sides).filter(|_| matrix.rows() > 1) else { return Vec::new() };
@@ -74,7 +75,7 @@ fn sorted(colours: &[u64]) -> Vec<u64> {
 }
 
 /// Vertex `signs * line + negated`, rows first. Over GF(2) there is one sign.
-struct Graph {
+struct ColouredGraph {
     signs: usize,
     row_vertices: usize,
     /// For each vertex, its neighbours with the number of the entry between them.
@@ -82,7 +83,7 @@ struct Graph {
     work: u64,
 }
 
-impl Graph {
+impl ColouredGraph {
     fn new(domain: Domain, matrix: &Matrix<u128>, work: u64) -> Self {
         let signs = if matches!(domain, Domain::Binary(_)) { 1 } else { 2 };
         let row_vertices = signs * matrix.rows();

@@ -5,7 +5,7 @@
 //! binary digits of its coefficients. A circuit with masks or run-time coefficients has no such sequence, as
 //! that would take division by them; each of its plain layers gets one.
 
-use super::views::layers;
+use super::views::{Application, layers};
 use super::{Circuit, Coefficients, Domain, Expansion, Gate, Operator, Rotations};
 use crate::ring::{Gf2, Pivoting};
 use crate::{Assignment, Matrix, Program, Search, synthesize, xor};
@@ -109,7 +109,7 @@ fn by_layers(original: &Circuit, search: &Search) -> Option<Circuit> {
             .iter()
             .zip(circuit.append(part, &sources))
             .for_each(|(&wire, result)| wires[wire] = result);
-        for (operator, operand, wire) in layer.operators {
+        for Application { operator, operand, wire } in layer.operators {
             wires[wire] = circuit.push(Gate::Apply(operator, wires[operand]));
         }
     }

@@ -67,7 +67,7 @@ const NEVER: u32 = u32::MAX;
 impl Machine {
     /// What `circuit` costs in its order.
     pub fn cost(&self, circuit: &Circuit) -> Cost {
-        let mut run = Run::new(self, circuit);
+        let mut run = Simulation::new(self, circuit);
         let mut ready = vec![0f32; circuit.wires()];
         let mut products = 0.0;
         for (wire, gate) in circuit.numbered() {
@@ -94,7 +94,7 @@ fn multiplies(domain: Domain, gate: Gate) -> bool {
 
 /// Where a value is kept, besides a register.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Home {
+enum SpillLocation {
     None,
     /// An input that has not been loaded.
     Source,
@@ -103,19 +103,19 @@ enum Home {
     Immediate,
 }
 
-struct Run<'a> {
+struct Simulation<'a> {
     machine: &'a Machine,
     circuit: &'a Circuit,
     /// For each wire, the gates that will read it, the next one last.
     future: Vec<Vec<u32>>,
-    homes: Vec<Home>,
+    locations: Vec<SpillLocation>,
     absorbed: Vec<bool>,
     registers: Vec<usize>,
     instructions: f32,
     traffic: f32,
 }
 
-impl<'a> Run<'a> {
+impl<'a> Simulation<'a> {
     fn new(machine: &'a Machine, circuit: &'a Circuit) -> Self {
         let mut future = vec![Vec::new(); circuit.wires()];
         if machine.resident {
@@ -124,14 +124,22 @@ impl<'a> Run<'a> {
         for (wire, gate) in circuit.numbered().rev() {
             gate.operands().for_each(|operand| future[operand].push(wire as u32));
         }
-        let mut homes = vec![Home::None; circuit.wires()];
+        let mut locations = vec![SpillLocation::None; circuit.wires()];
         let stores = if machine.resident { 0.0 } else { circuit.outputs.len() as f32 };
         if !machine.resident {
-            homes[..circuit.inputs].fill(Home::Source);
+            locations[..circuit.inputs].fill(SpillLocation::Source);
         }
         let (absorbed, registers) = (vec![false; circuit.wires()], Vec::new());
-        let mut run =
-            Self { machine, circuit, future, homes, absorbed, registers, instructions: stores, traffic: 0.0 };
+        let mut run = Self {
+            machine,
+            circuit,
+            future,
+            locations,
+            absorbed,
+            registers,
+            instructions: stores,
+            traffic: 0.0,
+        };
         if machine.resident {
             (0..circuit.inputs).for_each(|input| run.admit(input));
         }
@@ -154,8 +162,8 @@ impl<'a> Run<'a> {
         }
         if let Some(at) = self.furthest() {
             let victim = self.registers.swap_remove(at);
-            if self.homes[victim] != Home::Stack {
-                self.homes[victim] = Home::Stack;
+            if self.locations[victim] != SpillLocation::Stack {
+                self.locations[victim] = SpillLocation::Stack;
                 self.instructions += 1.0;
                 self.traffic += 1.0;
             }
@@ -168,20 +176,20 @@ impl<'a> Run<'a> {
         let later = self.future[wire].iter().rev().nth(1).copied();
         let crowded = |later| self.furthest().is_some_and(|at| self.next_use(self.registers[at]) <= later);
         self.machine.memory_operands
-            && later.is_none_or(|later| self.homes[wire] == Home::Stack && crowded(later))
+            && later.is_none_or(|later| self.locations[wire] == SpillLocation::Stack && crowded(later))
     }
 
     fn execute(&mut self, wire: usize, gate: Gate) {
         if let Gate::Constant(_) = gate {
-            self.homes[wire] = Home::Immediate;
+            self.locations[wire] = SpillLocation::Immediate;
             return;
         }
         let mut in_memory = None;
         for operand in gate.operands() {
-            if self.registers.contains(&operand) || self.homes[operand] == Home::Immediate {
+            if self.registers.contains(&operand) || self.locations[operand] == SpillLocation::Immediate {
                 continue;
             }
-            self.traffic += f32::from(self.homes[operand] == Home::Stack);
+            self.traffic += f32::from(self.locations[operand] == SpillLocation::Stack);
             if in_memory.is_none() && self.is_read_in_place(operand) {
                 in_memory = Some(operand);
             } else {

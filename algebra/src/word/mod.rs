@@ -4,6 +4,7 @@
 //! matrix. [`resynthesize`] proposes other circuits for the same map, ranked by what they cost on a
 //! [`Machine`], and a [`Reference`] checks them.
 
+mod candidate;
 mod circuit;
 mod expansion;
 pub mod in_situ;
@@ -18,10 +19,11 @@ mod tests;
 mod verify;
 mod views;
 
+pub use candidate::{Candidate, Packed};
 pub use circuit::{Circuit, Domain, Gate, Operator};
 pub use expansion::{Entry, Expansion};
 pub use machine::{Absorbs, Cost, Machine};
-pub use packed::{Packed, pack};
-pub use resynthesis::{Budget, Candidate, baseline, resynthesize};
+pub use packed::pack;
+pub use resynthesis::{Budget, baseline, resynthesize};
 pub use rings::{Coefficients, Rotations};
 pub use verify::{ERROR_GROWTH, Reference, Rejection};

@@ -6,29 +6,16 @@
 //!   vector and the large one between vectors.
 //! - Any matrix can be applied by columns: each input is spread over a vector and scaled by constants.
 
+use super::candidate::{Candidate, Packed, order};
 use super::network::{Network, Signed};
-use super::resynthesis::order;
-use super::sequence::Demand;
-use super::{Candidate, Circuit, Coefficients, Domain, Expansion, Gate, Machine, Operator, Rotations};
+use super::sequence::Traversal;
+use super::{Circuit, Coefficients, Domain, Expansion, Gate, Machine, Operator, Rotations};
 use crate::share::symmetry::{Line, symmetries};
 use crate::share::{self, Attempt};
 use crate::{Matrix, Ring};
 
 /// How much longer a vector instruction takes to issue than a scalar one.
 const VECTOR_SLOWNESS: f32 = 1.3;
-
-/// A circuit on vectors, and how scalars get in and out.
-#[derive(Clone, Debug)]
-pub struct Packed {
-    /// The circuit. Its `Factor`s are the vectors in `constants`.
-    pub circuit: Circuit,
-    /// For each of its inputs, the scalar input in each lane.
-    pub gathers: Vec<Vec<usize>>,
-    /// For each of its outputs, the scalar output in each lane.
-    pub scatters: Vec<Vec<usize>>,
-    /// Constants that differ from lane to lane.
-    pub constants: Vec<Vec<u128>>,
-}
 
 impl Operator {
     /// The shuffle that gives lane `l` of up to 16 the value of lane `source(l)`.
@@ -81,7 +68,7 @@ impl Packed {
 }
 
 /// A packed program whose operations have no order yet.
-struct Layout {
+struct Packing {
     network: Network,
     gathers: Vec<Vec<usize>>,
     scatters: Vec<Vec<usize>>,
@@ -95,17 +82,17 @@ pub fn pack(circuit: &Circuit, matrix: &Expansion, lanes: usize, machine: &Machi
         return Vec::new();
     };
     let domain = matrix.domain;
-    let layouts = match domain {
+    let packings = match domain {
         Domain::Binary(_) => by_symmetry(domain, &plain, lanes),
         _ => {
             let columns = circuit.multiplies().then(|| by_columns(domain, &plain, lanes));
             by_factors(circuit, &plain, lanes).into_iter().chain(columns).collect()
         }
     };
-    let candidate = |Layout { mut network, gathers, scatters, constants }| {
+    let candidate = |Packing { mut network, gathers, scatters, constants }| {
         network.flatten();
         let Candidate { circuit, mut cost, .. } =
-            order("", &network, machine, &[Demand::Outputs, Demand::Nearest]);
+            order("", &network, machine, &[Traversal::Outputs, Traversal::Nearest]);
 
         let moves =
             gathers.iter().chain(&scatters).filter(|lines| !are_neighbours(lines)).count() * (2 * lanes - 3);
@@ -114,7 +101,7 @@ pub fn pack(circuit: &Circuit, matrix: &Expansion, lanes: usize, machine: &Machi
         let packed = Packed { circuit, gathers, scatters, constants };
         Candidate { strategy: "vector", circuit: packed.unpacked(matrix.inputs), cost, packed: Some(packed) }
     };
-    layouts.into_iter().map(candidate).collect()
+    packings.into_iter().map(candidate).collect()
 }
 
 /// The lines in order, `lanes` at a time. The last vector is filled up with its last line.
@@ -125,9 +112,9 @@ fn consecutive(count: usize, lanes: usize) -> Vec<Vec<usize>> {
         .collect()
 }
 
-fn by_symmetry(domain: Domain, matrix: &Matrix<u128>, lanes: usize) -> Vec<Layout> {
+fn by_symmetry(domain: Domain, matrix: &Matrix<u128>, lanes: usize) -> Vec<Packing> {
     let found = symmetries(domain, matrix, 200 * matrix.entries().len() as u64);
-    let mut layouts = Vec::new();
+    let mut packings = Vec::new();
     for cycles in found.iter().filter(|cycles| cycles.length().is_multiple_of(lanes)).take(2) {
         let stride = cycles.length() / lanes;
         let vectors = |cycles: &[Vec<Line>]| -> Vec<Vec<usize>> {
@@ -149,7 +136,7 @@ fn by_symmetry(domain: Domain, matrix: &Matrix<u128>, lanes: usize) -> Vec<Layou
                 }
                 other => other,
             });
-            layouts.push(Layout {
+            packings.push(Packing {
                 network,
                 gathers: gathers.clone(),
                 scatters: scatters.clone(),
@@ -157,7 +144,7 @@ fn by_symmetry(domain: Domain, matrix: &Matrix<u128>, lanes: usize) -> Vec<Layou
             });
         }
     }
-    layouts
+    packings
 }
 
 /// A 2 × 2 matrix of signs, as which entries are negative.
@@ -179,7 +166,7 @@ fn peel(domain: Domain, matrix: &Matrix<u128>) -> Option<(Matrix<u128>, Signs)> 
     (product == *matrix).then_some((half, signs))
 }
 
-fn by_factors(circuit: &Circuit, matrix: &Matrix<u128>, lanes: usize) -> Option<Layout> {
+fn by_factors(circuit: &Circuit, matrix: &Matrix<u128>, lanes: usize) -> Option<Packing> {
     let domain = circuit.domain;
     let mut network = Network::new(domain, matrix.columns() / lanes);
     let (mut rest, mut values) = (matrix.clone(), Vec::from_iter(0..network.inputs));
@@ -201,10 +188,10 @@ fn by_factors(circuit: &Circuit, matrix: &Matrix<u128>, lanes: usize) -> Option<
     let program = if circuit.multiplies() { program } else { share::in_digits(&domain, program) };
     network.outputs = network.absorb(&domain, &program, &values);
     let (gathers, scatters) = (consecutive(matrix.columns(), lanes), consecutive(matrix.rows(), lanes));
-    Some(Layout { network, gathers, scatters, constants: Vec::new() })
+    Some(Packing { network, gathers, scatters, constants: Vec::new() })
 }
 
-fn by_columns(domain: Domain, matrix: &Matrix<u128>, lanes: usize) -> Layout {
+fn by_columns(domain: Domain, matrix: &Matrix<u128>, lanes: usize) -> Packing {
     let (gathers, scatters) = (consecutive(matrix.columns(), lanes), consecutive(matrix.rows(), lanes));
     let (mut network, mut constants) = (Network::new(domain, gathers.len()), Vec::new());
     let rounded =
@@ -221,5 +208,5 @@ fn by_columns(domain: Domain, matrix: &Matrix<u128>, lanes: usize) -> Layout {
         let output = network.sum(terms);
         network.outputs.push(output);
     }
-    Layout { network, gathers, scatters, constants }
+    Packing { network, gathers, scatters, constants }
 }

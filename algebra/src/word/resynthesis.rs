@@ -3,32 +3,13 @@
 //! The strategies of [`crate::share`] work on plain matrices. Each is run once; then those that came close
 //! to the best are run again, the best most often, until the budget is spent.
 
+use super::candidate::{Candidate, TRAFFIC_WEIGHT, order};
 use super::network::{Network, Signed};
-use super::sequence::{Demand, sequence};
+use super::sequence::Traversal;
 use super::views::{self, Solver};
-use super::{Circuit, Coefficients, Cost, Domain, Expansion, Machine, Packed, Rotations};
+use super::{Circuit, Coefficients, Cost, Domain, Expansion, Machine, Rotations};
 use crate::share::{self, Attempt, Retry, STRATEGIES, Strategy};
 use crate::{Matrix, Slp};
-
-/// A circuit that should compute the same map as another. It has not been checked.
-#[derive(Clone, Debug)]
-pub struct Candidate {
-    /// The strategy that made it.
-    pub strategy: &'static str,
-    /// The circuit, in the order to run it in.
-    pub circuit: Circuit,
-    /// Its estimated cost.
-    pub cost: Cost,
-    /// The same operations in vectors, if they are meant to run so.
-    pub packed: Option<Packed>,
-}
-
-impl Candidate {
-    /// A scalar candidate, with its cost on `machine`.
-    pub fn new(strategy: &'static str, circuit: Circuit, machine: &Machine) -> Self {
-        Self { strategy, cost: machine.cost(&circuit), circuit, packed: None }
-    }
-}
 
 /// How long resynthesis may take.
 #[derive(Clone, Copy, Debug)]
@@ -41,9 +22,6 @@ pub struct Budget {
     pub goal: Cost,
 }
 
-/// The weight of a spill or reload, against an issue slot, when one order or restart is preferred to another.
-const TRAFFIC_WEIGHT: f32 = 0.4;
-
 /// A strategy is tried again if its score is within this factor of the best.
 const CLOSE: f32 = 1.15;
 
@@ -52,23 +30,9 @@ const HOPELESS: f32 = 2.0;
 
 /// What a circuit costs with its own operations, in its own order or a better one.
 pub fn baseline(circuit: &Circuit, machine: &Machine) -> Cost {
-    let ordered = order("", &Network::of(circuit), machine, &[Demand::Listed, Demand::Nearest]).cost;
+    let ordered = order("", &Network::of(circuit), machine, &[Traversal::Listed, Traversal::Nearest]).cost;
     let given = machine.cost(circuit);
     if ordered.weighed(TRAFFIC_WEIGHT) < given.weighed(TRAFFIC_WEIGHT) { ordered } else { given }
-}
-
-/// The cheapest of several orders of a network.
-pub(super) fn order(
-    strategy: &'static str,
-    network: &Network,
-    machine: &Machine,
-    demands: &[Demand],
-) -> Candidate {
-    let candidates = demands
-        .iter()
-        .map(|&demand| Candidate::new(strategy, sequence(network, demand, machine.registers), machine));
-    let score = |candidate: &Candidate| candidate.cost.weighed(TRAFFIC_WEIGHT);
-    candidates.min_by(|a, b| score(a).total_cmp(&score(b))).expect("there is a demand")
 }
 
 /// How a circuit is reduced to plain matrices.
@@ -79,7 +43,15 @@ enum View {
     Layers,
 }
 
-struct Workshop<'a> {
+/// The least score that a strategy has reached on a view.
+struct Run {
+    score: f32,
+    view: View,
+    strategy: &'static Strategy,
+}
+
+/// The state of one call of [`resynthesize`].
+struct Resynthesizer<'a> {
     circuit: &'a Circuit,
     matrix: &'a Expansion,
     machine: &'a Machine,
@@ -98,17 +70,18 @@ pub fn resynthesize(
     budget: Budget,
 ) -> Vec<Candidate> {
     let best = budget.goal.weighed(TRAFFIC_WEIGHT);
-    let mut workshop = Workshop { circuit, matrix, machine, work: budget.work, best, candidates: Vec::new() };
+    let mut resynthesizer =
+        Resynthesizer { circuit, matrix, machine, work: budget.work, best, candidates: Vec::new() };
     let mut regrouped = Network::of(circuit);
     regrouped.flatten();
-    workshop.offer("regrouped", &regrouped, false);
+    resynthesizer.offer("regrouped", &regrouped, false);
     let mut runs = Vec::new();
-    for view in workshop.views() {
+    for view in resynthesizer.views() {
         for strategy in STRATEGIES {
-            let score = workshop.attempt(view, strategy, 0);
-            runs.extend(score.map(|score| (score, view, strategy)));
+            let score = resynthesizer.attempt(view, strategy, 0);
+            runs.extend(score.map(|score| Run { score, view, strategy }));
             // If plain sharing ends this far off, multiplying out has lost what made the circuit short.
-            if runs.last().is_some_and(|run| run.0 > HOPELESS * best)
+            if runs.last().is_some_and(|run| run.score > HOPELESS * best)
                 && std::ptr::eq(strategy, &STRATEGIES[0])
             {
                 break;
@@ -116,33 +89,36 @@ pub fn resynthesize(
         }
     }
     for seed in 0..=u64::from(budget.restarts / 2) {
-        if workshop.share_rotations(seed).is_none_or(|score| !workshop.is_close(score)) {
+        if resynthesizer.share_rotations(seed).is_none_or(|score| !resynthesizer.is_close(score)) {
             break;
         }
     }
-    workshop.retry(runs, budget.restarts);
-    workshop.candidates
+    resynthesizer.retry(runs, budget.restarts);
+    resynthesizer.candidates
 }
 
-impl Workshop<'_> {
+impl Resynthesizer<'_> {
     fn is_close(&self, score: f32) -> bool {
         score <= CLOSE * self.best
     }
 
     /// Gives the strategies that came close more seeds, or once more work.
-    fn retry(&mut self, mut runs: Vec<(f32, View, &Strategy)>, restarts: u32) {
+    fn retry(&mut self, mut runs: Vec<Run>, restarts: u32) {
         for seed in 1..=u64::from(restarts) {
-            runs.sort_by(|a, b| a.0.total_cmp(&b.0));
+            runs.sort_by(|a, b| a.score.total_cmp(&b.score));
             let mut hopeful =
-                runs.iter_mut().filter(|run| run.2.retry == Retry::Seeds && self.is_close(run.0));
+                runs.iter_mut().filter(|run| run.strategy.retry == Retry::Seeds && self.is_close(run.score));
             let (first, second) = (hopeful.next(), hopeful.next());
-            let Some((score, view, strategy)) = second.filter(|_| seed % 3 == 0).or(first) else { break };
+            let Some(Run { score, view, strategy }) = second.filter(|_| seed % 3 == 0).or(first) else {
+                break;
+            };
             *score = score.min(self.attempt(*view, strategy, seed).unwrap_or(*score));
         }
-        let searches =
-            runs.iter().find(|run| run.2.retry == Retry::Longer && run.0 <= CLOSE * CLOSE * self.best);
-        if let Some(&(_, view, strategy)) =
-            searches.filter(|run| restarts > 0 && run.1 == View::OperatorsFirst)
+        let searches = runs
+            .iter()
+            .find(|run| run.strategy.retry == Retry::Longer && run.score <= CLOSE * CLOSE * self.best);
+        if let Some(&Run { view, strategy, .. }) =
+            searches.filter(|run| restarts > 0 && run.view == View::OperatorsFirst)
         {
             self.work *= 3;
             self.attempt(view, strategy, 1);
@@ -163,8 +139,9 @@ impl Workshop<'_> {
 
     /// Adds a network as a candidate, and returns its score.
     fn offer(&mut self, strategy: &'static str, network: &Network, ordered: bool) -> f32 {
-        let demands: &[_] = if ordered { &[Demand::Listed] } else { &[Demand::Outputs, Demand::Nearest] };
-        let mut candidate = order(strategy, network, self.machine, demands);
+        let traversals: &[_] =
+            if ordered { &[Traversal::Listed] } else { &[Traversal::Outputs, Traversal::Nearest] };
+        let mut candidate = order(strategy, network, self.machine, traversals);
         if self.circuit.domain.is_real() && !self.circuit.multiplies() {
             candidate = Candidate::new(strategy, candidate.circuit.by_doubling(), self.machine);
         }

@@ -12,7 +12,7 @@ use super::{Circuit, Gate, Operator};
 
 /// In which order values are demanded.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Demand {
+pub enum Traversal {
     /// Node by node, as the network lists them.
     Listed,
     /// Output by output.
@@ -22,17 +22,17 @@ pub enum Demand {
 }
 
 /// A circuit for `network`, on a machine with this many registers.
-pub fn sequence(network: &Network, demand: Demand, registers: usize) -> Circuit {
+pub fn sequence(network: &Network, traversal: Traversal, registers: usize) -> Circuit {
     let mut sequencer = Sequencer::new(network, registers);
-    let mut waiting: VecDeque<usize> = match demand {
-        Demand::Listed => {
+    let mut waiting: VecDeque<usize> = match traversal {
+        Traversal::Listed => {
             (network.inputs..network.values()).filter(|&value| sequencer.is_shared(value)).collect()
         }
         _ => network.outputs.iter().copied().collect(),
     };
     while !waiting.is_empty() {
         const CHOICES: usize = 64;
-        let choices = if demand == Demand::Nearest { waiting.len().min(CHOICES) } else { 1 };
+        let choices = if traversal == Traversal::Nearest { waiting.len().min(CHOICES) } else { 1 };
         let next = (0..choices).min_by_key(|&at| sequencer.distance(waiting[at], 3)).unwrap_or(0);
         sequencer.demand(waiting.remove(next).expect("the place is in the queue"));
     }
@@ -41,7 +41,7 @@ pub fn sequence(network: &Network, demand: Demand, registers: usize) -> Circuit 
 
 /// The state of one value.
 #[derive(Clone, Default)]
-struct Slot {
+struct ValueState {
     /// The wire that holds the value, or the part of it that has been added up.
     held: Option<Signed>,
     /// The terms, or the operand, that have not been taken in yet.
@@ -56,7 +56,7 @@ struct Slot {
 struct Sequencer<'a> {
     network: &'a Network,
     circuit: Circuit,
-    slots: Vec<Slot>,
+    states: Vec<ValueState>,
     /// The values that would be in registers, the most lately used last.
     recent: Vec<usize>,
     registers: usize,
@@ -67,40 +67,47 @@ struct Sequencer<'a> {
 impl<'a> Sequencer<'a> {
     fn new(network: &'a Network, registers: usize) -> Self {
         let mut circuit = Circuit::new(network.domain, network.inputs);
-        let mut slots = vec![Slot::default(); network.values()];
+        let mut states = vec![ValueState::default(); network.values()];
         for (value, _) in network.uses().into_iter().enumerate().filter(|&(_, uses)| uses > 0) {
             match network.node(value) {
-                None => slots[value].held = Some(Signed::plus(value)),
+                None => states[value].held = Some(Signed::plus(value)),
                 Some(&Node::Constant(number)) => {
-                    slots[value].held = Some(Signed::plus(circuit.push(Gate::Constant(number))));
+                    states[value].held = Some(Signed::plus(circuit.push(Gate::Constant(number))));
                 }
-                Some(Node::Sum(terms)) => slots[value].missing.clone_from(terms),
-                Some(&Node::Apply(_, operand)) => slots[value].missing = vec![Signed::plus(operand)],
+                Some(Node::Sum(terms)) => states[value].missing.clone_from(terms),
+                Some(&Node::Apply(_, operand)) => states[value].missing = vec![Signed::plus(operand)],
             }
             for operand in network.operands(value) {
-                slots[operand].readers.push(value);
-                slots[value].depth = slots[value].depth.max(slots[operand].depth + 1);
+                states[operand].readers.push(value);
+                states[value].depth = states[value].depth.max(states[operand].depth + 1);
             }
             // Terms are taken from the back: the deepest first, then the positive ones, constants last.
-            let mut missing = std::mem::take(&mut slots[value].missing);
+            let mut missing = std::mem::take(&mut states[value].missing);
             missing.reverse();
             let is_variable = |term: &Signed| !matches!(network.node(term.value), Some(Node::Constant(_)));
-            missing.sort_by_key(|term| (is_variable(term), slots[term.value].depth, !term.negated));
-            slots[value].missing = missing;
+            missing.sort_by_key(|term| (is_variable(term), states[term.value].depth, !term.negated));
+            states[value].missing = missing;
         }
-        network.outputs.iter().for_each(|&value| slots[value].is_output = true);
-        Self { network, circuit, slots, recent: Vec::new(), registers: registers.max(2), stirred: Vec::new() }
+        network.outputs.iter().for_each(|&value| states[value].is_output = true);
+        Self {
+            network,
+            circuit,
+            states,
+            recent: Vec::new(),
+            registers: registers.max(2),
+            stirred: Vec::new(),
+        }
     }
 
     /// Whether a value is needed, and not only as a passing term of one sum.
     fn is_shared(&self, value: usize) -> bool {
-        let Slot { readers, is_output, .. } = &self.slots[value];
+        let ValueState { readers, is_output, .. } = &self.states[value];
         let is_sum = matches!(self.network.node(value), Some(Node::Sum(_)));
         *is_output || readers.len() > 1 || readers.len() == 1 && is_sum
     }
 
     fn is_complete(&self, value: usize) -> bool {
-        self.slots[value].missing.is_empty()
+        self.states[value].missing.is_empty()
     }
 
     fn is_recent(&self, value: usize) -> bool {
@@ -112,17 +119,17 @@ impl<'a> Sequencer<'a> {
         const TERMS: usize = 8;
         let of = |term: &Signed| match (self.is_complete(term.value), self.is_recent(term.value)) {
             (true, true) => -1,
-            (true, false) => i32::from(self.slots[term.value].readers.len() > 1),
+            (true, false) => i32::from(self.states[term.value].readers.len() > 1),
             (false, _) if levels > 1 => 2 + self.distance(term.value, levels - 1).max(0),
             (false, _) => 4,
         };
-        self.slots[value].missing.iter().rev().take(TERMS).map(of).sum()
+        self.states[value].missing.iter().rev().take(TERMS).map(of).sum()
     }
 
     fn demand(&mut self, value: usize) {
         let mut stack = vec![value];
         while let Some(&reader) = stack.last() {
-            match self.slots[reader].missing.last() {
+            match self.states[reader].missing.last() {
                 None => drop(stack.pop()),
                 Some(term) if !self.is_complete(term.value) => stack.push(term.value),
                 Some(_) => {
@@ -136,24 +143,24 @@ impl<'a> Sequencer<'a> {
 
     /// Which term a sum takes in on demand. It starts on one that it may overwrite, if there is one.
     fn first_term(&self, reader: usize) -> usize {
-        let Slot { missing, held, .. } = &self.slots[reader];
+        let ValueState { missing, held, .. } = &self.states[reader];
         let is_spent = |term: &Signed| self.is_complete(term.value) && self.is_last_use(term.value);
         held.is_none().then(|| missing.iter().rposition(is_spent)).flatten().unwrap_or(missing.len() - 1)
     }
 
     fn is_last_use(&self, value: usize) -> bool {
-        self.slots[value].readers.len() == 1
+        self.states[value].readers.len() == 1
     }
 
     /// Adds one complete term to a sum, or applies an operator.
     fn take_in(&mut self, reader: usize, at: usize) {
-        let term = self.slots[reader].missing.remove(at);
-        let source = &mut self.slots[term.value];
+        let term = self.states[reader].missing.remove(at);
+        let source = &mut self.states[term.value];
         let part = source.held.expect("the term is complete").flipped(term.negated);
         let place =
             source.readers.iter().position(|&other| other == reader).expect("the node reads its term");
         source.readers.swap_remove(place);
-        let result = match (self.network.node(reader), self.slots[reader].held) {
+        let result = match (self.network.node(reader), self.states[reader].held) {
             (Some(&Node::Apply(operator, _)), _) => {
                 Signed { value: self.circuit.push(Gate::Apply(operator, part.value)), ..part }
             }
@@ -167,7 +174,7 @@ impl<'a> Sequencer<'a> {
                 Signed { value: self.circuit.push(gate), negated: sum.negated && part.negated }
             }
         };
-        self.slots[reader].held = Some(result);
+        self.states[reader].held = Some(result);
         self.touch(term.value);
         self.touch(reader);
     }
@@ -175,7 +182,7 @@ impl<'a> Sequencer<'a> {
     fn touch(&mut self, value: usize) {
         self.recent.retain(|&other| other != value);
         let is_constant = matches!(self.network.node(value), Some(Node::Constant(_)));
-        if is_constant || self.is_complete(value) && self.slots[value].readers.is_empty() {
+        if is_constant || self.is_complete(value) && self.states[value].readers.is_empty() {
             return;
         }
         if self.recent.len() == self.registers {
@@ -198,24 +205,24 @@ impl<'a> Sequencer<'a> {
         if !self.is_recent(value) {
             return None;
         }
-        let slot = &self.slots[value];
+        let state = &self.states[value];
         let place = |reader: usize, term: usize| {
-            self.slots[reader].missing.iter().rposition(|other| other.value == term).map(|at| (reader, at))
+            self.states[reader].missing.iter().rposition(|other| other.value == term).map(|at| (reader, at))
         };
         if !self.is_complete(value) {
             let is_at_hand =
-                |&&term: &&usize| self.is_complete(term) && self.slots[term].readers.contains(&value);
+                |&&term: &&usize| self.is_complete(term) && self.states[term].readers.contains(&value);
             return place(value, *self.recent.iter().rev().find(is_at_hand)?);
         }
-        match slot.readers[..] {
+        match state.readers[..] {
             [reader] => place(reader, value),
-            _ => place(*self.recent.iter().rev().find(|open| slot.readers.contains(open))?, value),
+            _ => place(*self.recent.iter().rev().find(|open| state.readers.contains(open))?, value),
         }
     }
 
     fn finish(mut self) -> Circuit {
         for &output in &self.network.outputs {
-            let held = self.slots[output].held.as_mut().expect("every output was demanded");
+            let held = self.states[output].held.as_mut().expect("every output was demanded");
             if held.negated {
                 *held = Signed::plus(self.circuit.push(Gate::Apply(Operator::Negate, held.value)));
             }

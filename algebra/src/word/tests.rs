@@ -113,7 +113,7 @@ fn a_dead_sum_takes_no_terms_from_a_live_one() {
     let circuit = Circuit { domain: Domain::Modular(32), inputs: 3, gates, outputs: vec![4] };
     let mut network = network::Network::of(&circuit);
     network.flatten();
-    let regrouped = sequence::sequence(&network, sequence::Demand::Outputs, 4);
+    let regrouped = sequence::sequence(&network, sequence::Traversal::Outputs, 4);
     assert_eq!(Reference::new(&circuit).expect("a small matrix").verify(&regrouped), Ok(()));
 }
 

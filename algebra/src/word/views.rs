@@ -36,15 +36,22 @@ fn split(matrix: &Expansion, entry: &Entry) -> (Vec<Operator>, u128) {
 
 /// Collects a plain matrix whose columns are values of a network.
 #[derive(Default)]
-struct Table {
+struct MatrixBuilder {
     sources: Vec<usize>,
     columns: FxHashMap<usize, usize>,
     constants: FxHashMap<u128, usize>,
-    entries: Vec<(usize, usize, u128)>,
+    entries: Vec<Coefficient>,
 }
 
-impl Table {
-    /// A table whose first columns are these values, in order.
+/// One summand of an entry of the matrix.
+struct Coefficient {
+    row: usize,
+    column: usize,
+    number: u128,
+}
+
+impl MatrixBuilder {
+    /// A builder whose first columns are these values, in order.
     fn new(sources: impl Iterator<Item = usize>) -> Self {
         let sources: Vec<usize> = sources.collect();
         Self { columns: sources.iter().copied().zip(0..).collect(), sources, ..Self::default() }
@@ -55,7 +62,7 @@ impl Table {
         if column == self.sources.len() {
             self.sources.push(source);
         }
-        self.entries.push((row, column, number));
+        self.entries.push(Coefficient { row, column, number });
     }
 
     /// A constant term as a value and its sign.
@@ -66,9 +73,9 @@ impl Table {
         (value, if negated { domain.negate(domain.unit()) } else { domain.unit() })
     }
 
-    /// Adds a program for the table to the network, and returns the values of the rows.
+    /// Adds a program for the builder to the network, and returns the values of the rows.
     fn solve(self, network: &mut Network, rows: usize, solver: &mut Solver) -> Option<Vec<usize>> {
-        let mut used: Vec<usize> = self.entries.iter().map(|&(_, column, _)| column).collect();
+        let mut used: Vec<usize> = self.entries.iter().map(|entry| entry.column).collect();
         used.sort_unstable();
         used.dedup();
         if used.is_empty() {
@@ -77,7 +84,7 @@ impl Table {
         let mut matrix =
             (rows * used.len() <= MOST_ENTRIES).then(|| Matrix::from_fn(rows, used.len(), |_, _| 0))?;
         let domain = network.domain;
-        for (row, column, number) in self.entries {
+        for Coefficient { row, column, number } in self.entries {
             let place = (row, used.partition_point(|&other| other < column));
             matrix[place] = domain.add(matrix[place], number);
         }
@@ -91,12 +98,12 @@ fn term(
     matrix: &Expansion,
     entry: &Entry,
     sources: &[usize],
-    table: &mut Table,
+    builder: &mut MatrixBuilder,
     network: &mut Network,
 ) -> (Vec<Operator>, usize, u128) {
     let (operators, number) = split(matrix, entry);
     let Some(&source) = sources.get(entry.column) else {
-        let (value, sign) = table.constant(network, entry.value);
+        let (value, sign) = builder.constant(network, entry.value);
         return (
             if matches!(matrix.domain, Domain::Binary(_)) { Vec::new() } else { operators },
             value,
@@ -117,14 +124,14 @@ fn add_inward(
     sources: &[usize],
     solver: &mut Solver,
 ) -> Option<Vec<usize>> {
-    let mut table = Table::new(sources.iter().copied());
+    let mut builder = MatrixBuilder::new(sources.iter().copied());
     for (row, entries) in matrix.rows.iter().enumerate() {
         for entry in entries {
-            let (operators, source, number) = term(matrix, entry, sources, &mut table, network);
-            table.put(row, applied(network, &operators, source), number);
+            let (operators, source, number) = term(matrix, entry, sources, &mut builder, network);
+            builder.put(row, applied(network, &operators, source), number);
         }
     }
-    table.solve(network, matrix.rows.len(), solver)
+    builder.solve(network, matrix.rows.len(), solver)
 }
 
 /// The view with operators on the inputs. A plain matrix is passed to the solver as it is.
@@ -139,19 +146,19 @@ pub fn operators_first(matrix: &Expansion, solver: &mut Solver) -> Option<Networ
 pub fn operators_last(matrix: &Expansion, solver: &mut Solver) -> Option<Network> {
     let mut network = Network::new(matrix.domain, matrix.inputs);
     let inputs: Vec<usize> = (0..matrix.inputs).collect();
-    let mut table = Table::new(0..matrix.inputs);
+    let mut builder = MatrixBuilder::new(0..matrix.inputs);
     let (mut sums, mut numbers) = (Vec::new(), FxHashMap::default());
     for (row, entries) in matrix.rows.iter().enumerate() {
         for entry in entries {
-            let (operators, source, number) = term(matrix, entry, &inputs, &mut table, &mut network);
+            let (operators, source, number) = term(matrix, entry, &inputs, &mut builder, &mut network);
             let sum = numbers.entry((row, operators)).or_insert_with_key(|key| {
                 sums.push(key.clone());
                 sums.len() - 1
             });
-            table.put(*sum, source, number);
+            builder.put(*sum, source, number);
         }
     }
-    let values = table.solve(&mut network, sums.len(), solver)?;
+    let values = builder.solve(&mut network, sums.len(), solver)?;
     let mut rows = vec![Vec::new(); matrix.rows.len()];
     for ((row, operators), value) in sums.iter().zip(values) {
         rows[*row].push(Signed::plus(applied(&mut network, operators, value)));
@@ -168,8 +175,17 @@ pub struct Layer {
     pub circuit: Circuit,
     /// The wires that it drives for later use.
     pub outputs: Vec<usize>,
-    /// The operators, each with the wire that it reads and the wire that it drives.
-    pub operators: Vec<(Operator, usize, usize)>,
+    /// The operators that follow it.
+    pub operators: Vec<Application>,
+}
+
+/// An operator between two layers.
+pub struct Application {
+    pub operator: Operator,
+    /// The wire that it reads.
+    pub operand: usize,
+    /// The wire that it drives.
+    pub wire: usize,
 }
 
 /// Cuts a circuit at the operators that are no plain numbers. A layer holds the gates that have equally many of
@@ -194,8 +210,12 @@ pub fn layers(circuit: &Circuit) -> Vec<Layer> {
     }
     let layer = |members: Vec<usize>| {
         let gates = members.iter().filter_map(|&wire| Some((wire, circuit.driver(wire)?)));
-        let operators =
-            gates.clone().filter_map(|(wire, gate)| cut(gate).map(|(op, from)| (op, from, wire))).collect();
+        let operators = gates
+            .clone()
+            .filter_map(|(wire, gate)| {
+                cut(gate).map(|(operator, operand)| Application { operator, operand, wire })
+            })
+            .collect();
         let plain: Vec<_> = gates.filter(|&(_, gate)| cut(gate).is_none()).collect();
         let place = |wire: usize| plain.binary_search_by_key(&wire, |&(wire, _)| wire);
         let mut inputs: Vec<_> =
@@ -226,7 +246,7 @@ pub fn layered(circuit: &Circuit, solver: &mut Solver) -> Option<Network> {
         let sources: Vec<usize> = layer.inputs.iter().map(|&wire| values[wire]).collect();
         let results = add_inward(&mut network, &Expansion::of(&layer.circuit)?, &sources, solver)?;
         layer.outputs.iter().zip(results).for_each(|(&wire, value)| values[wire] = value);
-        for (operator, operand, wire) in layer.operators {
+        for Application { operator, operand, wire } in layer.operators {
             values[wire] = network.apply(operator, values[operand]);
         }
     }

@@ -21,6 +21,13 @@ pub(super) struct Beam {
     pub shapes: Shapes,
 }
 
+/// A matrix of the beam.
+#[derive(Clone)]
+struct State<W, const N: usize> {
+    cost: i32,
+    tableau: Tableau<W, N>,
+}
+
 /// A matrix one addition away from one of the last level.
 #[derive(Clone, Copy)]
 struct Child {
@@ -72,20 +79,20 @@ impl Beam {
         let mut overlaps = [Overlaps::new(), Overlaps::new()];
         let mut seen = HashSet::with_capacity_and_hasher(64, BuildHasherDefault::<Unchanged>::default());
         seen.insert(start.fingerprint());
-        let mut level = vec![(start.cost(&self.shapes), start)];
+        let mut level = vec![State { cost: start.cost(&self.shapes), tableau: start }];
         let (mut best, mut best_depth) = (level[0].clone(), 0);
         let mut history: Vec<Vec<(u32, Addition)>> = Vec::new();
-        while best.0 > 0 && history.len() < best_depth + 8 && !meter.is_spent() {
-            if level.iter().all(|(_, tableau)| history.len() + tableau.lower_bound() > bound) {
+        while best.cost > 0 && history.len() < best_depth + 8 && !meter.is_spent() {
+            if level.iter().all(|state| history.len() + state.tableau.lower_bound() > bound) {
                 return None;
             }
             let children = self.children(&level, &mut overlaps, random, meter);
             let (mut next, mut steps) = (Vec::with_capacity(self.width), Vec::with_capacity(self.width));
             for child in children {
-                let mut tableau = level[child.parent as usize].1.clone();
+                let mut tableau = level[child.parent as usize].tableau.clone();
                 tableau.apply(child.addition);
                 if seen.insert(tableau.fingerprint()) {
-                    next.push((child.cost, tableau));
+                    next.push(State { cost: child.cost, tableau });
                     steps.push((child.parent, child.addition));
                     if next.len() == self.width {
                         break;
@@ -97,17 +104,18 @@ impl Beam {
             }
             level = next;
             history.push(steps);
-            if level[0].0 < best.0 {
+            if level[0].cost < best.cost {
                 (best, best_depth) = (level[0].clone(), history.len());
             }
         }
-        Some(assemble(&history[..best_depth], best.1.finish(meter))).filter(|circuit| circuit.len() <= bound)
+        Some(assemble(&history[..best_depth], best.tableau.finish(meter)))
+            .filter(|circuit| circuit.len() <= bound)
     }
 
     /// The cheapest children of a level, in order: enough to fill the next one although many coincide.
     fn children<W: Line, const N: usize>(
         self,
-        level: &[(i32, Tableau<W, N>)],
+        level: &[State<W, N>],
         overlaps: &mut [Overlaps<N>; 2],
         random: &mut Random,
         meter: &mut Meter,
@@ -116,8 +124,8 @@ impl Beam {
         let spread = if self.width == 1 { 0 } else { self.shapes.unit() };
         let order = |child: &Child| (child.cost, child.tie);
         let (mut children, mut found, mut limit) = (Vec::new(), Vec::new(), i32::MAX / 2);
-        for (parent, (cost, tableau)) in (0..).zip(level) {
-            score(tableau, &self.shapes, (limit - cost, spread), overlaps, &mut found);
+        for (parent, State { cost, tableau }) in (0..).zip(level) {
+            score(tableau, &self.shapes, limit - cost, spread, overlaps, &mut found);
             meter.spend(tableau.work());
             children.extend(found.drain(..).map(|(change, addition)| Child {
                 cost: cost + change,

@@ -1,4 +1,5 @@
-//! Gaussian elimination with about n²/log n additions, for any bit matrix. It always succeeds.
+//! Gaussian elimination with about n²/log n additions, for any bit matrix. It always succeeds. The bound is
+//! that of Patel, Markov and Hayes; the method is the greedy Gaussian elimination of de Brugière et al.
 //!
 //! To clear a column, the rows that start in it are sorted and neighbours are added to each other. Neighbours
 //! share their leading bits, so one addition clears about log n entries. A pass on the rows leaves an echelon

@@ -1,5 +1,7 @@
 //! Splitting a circuit into parts that share no wire, which are searched apart. Equal parts are searched once.
 
+use petgraph::unionfind::UnionFind;
+
 use super::SEARCH_LIMIT;
 use super::anneal::Freedom;
 use super::circuit::{Circuit, Gate};
@@ -60,7 +62,7 @@ fn shorten_parts(stage: &mut Stage, search: &Search, monitor: &Monitor) {
     };
     let solved: Vec<Circuit> = parts.iter().map(solve).collect();
     let circuit = &mut stage.circuit;
-    circuit.gates.retain(|gate| large.iter().any(|wires| wires.binary_search(&gate.wires().0).is_ok()));
+    circuit.gates.retain(|gate| large.iter().any(|wires| wires.binary_search(&gate.target.into()).is_ok()));
     for (wires, kind) in groups.iter().zip(kinds) {
         circuit.replace(0..0, wires, &solved[kind]);
     }
@@ -68,25 +70,22 @@ fn shorten_parts(stage: &mut Stage, search: &Search, monitor: &Monitor) {
 
 /// The sets of two or more wires that gates connect, each in increasing order.
 fn connected_wires(circuit: &Circuit) -> Vec<Vec<usize>> {
-    let mut group_of: Vec<usize> = (0..circuit.wires()).collect();
-    let mut groups: Vec<Vec<usize>> = group_of.iter().map(|&wire| vec![wire]).collect();
-    for (target, source) in circuit.gates.iter().map(|gate| gate.wires()) {
-        let (kept, emptied) =
-            (group_of[target].min(group_of[source]), group_of[target].max(group_of[source]));
-        if kept != emptied {
-            let moved = std::mem::take(&mut groups[emptied]);
-            moved.iter().for_each(|&wire| group_of[wire] = kept);
-            groups[kept].extend(moved);
-        }
+    let mut sets = UnionFind::<u16>::new(circuit.wires());
+    for gate in &circuit.gates {
+        sets.union(gate.target, gate.source);
+    }
+    let mut groups = vec![Vec::new(); circuit.wires()];
+    for (wire, set) in sets.into_labeling().into_iter().enumerate() {
+        groups[usize::from(set)].push(wire);
     }
     groups.retain(|group| group.len() > 1);
-    groups.iter_mut().for_each(|group| group.sort_unstable());
+    groups.sort_unstable();
     groups
 }
 
 fn extract(stage: &Stage, wires: &[usize], permute: bool) -> Part {
     let local = |wire: usize| wires.binary_search(&wire).ok();
-    let localize = |gate: &Gate| Some(Gate::new(local(gate.wires().0)?, local(gate.wires().1)?));
+    let localize = |gate: &Gate| Some(Gate::new(local(gate.target.into())?, local(gate.source.into())?));
     let gates = stage.circuit.gates.iter().filter_map(localize).collect();
     let ignored = stage.circuit.outputs[stage.wanted..].iter().filter_map(|&wire| local(wire));
     let zero = (0..wires.len()).filter(|&wire| stage.zero[wires[wire]]);

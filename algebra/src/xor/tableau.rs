@@ -1,4 +1,6 @@
-//! An invertible bit matrix with its inverse, and the score of every addition of rows or columns.
+//! An invertible bit matrix with its inverse, and the score of every addition of rows or columns. The cost
+//! function follows de Brugière et al., "Gaussian elimination versus greedy methods for the synthesis of linear
+//! reversible circuits".
 //!
 //! The cost of a matrix is the sum, over the rows and columns of it and of its inverse, of a concave function
 //! of their weights. It is zero exactly on permutations, and concavity favours finishing lines that are
@@ -238,8 +240,8 @@ impl<const N: usize> Overlaps<N> {
     }
 }
 
-/// Appends to `found` every addition that changes the cost by less than the first of `limits`, with that
-/// change. Those that exceed the best one by more than the second may be left out.
+/// Appends to `found` every addition that changes the cost by less than `limit`, with that
+/// change. Those that exceed the best one by more than `spread` may be left out.
 #[multiversion(targets(
     "x86_64+avx512f+avx512bw+avx512vl+avx512dq+avx512vpopcntdq+avx2+bmi1+bmi2+popcnt",
     "x86_64+avx2+bmi1+bmi2+popcnt"
@@ -247,12 +249,13 @@ impl<const N: usize> Overlaps<N> {
 pub(super) fn score<W: Line, const N: usize>(
     tableau: &Tableau<W, N>,
     shapes: &Shapes,
-    limits: (i32, i32),
+    limit: i32,
+    spread: i32,
     overlaps: &mut [Overlaps<N>; 2],
     found: &mut Vec<(i32, Addition)>,
 ) {
     let (Shapes([shapes, dual_shapes]), [matrix, dual]) = (shapes, overlaps);
-    let (mut limit, spread) = (limits.0.min(BARRED / 2), limits.1);
+    let mut limit = limit.min(BARRED / 2);
     let open = [tableau.open_lines(0), tableau.open_lines(1)];
     for side in 0..2 {
         matrix.prepare(&tableau.matrix, side, open[1 - side], shapes);

@@ -1,4 +1,4 @@
-//! Spending a budget on several circuits at once.
+//! Spending a budget on several circuits at once, by successive halving (Karnin, Koren and Somekh).
 //!
 //! Annealing keeps the broad plan of the circuit it starts from, and plans differ in worth. So a large budget
 //! starts many circuits, each from a beam search of its own, and anneals them in rounds of equal total work.

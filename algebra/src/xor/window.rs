@@ -1,4 +1,4 @@
-//! Resynthesis of a part of a circuit.
+//! Resynthesis of a part of a circuit, as in the peephole optimisation of Xiang, Zeng, Lin, Bao and Zhang.
 //!
 //! A window grows from a random gate in one direction, and takes the gates that touch its wires until it has
 //! enough of either. Every other gate on the way is commuted to before or after it, so a window can be deep

@@ -1,6 +1,6 @@
 //! The construction with 2n − 1 assignments, and the rings it runs in.
 
-use insitu_algebra::ring::{BinaryField, Float, Gf2, Modular, Pivoting, Rationals, RingError, Word};
+use insitu_algebra::ring::{BinaryField, Float, Gf2, IntegersMod, Pivoting, Rationals, RingError, Word};
 use insitu_algebra::{Matrix, Ring, check, emit, synthesize, synthesize_reordered};
 use num_bigint::BigInt;
 use num_rational::BigRational;
@@ -59,7 +59,7 @@ proptest! {
 
     #[test]
     fn over_any_modulus(matrix in matrices(5, 60), modulus in prop_oneof![2..64u64, Just(30_030), Just(720), 2..u64::MAX]) {
-        let ring = Modular::new(modulus).unwrap();
+        let ring = IntegersMod::new(modulus).unwrap();
         assert_bound(&ring, &over(&ring, &matrix), true);
     }
 
@@ -87,7 +87,7 @@ fn a_worked_example_over_q() {
 
 #[test]
 fn a_column_without_a_unit_gets_one() {
-    let ring = Modular::new(30).unwrap();
+    let ring = IntegersMod::new(30).unwrap();
     assert_bound(&ring, &Matrix::from_integers(&ring, &[[6, 1, 0], [10, 0, 1], [15, 1, 1]]), true);
 }
 
@@ -108,7 +108,7 @@ fn rounding_error_makes_no_term() {
 #[test]
 fn rings_refuse_bad_parameters() {
     assert_eq!(Word::new(129), Err(RingError::Width(129)));
-    assert_eq!(Modular::new(1), Err(RingError::Modulus(1.into())));
+    assert_eq!(IntegersMod::new(1), Err(RingError::Modulus(1.into())));
     assert_eq!(BinaryField::new(1), Err(RingError::Degree(1)));
     assert_eq!((256..512).filter(|&polynomial| BinaryField::new(polynomial).is_ok()).count(), 30);
 }

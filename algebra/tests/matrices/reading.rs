@@ -1,6 +1,6 @@
 //! The readers: what they accept, and what they say about the rest.
 
-use insitu_algebra::read::{self, Note, Options, Place};
+use insitu_algebra::read::{self, Note, Options, Position};
 use insitu_algebra::ring::{BinaryField, Gf2, Integers, Rationals, Word};
 use insitu_algebra::{Matrix, Ring};
 use proptest::collection::vec;
@@ -83,7 +83,7 @@ fn special_forms_are_read() {
 #[test]
 fn guesses_are_reported() {
     let notes = read::matrix(&Gf2, b"MixColumns\n1 2", &Options::default()).unwrap().notes;
-    assert_eq!(notes, [Note::Title(1), Note::Reduced(Place { line: 2, column: 3 })]);
+    assert_eq!(notes, [Note::Title(1), Note::Reduced(Position { line: 2, column: 3 })]);
 }
 
 #[test]

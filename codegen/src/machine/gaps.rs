@@ -246,7 +246,7 @@ impl Gaps {
         for ((index, gap), price) in (0..).zip(&self.all).zip(prices) {
             let place = analysis.banks.place(gap.register).filter(|place| usize::from(place.bank) == bank);
             let Price { store, restore } = price.unwrap_or(Price { store: 0, restore: 0 });
-            demand.gaps.push(evict::Gap {
+            demand.gaps.push(evict::IdleRange {
                 value: gap.web,
                 weight: place.map_or(0, |place| place.weight.into()),
                 store,

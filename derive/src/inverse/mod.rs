@@ -8,7 +8,7 @@ mod matrix;
 
 use std::collections::BTreeSet;
 
-use insitu_algebra::ring::{Modular, Word};
+use insitu_algebra::ring::{IntegersMod, Word};
 use insitu_algebra::{Matrix, Ring as _};
 use insitu_codegen::ir::{Builder, FastMath, Function, IntPredicate, Opcode, Type, Value};
 use num_bigint::BigInt;
@@ -135,7 +135,7 @@ impl Cells {
                     .map(|&entry| dual.const_int(entry)))
             }
             Ring::Residues(modulus) if modulus.source.is_none() => {
-                let ring = Modular::new(modulus.greatest).map_err(internal)?;
+                let ring = IntegersMod::new(modulus.greatest).map_err(internal)?;
                 let is_negative = |bits: u128| modulus.signed && bits >> (width - 1) == 1;
                 let read = |bits: u128| {
                     (BigInt::from(bits) - (BigInt::from(u8::from(is_negative(bits))) << width))

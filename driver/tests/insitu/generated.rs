@@ -3,7 +3,7 @@
 //! Each language's functions are linked with one C program, which calls them on fixed inputs and prints the
 //! outputs. Those are compared with matrix products and table look-ups.
 
-use insitu_algebra::ring::{BinaryField, Modular, Word};
+use insitu_algebra::ring::{BinaryField, IntegersMod, Word};
 use insitu_algebra::{Matrix, Ring};
 
 use crate::Folder;
@@ -97,7 +97,7 @@ fn cases() -> Vec<Case> {
         cases.extend(exact(&ring, &ring.to_string(), c_type, |bits| ring.reduce(bits.into())));
     }
     for modulus in [3, 360, 8_380_417, (1 << 31) - 1, (1 << 32) - 5, (1 << 64) - 59, 1u128 << 64] {
-        let ring = Modular::new(modulus).unwrap();
+        let ring = IntegersMod::new(modulus).unwrap();
         cases.extend(exact(&ring, &ring.to_string(), "uint64_t", |bits| (u128::from(bits) % modulus).into()));
     }
     for (polynomial, c_type) in [(0x13, "uint8_t"), (0x11b, "uint8_t"), (1 << 64 | 0x1b, "uint64_t")] {

@@ -1,7 +1,7 @@
 //! The rings that `--ring` names, and how programs are built in each.
 
 use insitu_algebra::emit::Native;
-use insitu_algebra::ring::{BinaryField, Float, Gf2, Integers, Modular, Pivoting, Rationals, Word};
+use insitu_algebra::ring::{BinaryField, Float, Gf2, Integers, IntegersMod, Pivoting, Rationals, Word};
 use insitu_algebra::{Matrix, Program, Search, integer, synthesize, synthesize_reordered};
 
 /// The help text of `--ring`.
@@ -15,7 +15,7 @@ pub enum AnyRing {
     BinaryField(BinaryField),
     Integers(Integers),
     Rationals(Rationals),
-    Modular(Modular),
+    IntegersMod(IntegersMod),
     Word(Word),
     Float(Float),
 }
@@ -28,7 +28,7 @@ macro_rules! with_ring {
             $crate::rings::AnyRing::BinaryField($ring) => $body,
             $crate::rings::AnyRing::Integers($ring) => $body,
             $crate::rings::AnyRing::Rationals($ring) => $body,
-            $crate::rings::AnyRing::Modular($ring) => $body,
+            $crate::rings::AnyRing::IntegersMod($ring) => $body,
             $crate::rings::AnyRing::Word($ring) => $body,
             $crate::rings::AnyRing::Float($ring) => $body,
         }
@@ -58,7 +58,8 @@ impl std::str::FromStr for AnyRing {
             }
             ("z", modulus) => {
                 let modulus = natural(modulus.strip_suffix('z').unwrap_or(modulus));
-                Modular::new(modulus.ok_or("the modulus is a number, as in z/3329")?).map(Self::Modular)
+                IntegersMod::new(modulus.ok_or("the modulus is a number, as in z/3329")?)
+                    .map(Self::IntegersMod)
             }
             _ => Word::new(name.strip_prefix('u').and_then(|bits| bits.parse().ok()).ok_or_else(unknown)?)
                 .map(Self::Word),
@@ -126,7 +127,7 @@ macro_rules! by_elimination {
 
 by_elimination!(Word, 1024);
 by_elimination!(Float, 1024);
-by_elimination!(Modular, 256);
+by_elimination!(IntegersMod, 256);
 by_elimination!(Rationals, 128);
 by_elimination!(
     Gf2,

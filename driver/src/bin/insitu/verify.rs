@@ -17,8 +17,8 @@ pub struct Args {
     program: PathBuf,
     /// The matrix, or with --ring boolean the table
     matrix: PathBuf,
-    #[arg(long, help = format!("{}; or boolean", rings::HELP), value_parser = domain)]
-    ring: Domain,
+    #[arg(long, help = format!("{}; or boolean", rings::HELP), value_parser = map_kind)]
+    ring: MapKind,
     #[command(flatten)]
     reading: input::Reading,
     /// Check a program on bits against a matrix over GF(2^k), as `synth --minimize xors` writes
@@ -27,13 +27,13 @@ pub struct Args {
 }
 
 #[derive(Clone)]
-enum Domain {
+enum MapKind {
     Boolean,
     Linear(AnyRing),
 }
 
-fn domain(name: &str) -> Result<Domain, String> {
-    if name == "boolean" { Ok(Domain::Boolean) } else { name.parse().map(Domain::Linear) }
+fn map_kind(name: &str) -> Result<MapKind, String> {
+    if name == "boolean" { Ok(MapKind::Boolean) } else { name.parse().map(MapKind::Linear) }
 }
 
 /// Prints a line if the program is right, and fails otherwise.
@@ -42,11 +42,11 @@ pub fn run(args: &Args) -> Result<()> {
         return Err(usage_error("only one of PROGRAM and MATRIX can be standard input"));
     }
     let counts = match &args.ring {
-        Domain::Boolean if args.reading.transpose || args.bits => {
+        MapKind::Boolean if args.reading.transpose || args.bits => {
             return Err(usage_error("--transpose and --bits need a matrix"));
         }
-        Domain::Boolean => boolean(args)?,
-        Domain::Linear(ring) => with_ring!(ring, ring => linear(ring, args))?,
+        MapKind::Boolean => boolean(args)?,
+        MapKind::Linear(ring) => with_ring!(ring, ring => linear(ring, args))?,
     };
     Ok(output::write(Path::new(STANDARD_STREAM), format!("correct: {counts}\n").as_bytes())?)
 }

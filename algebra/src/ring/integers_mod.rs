@@ -15,11 +15,11 @@ use crate::Term;
 
 /// Z/NZ. An element lies in `0..N`.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Modular {
+pub struct IntegersMod {
     modulus: BigInt,
 }
 
-impl Modular {
+impl IntegersMod {
     /// The integers modulo `modulus`.
     pub fn new(modulus: impl Into<BigInt>) -> Result<Self, RingError> {
         let modulus = modulus.into();
@@ -48,13 +48,13 @@ impl Modular {
     }
 }
 
-impl fmt::Display for Modular {
+impl fmt::Display for IntegersMod {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "z/{}", self.modulus)
     }
 }
 
-impl Ring for Modular {
+impl Ring for IntegersMod {
     type Element = BigInt;
 
     fn zero(&self) -> BigInt {
@@ -95,7 +95,7 @@ impl Ring for Modular {
     }
 }
 
-impl Pivoting for Modular {
+impl Pivoting for IntegersMod {
     fn pivot(&self, column: &[BigInt], _: &[BigInt]) -> Vec<Term<BigInt>> {
         let mut terms = Vec::new();
         let mut pivot = column[0].clone();

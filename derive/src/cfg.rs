@@ -2,6 +2,9 @@
 //!
 //! Blocks that end in a panic or an abort are left out: no call that returns passes through them. Blocks are
 //! numbered in reverse postorder, so in a reducible graph exactly the back edges do not lead to a higher number.
+//!
+//! Dominators are found as in Cooper, Harvey and Kennedy's "A Simple, Fast Dominance Algorithm", of which a
+//! reducible graph needs one round.
 
 use insitu_codegen::ir::{BasicBlock, Function, Opcode, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -9,7 +12,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 /// A natural loop.
 pub struct Loop {
     pub header: usize,
-    /// The source of the last back edge; the only one in a prepared function.
+    /// The source of the last back edge; the only one in a normalised function.
     pub latch: usize,
     /// The block in front of the header.
     pub preheader: usize,
@@ -132,7 +135,7 @@ impl Cfg {
     }
 
     /// The number of an instruction's block.
-    pub fn home(&self, value: Value) -> Option<usize> {
+    pub fn block_of(&self, value: Value) -> Option<usize> {
         self.number(value.block()?)
     }
 
@@ -177,8 +180,11 @@ impl Cfg {
 
     /// The value that a phi takes when control comes from `from`.
     pub fn incoming(&self, phi: Value, from: usize) -> Value {
-        let found = phi.incoming().into_iter().find(|&(_, block)| block == self.blocks[from]);
-        found.expect("a phi has a value for each predecessor").0
+        let found = phi
+            .incoming()
+            .into_iter()
+            .find_map(|(value, block)| (block == self.blocks[from]).then_some(value));
+        found.expect("a phi has a value for each predecessor")
     }
 
     /// Which blocks can run after `block` has ended.

@@ -4,6 +4,8 @@ use std::fmt;
 
 use insitu_codegen::ir::{Location, Module, Value};
 
+use crate::site::Site;
+
 /// What stands in the way of deriving a function.
 #[derive(Clone, PartialEq, Eq, Debug, thiserror::Error)]
 pub enum Reason {
@@ -89,7 +91,7 @@ pub enum Reason {
         /// The number of parameters.
         actual: usize,
     },
-    /// The list marks nothing.
+    /// The list makes every argument const.
     #[error("every argument is const, or of a type that holds no numbers of the kind needed")]
     AllConst,
     /// Several signatures fit.
@@ -130,7 +132,7 @@ pub(super) struct Refusal {
     pub reason: Reason,
     pub at: Option<Value>,
     /// The const value that would have to be linear, with its instance.
-    pub missing: Option<(usize, Value)>,
+    pub missing: Option<Site>,
 }
 
 impl From<Reason> for Refusal {

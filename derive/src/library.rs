@@ -68,7 +68,7 @@ pub struct Allocation {
 impl Allocation {
     /// What an `alloca` or a call of an allocator asks for.
     pub fn of(site: Value) -> Option<Self> {
-        if let Some(Known::Allocate(allocation)) = Known::of(site) {
+        if let Some(KnownCall::Allocate(allocation)) = KnownCall::of(site) {
             return Some(allocation);
         }
         let module = site.is(Opcode::Alloca).then(|| site.block())??.function().module();
@@ -102,7 +102,7 @@ impl Allocation {
 
 /// What a call does.
 #[derive(Clone, Copy)]
-pub enum Known {
+pub enum KnownCall {
     /// `malloc`, `new` and the like.
     Allocate(Allocation),
     /// `realloc`
@@ -122,16 +122,16 @@ pub enum Known {
     Hint,
 }
 
-impl Known {
+impl KnownCall {
     /// The meaning of a call, if it is one of these.
     pub fn of(call: Value) -> Option<Self> {
         let callee = call.callee()?;
         if let Some(name) = call.intrinsic() {
             return match name.strip_prefix("llvm.")? {
-                "memcpy" | "memcpy.inline" => Some(Known::Copy { overlapping: false }),
-                "memmove" => Some(Known::Copy { overlapping: true }),
-                "memset" | "memset.inline" => Some(Known::Fill),
-                "stacksave" | "stackrestore" => Some(Known::Stack),
+                "memcpy" | "memcpy.inline" => Some(KnownCall::Copy { overlapping: false }),
+                "memmove" => Some(KnownCall::Copy { overlapping: true }),
+                "memset" | "memset.inline" => Some(KnownCall::Fill),
+                "stacksave" | "stackrestore" => Some(KnownCall::Stack),
                 "assume"
                 | "prefetch"
                 | "lifetime.start"
@@ -140,7 +140,7 @@ impl Known {
                 | "sideeffect"
                 | "fake.use"
                 | "donothing"
-                | "var.annotation" => Some(Known::Hint),
+                | "var.annotation" => Some(KnownCall::Hint),
                 _ => None,
             };
         }
@@ -150,15 +150,11 @@ impl Known {
     fn of_runtime(name: &str, arguments: &[Value], gives_pointer: bool) -> Option<Self> {
         let zeroed = name == "calloc" || name.ends_with("_zeroed");
         let may_fail = !name.starts_with("_Zn") || name.ends_with("nothrow_t");
-        let allocate = |size: Value, count, alignment| {
-            (gives_pointer && size.ty().int_width().is_some()).then_some(Known::Allocate(Allocation {
-                size,
-                count,
-                alignment,
-                zeroed,
-                may_fail,
-            }))
-        };
+        let allocate =
+            |size: Value, count, alignment| {
+                (gives_pointer && size.ty().int_width().is_some())
+                    .then_some(KnownCall::Allocate(Allocation { size, count, alignment, zeroed, may_fail }))
+            };
         let is_new = ["_Znwm", "_Znam", "_Znwj", "_Znaj"].iter().find_map(|prefix| name.strip_prefix(prefix));
         let is_delete =
             ["_ZdlPv", "_ZdaPv"].iter().any(|prefix| name.starts_with(prefix)) && !name.ends_with("S_");
@@ -166,8 +162,8 @@ impl Known {
             ("malloc", &[size]) => allocate(size, None, None),
             ("calloc", &[count, size]) => allocate(size, Some(count), None),
             ("aligned_alloc" | "memalign", &[alignment, size]) => allocate(size, None, Some(alignment)),
-            ("realloc", [_, _]) => Some(Known::Reallocate),
-            ("free", [_]) => Some(Known::Free),
+            ("realloc", [_, _]) => Some(KnownCall::Reallocate),
+            ("free", [_]) => Some(KnownCall::Free),
             (_, &[size, ..]) if matches!(is_new, Some("" | "RKSt9nothrow_t")) => allocate(size, None, None),
             (_, &[size, alignment, ..]) if is_new.is_some_and(|rest| rest.starts_with("St11align_val_t")) => {
                 allocate(size, None, Some(alignment))
@@ -177,9 +173,9 @@ impl Known {
             {
                 allocate(size, None, Some(alignment))
             }
-            (_, [_, ..]) if is_delete || name.ends_with("__rust_dealloc") => Some(Known::Free),
-            (_, [_, ..]) if name.ends_with("__rust_realloc") => Some(Known::Reallocate),
-            (_, []) if name.contains("__rust_no_alloc_shim_is_unstable") => Some(Known::Hint),
+            (_, [_, ..]) if is_delete || name.ends_with("__rust_dealloc") => Some(KnownCall::Free),
+            (_, [_, ..]) if name.ends_with("__rust_realloc") => Some(KnownCall::Reallocate),
+            (_, []) if name.contains("__rust_no_alloc_shim_is_unstable") => Some(KnownCall::Hint),
             _ => None,
         }
     }

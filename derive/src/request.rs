@@ -5,7 +5,8 @@
 
 use insitu_codegen::ir::{Function, Module, Value};
 
-use super::error::{Error, Reason};
+use crate::error::{Error, Reason};
+use crate::prototype::check_type;
 
 /// The functions to derive, each as the user wrote it, such as `g=f(const,linear)`.
 #[derive(Clone, PartialEq, Eq, Debug, Default)]
@@ -22,26 +23,26 @@ pub struct Requests {
 
 /// What is to be derived.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub enum Task {
+pub enum Transform {
     Transpose,
     Inverse,
     Jvp,
     Vjp,
 }
 
-impl Task {
+impl Transform {
     fn noun(self) -> &'static str {
         match self {
-            Task::Transpose => "transpose",
-            Task::Inverse => "inverse",
-            Task::Jvp => "JVP",
-            Task::Vjp => "VJP",
+            Transform::Transpose => "transpose",
+            Transform::Inverse => "inverse",
+            Transform::Jvp => "JVP",
+            Transform::Vjp => "VJP",
         }
     }
 
     /// The word for an argument that is not const.
     fn keyword(self) -> &'static str {
-        if matches!(self, Task::Jvp | Task::Vjp) { "active" } else { "linear" }
+        if matches!(self, Transform::Jvp | Transform::Vjp) { "active" } else { "linear" }
     }
 }
 
@@ -71,68 +72,68 @@ impl RingName {
 
 /// What follows the names in a request: `(const,linear):ring`, where both parts are optional.
 #[derive(Clone, PartialEq, Eq, Debug, Default)]
-pub struct Choice {
+pub struct KindList {
     /// For each argument, whether it is linear or active.
-    pub varying: Option<Vec<bool>>,
+    pub active: Option<Vec<bool>>,
     pub ring: Option<RingName>,
 }
 
-impl Choice {
-    fn parse(text: &str, task: Task) -> Result<Self, Reason> {
-        let syntax = Reason::Syntax(task.keyword());
+impl KindList {
+    fn parse(text: &str, transform: Transform) -> Result<Self, Reason> {
+        let syntax = Reason::Syntax(transform.keyword());
         let (list, ring) = text.split_once(':').map_or((text, None), |(list, ring)| (list, Some(ring)));
         let ring = ring.map(|name| RingName::parse(&name.replace(' ', ""))).transpose()?;
         if list.trim().is_empty() {
-            return Ok(Choice { varying: None, ring });
+            return Ok(KindList { active: None, ring });
         }
         let words =
             list.trim().strip_prefix('(').and_then(|list| list.strip_suffix(')')).ok_or(syntax.clone())?;
         let kind = |word: &str| match word.trim() {
             "const" => Ok(false),
-            word if word == task.keyword() => Ok(true),
+            word if word == transform.keyword() => Ok(true),
             _ => Err(syntax.clone()),
         };
-        let varying = (!words.trim().is_empty()).then(|| words.split(',').map(kind).collect()).transpose()?;
-        Ok(Choice { varying, ring })
+        let active = (!words.trim().is_empty()).then(|| words.split(',').map(kind).collect()).transpose()?;
+        Ok(KindList { active, ring })
     }
 }
 
 /// One function to derive.
 #[derive(Clone, PartialEq, Eq, Debug)]
 pub struct Request {
-    pub task: Task,
+    pub transform: Transform,
     pub derived: String,
     pub source: String,
-    pub choice: Choice,
+    pub choice: KindList,
     /// The global through which the source asked.
     pub marker: Option<Value>,
 }
 
 impl Request {
     /// Reads `g=f(const,linear)`.
-    fn parse(text: &str, task: Task) -> Result<Self, Reason> {
-        let (derived, rest) = text.split_once('=').ok_or(Reason::Syntax(task.keyword()))?;
+    fn parse(text: &str, transform: Transform) -> Result<Self, Reason> {
+        let (derived, rest) = text.split_once('=').ok_or(Reason::Syntax(transform.keyword()))?;
         let (source, choice) = rest.split_at(rest.find(['(', ':']).unwrap_or(rest.len()));
         let (derived, source) = (derived.trim().to_owned(), source.trim().to_owned());
         if derived.is_empty() || source.is_empty() || derived.starts_with("llvm.") {
-            return Err(Reason::Syntax(task.keyword()));
+            return Err(Reason::Syntax(transform.keyword()));
         }
-        Ok(Request { task, derived, source, choice: Choice::parse(choice, task)?, marker: None })
+        Ok(Request { transform, derived, source, choice: KindList::parse(choice, transform)?, marker: None })
     }
 
     /// The request as the object of "cannot".
     pub fn describe(&self) -> String {
-        format!("define {} as the {} of {}", self.derived, self.task.noun(), self.source)
+        format!("define {} as the {} of {}", self.derived, self.transform.noun(), self.source)
     }
 }
 
 /// A transpose or a JVP that the user has written.
 #[derive(Clone, Debug)]
-pub struct Given {
+pub struct CustomRule {
     pub original: Function,
     pub derived: Function,
     /// For each argument of the original, whether it is linear or active.
-    pub varying: Vec<bool>,
+    pub active: Vec<bool>,
 }
 
 /// An operation of a ring that the user declares.
@@ -143,19 +144,26 @@ pub enum RingOperation {
     Multiply,
 }
 
+/// A function that is declared to be an operation of a ring.
+pub struct DeclaredOperation {
+    pub function: Function,
+    pub operation: RingOperation,
+    /// The name of the ring, which may be empty.
+    pub ring: String,
+}
+
 /// What the source declares about its functions.
 #[derive(Default)]
 pub struct Rules {
-    pub transposes: Vec<Given>,
-    pub jvps: Vec<Given>,
-    /// Each with the name of its ring, which may be empty.
-    pub operations: Vec<(Function, RingOperation, String)>,
+    pub transposes: Vec<CustomRule>,
+    pub jvps: Vec<CustomRule>,
+    pub operations: Vec<DeclaredOperation>,
 }
 
 impl Rules {
-    /// The ring operation that a function is declared to be, and its ring's name.
-    pub fn operation(&self, function: Function) -> Option<(RingOperation, &str)> {
-        self.operations.iter().find(|entry| entry.0 == function).map(|entry| (entry.1, entry.2.as_str()))
+    /// The ring operation that a function is declared to be.
+    pub fn operation(&self, function: Function) -> Option<&DeclaredOperation> {
+        self.operations.iter().find(|declared| declared.function == function)
     }
 
     fn add_operation(&mut self, function: Function, text: &str) {
@@ -166,17 +174,17 @@ impl Rules {
             "insitu.mul" => RingOperation::Multiply,
             _ => return,
         };
-        self.operations.push((function, operation, ring.to_owned()));
+        self.operations.push(DeclaredOperation { function, operation, ring: ring.to_owned() });
     }
 
     /// Where only pointers are linear, the original is also the transpose of the given function.
-    fn add_transpose(&mut self, given: Given) {
+    fn add_transpose(&mut self, given: CustomRule) {
         let (original, derived) = (given.original, given.derived);
         if original.parameter_types() == derived.parameter_types() && original.return_type().is_void() {
-            self.transposes.push(Given {
+            self.transposes.push(CustomRule {
                 original: derived,
                 derived: original,
-                varying: given.varying.clone(),
+                active: given.active.clone(),
             });
         }
         self.transposes.push(given);
@@ -216,7 +224,7 @@ fn read_marker(global: Value) -> Option<(String, Vec<Function>)> {
 
 /// Everything that is asked of a module.
 #[derive(Default)]
-pub struct Orders {
+pub struct ModuleRequests {
     pub requests: Vec<Request>,
     pub rules: Rules,
     /// The markers that hold rules.
@@ -224,35 +232,35 @@ pub struct Orders {
     pub errors: Vec<Error>,
 }
 
-impl Orders {
+impl ModuleRequests {
     /// Reads the options and the module's markers.
     pub fn read(module: Module, options: &Requests) -> Self {
-        let mut orders = Orders::default();
+        let mut found = ModuleRequests::default();
         let lists = [
-            (Task::Transpose, &options.transposes),
-            (Task::Inverse, &options.inverses),
-            (Task::Jvp, &options.jvps),
-            (Task::Vjp, &options.vjps),
+            (Transform::Transpose, &options.transposes),
+            (Transform::Inverse, &options.inverses),
+            (Transform::Jvp, &options.jvps),
+            (Transform::Vjp, &options.vjps),
         ];
-        for (task, text) in
-            lists.into_iter().flat_map(|(task, texts)| texts.iter().map(move |text| (task, text)))
+        for (transform, text) in
+            lists.into_iter().flat_map(|(transform, texts)| texts.iter().map(move |text| (transform, text)))
         {
-            match Request::parse(text, task) {
-                Ok(request) => orders.requests.push(request),
-                Err(reason) => orders.reject(text, reason),
+            match Request::parse(text, transform) {
+                Ok(request) => found.requests.push(request),
+                Err(reason) => found.reject(text, reason),
             }
         }
         for marker in entries(module, "llvm.used").chain(entries(module, "llvm.compiler.used")) {
             if let Some((text, functions)) = read_marker(marker)
-                && let Err(reason) = orders.add_marker(marker, &text, &functions)
+                && let Err(reason) = found.add_marker(marker, &text, &functions)
             {
-                orders.reject(&text, reason);
+                found.reject(&text, reason);
             }
         }
         annotations(module)
             .into_iter()
-            .for_each(|(function, text)| orders.rules.add_operation(function, &text));
-        orders
+            .for_each(|(function, text)| found.rules.add_operation(function, &text));
+        found
     }
 
     fn reject(&mut self, text: &str, reason: Reason) {
@@ -261,29 +269,29 @@ impl Orders {
 
     fn add_marker(&mut self, marker: Value, text: &str, functions: &[Function]) -> Result<(), Reason> {
         let (name, choice) = text.split_at(text.find(['(', ':']).unwrap_or(text.len()));
-        let (task, is_given) = match (name.trim(), functions) {
+        let (transform, is_given) = match (name.trim(), functions) {
             ("insitu.add" | "insitu.sub" | "insitu.mul", &[function, ..]) => {
                 self.rules.add_operation(function, text);
                 self.rule_markers.push(marker);
                 return Ok(());
             }
-            ("insitu.transpose", [_, _, ..]) => (Task::Transpose, false),
-            ("insitu.inverse", [_, _, ..]) => (Task::Inverse, false),
-            ("insitu.jvp", [_, _, ..]) => (Task::Jvp, false),
-            ("insitu.vjp", [_, _, ..]) => (Task::Vjp, false),
-            ("insitu.transpose_is", [_, _, ..]) => (Task::Transpose, true),
-            ("insitu.jvp_is", [_, _, ..]) => (Task::Jvp, true),
+            ("insitu.transpose", [_, _, ..]) => (Transform::Transpose, false),
+            ("insitu.inverse", [_, _, ..]) => (Transform::Inverse, false),
+            ("insitu.jvp", [_, _, ..]) => (Transform::Jvp, false),
+            ("insitu.vjp", [_, _, ..]) => (Transform::Vjp, false),
+            ("insitu.transpose_is", [_, _, ..]) => (Transform::Transpose, true),
+            ("insitu.jvp_is", [_, _, ..]) => (Transform::Jvp, true),
             _ => return Err(Reason::Unsupported("this marker")),
         };
-        let (derived, original, choice) = (functions[0], functions[1], Choice::parse(choice, task)?);
+        let (derived, original, choice) = (functions[0], functions[1], KindList::parse(choice, transform)?);
         if !is_given {
             let (derived, source) = (derived.name(), original.name());
-            self.requests.push(Request { task, derived, source, choice, marker: Some(marker) });
+            self.requests.push(Request { transform, derived, source, choice, marker: Some(marker) });
             return Ok(());
         }
-        let given = Given { original, derived, varying: choice.varying.unwrap_or_default() };
-        check_given(&given, task)?;
-        if task == Task::Jvp {
+        let given = CustomRule { original, derived, active: choice.active.unwrap_or_default() };
+        check_given(&given, transform)?;
+        if transform == Transform::Jvp {
             self.rules.jvps.push(given)
         } else {
             self.rules.add_transpose(given)
@@ -294,10 +302,10 @@ impl Orders {
 }
 
 /// Checks that a function that the user has written follows the calling convention.
-fn check_given(given: &Given, task: Task) -> Result<(), Reason> {
+fn check_given(given: &CustomRule, transform: Transform) -> Result<(), Reason> {
     let (types, result) = (given.original.parameter_types(), given.original.return_type());
-    if given.varying.len() != types.len() {
-        return Err(Reason::Count { listed: given.varying.len(), actual: types.len() });
+    if given.active.len() != types.len() {
+        return Err(Reason::Count { listed: given.active.len(), actual: types.len() });
     }
     let module = given.original.module();
     let by_value = (0..types.len())
@@ -305,15 +313,15 @@ fn check_given(given: &Given, task: Task) -> Result<(), Reason> {
     if by_value || !types.iter().all(|ty| ty.is_scalar()) || !(result.is_scalar() || result.is_void()) {
         return Err(Reason::Unsupported("a rule for a function that passes structures or vectors by value"));
     }
-    let kinds = types.iter().zip(&given.varying);
-    if task == Task::Jvp {
+    let kinds = types.iter().zip(&given.active);
+    if transform == Transform::Jvp {
         let expected: Vec<_> = kinds.flat_map(|(&ty, &active)| vec![ty; 1 + usize::from(active)]).collect();
-        return super::interface::check_type(given.derived, result, &expected);
+        return check_type(given.derived, result, &expected);
     }
     let mut expected: Vec<_> =
         kinds.map(|(&ty, &linear)| if linear { module.pointer_type() } else { ty }).collect();
     expected.extend((!result.is_void() && given.derived.arguments().len() > types.len()).then_some(result));
-    super::interface::check_type(given.derived, module.void_type(), &expected)
+    check_type(given.derived, module.void_type(), &expected)
 }
 
 #[cfg(test)]
@@ -322,13 +330,13 @@ mod tests {
 
     #[test]
     fn reads_requests() {
-        let choice = |text| Request::parse(text, Task::Transpose).map(|request| request.choice);
-        assert_eq!(choice("g=f"), Ok(Choice::default()));
+        let choice = |text| Request::parse(text, Transform::Transpose).map(|request| request.choice);
+        assert_eq!(choice("g=f"), Ok(KindList::default()));
         assert_eq!(
             choice(" g = f ( const , linear ) "),
-            Ok(Choice { varying: Some(vec![false, true]), ring: None })
+            Ok(KindList { active: Some(vec![false, true]), ring: None })
         );
-        assert_eq!(choice("g=f:z/7"), Ok(Choice { varying: None, ring: Some(RingName::Residues(7)) }));
+        assert_eq!(choice("g=f:z/7"), Ok(KindList { active: None, ring: Some(RingName::Residues(7)) }));
         assert_eq!(choice("g=f():z/1"), Err(Reason::UnknownRing("z/1".to_owned())));
         for text in ["", "g", "=f", "g=", "g=f(", "g=f(active)", "g=f(const,)", "g=f(linear)x"] {
             assert_eq!(choice(text), Err(Reason::Syntax("linear")), "{text}");

@@ -10,13 +10,14 @@ use std::fmt;
 use insitu_codegen::ir::{Function, Opcode, Value};
 use rustc_hash::FxHashSet;
 
-use super::error::{Cause, Outcome, Reason, Refusal};
-use super::flow::{Flow, Origin, accesses};
-use super::interface::Split;
-use super::library;
-use super::linear::{Proof, Site, origins, writers};
-use super::prepare::Workshop;
-use super::request::RingName;
+use crate::abi::ArgumentKinds;
+use crate::activity::{Activity, Origin, accesses};
+use crate::error::{Cause, Outcome, Reason, Refusal};
+use crate::library;
+use crate::linearity::{Proof, origins, writers};
+use crate::normalise::WorkingFunctions;
+use crate::request::RingName;
+use crate::site::Site;
 
 /// The search gives up after it has analysed this many instructions.
 const BUDGET: usize = 3_000_000;
@@ -76,13 +77,13 @@ enum Verdict {
 }
 
 /// The signatures of `source`, or else the reason why the most promising split fails.
-pub fn search(
-    workshop: &mut Workshop,
+pub fn search_signatures(
+    working: &mut WorkingFunctions,
     source: Function,
     ring: Option<RingName>,
 ) -> Result<Signatures, Cause> {
-    let root = workshop.root(source)?;
-    let types = Split::listed_types(source);
+    let root = working.root(source)?;
+    let types = ArgumentKinds::listed_types(source);
     let cost = OVERHEAD + root.instructions().count();
     let mut queue: VecDeque<_> = (0..types.len()).map(|index| BTreeSet::from([index])).collect();
     let mut seen: BTreeSet<_> = queue.iter().cloned().collect();
@@ -96,8 +97,8 @@ pub fn search(
             queue.push_back(set);
             break;
         }
-        let split = Split::new(source, (0..types.len()).map(|index| set.contains(&index)).collect())?;
-        let verdict = judge(workshop, root, &split, ring)?;
+        let split = ArgumentKinds::new(source, (0..types.len()).map(|index| set.contains(&index)).collect())?;
+        let verdict = judge(working, root, &split, ring)?;
         // What is affine here may be linear in an argument that only selects it or looks it up.
         let is_lasting = !matches!(&verdict, Verdict::Refused(cause, _) if cause.reason == Reason::Affine);
         let next = match verdict {
@@ -108,6 +109,8 @@ pub fn search(
             Verdict::Idle => Some(Vec::new()),
             Verdict::Refused(cause, next) => {
                 let is_final = next.as_ref().is_none_or(Vec::is_empty);
+                // The refusal that is shown is that of the split which a user most likely means: the one with the most
+                // linear arguments that are no integers, and then one that no further argument can mend.
                 let rank = (
                     set.iter().filter(|&&index| types[index].int_width().is_none()).count(),
                     is_final,
@@ -134,34 +137,40 @@ pub fn search(
     }
 }
 
-fn judge(workshop: &Workshop, root: Function, split: &Split, ring: Option<RingName>) -> Outcome<Verdict> {
-    let mut flow = Flow::settle(workshop, root, &split.roles())?;
-    flow.declared_elements = split.declared_elements();
-    Ok(match Proof::new(&flow, ring) {
-        Ok(proof) if split.listed().any(|(index, _, linear)| linear && !proof.uses(&flow, index)) => {
+fn judge(
+    working: &WorkingFunctions,
+    root: Function,
+    split: &ArgumentKinds,
+    ring: Option<RingName>,
+) -> Outcome<Verdict> {
+    let mut activity = Activity::settle(working, root, &split.roles())?;
+    activity.declared_elements = split.declared_elements();
+    Ok(match Proof::new(&activity, ring) {
+        Ok(proof) if split.listed().any(|(index, _, linear)| linear && !proof.uses(&activity, index)) => {
             Verdict::Idle
         }
         Ok(proof) => Verdict::Linear(Signature {
             function: split.source.name(),
-            linear: split.varying.clone(),
-            result: split.result_leaves(&flow).iter().map(|leaf| leaf.varies).collect(),
+            linear: split.active.clone(),
+            result: split.result_leaves(&activity).iter().map(|leaf| leaf.varies).collect(),
             ring: proof.ring.to_string(),
         }),
         Err(mut refusals) => {
-            let remedies: Option<Vec<_>> = refusals.iter().map(|refusal| remedies(&flow, refusal)).collect();
+            let remedies: Option<Vec<_>> =
+                refusals.iter().map(|refusal| remedies(&activity, refusal)).collect();
             let listed = remedies.map(|remedies| {
                 remedies.concat().into_iter().filter_map(|index| split.listed_index(index)).collect()
             });
-            Verdict::Refused(super::explain(split, refusals.swap_remove(0)), listed)
+            Verdict::Refused(split.explain(refusals.swap_remove(0)), listed)
         }
     })
 }
 
 /// The arguments of which one must become linear for a refusal to go away; none if that is not known.
-fn remedies(flow: &Flow, refusal: &Refusal) -> Option<Vec<usize>> {
+fn remedies(activity: &Activity, refusal: &Refusal) -> Option<Vec<usize>> {
     let decides_branch = || refusal.at.into_iter().flat_map(Value::users).any(|user| user.is(Opcode::Br));
     match (&refusal.reason, refusal.missing) {
-        (_, Some(site)) => Some(feeding_arguments(flow, site)),
+        (_, Some(site)) => Some(feeding_arguments(activity, site)),
         (&Reason::ConstMemory(index), _) => Some(vec![index]),
         (Reason::Branch, _) if !decides_branch() => None,
         (Reason::Operation(_) | Reason::UnknownElement | Reason::UnknownTranspose(_), _) => None,
@@ -170,29 +179,30 @@ fn remedies(flow: &Flow, refusal: &Refusal) -> Option<Vec<usize>> {
 }
 
 /// The const arguments that a value is made of. Of a sum, which needs all its terms, one term is enough.
-fn feeding_arguments(flow: &Flow, site: Site) -> Vec<usize> {
-    fn visit(flow: &Flow, site @ (id, value): Site, seen: &mut FxHashSet<Site>) -> Vec<usize> {
+fn feeding_arguments(activity: &Activity, site: Site) -> Vec<usize> {
+    fn visit(activity: &Activity, site @ Site { id, value }: Site, seen: &mut FxHashSet<Site>) -> Vec<usize> {
         use Opcode::*;
         if !seen.insert(site) || seen.len() > 2000 {
             return Vec::new();
         }
-        let own =
-            |values: &mut dyn Iterator<Item = Value>| values.map(|operand| (id, operand)).collect::<Vec<_>>();
-        let read = accesses(value, flow.module).into_iter().find(|access| !access.writes);
-        let (parts, is_sum) = match (origins(flow, site), value.opcode(), read) {
+        let own = |values: &mut dyn Iterator<Item = Value>| {
+            values.map(|operand| Site { id, value: operand }).collect::<Vec<_>>()
+        };
+        let read = accesses(value, activity.module).into_iter().find(|access| !access.writes);
+        let (parts, is_sum) = match (origins(activity, site), value.opcode(), read) {
             (Some(earlier), ..) => (earlier, true),
             (_, _, Some(read)) => {
                 let index =
                     |origin| if let Origin::Argument { index, .. } = origin { Some(index) } else { None };
                 let direct: Vec<_> =
-                    flow.objects(id, read.address).filter_map(|object| index(object.origin)).collect();
+                    activity.objects(id, read.address).filter_map(|object| index(object.origin)).collect();
                 if !direct.is_empty() {
                     return direct;
                 }
-                (writers(flow, id, read).collect(), true)
+                (writers(activity, id, read).collect(), true)
             }
             (_, Some(Store | FDiv | Shl | LShr | AShr | URem | SRem), _) => {
-                (vec![(id, value.operand(0))], true)
+                (vec![Site { id, value: value.operand(0) }], true)
             }
             (_, Some(Select), _) => (own(&mut value.operands().skip(1)), true),
             (_, Some(Call), _) if library::is_operation(value, "fma") => {
@@ -203,8 +213,9 @@ fn feeding_arguments(flow: &Flow, site: Site) -> Vec<usize> {
             }
             _ => return Vec::new(),
         };
-        let found = parts.into_iter().map(|part| visit(flow, part, seen)).filter(|found| !found.is_empty());
+        let found =
+            parts.into_iter().map(|part| visit(activity, part, seen)).filter(|found| !found.is_empty());
         found.take(if is_sum { 1 } else { usize::MAX }).flatten().collect()
     }
-    visit(flow, site, &mut FxHashSet::default())
+    visit(activity, site, &mut FxHashSet::default())
 }

@@ -7,16 +7,16 @@ use std::f64::consts::{FRAC_2_SQRT_PI, LN_2, LN_10};
 
 use insitu_codegen::ir::{Builder, FloatPredicate, Opcode, Value};
 
-use crate::flow::Flow;
+use crate::activity::Activity;
 use crate::library;
-use crate::linear::{Map, keeps_numbers_whole, moves_whole_numbers};
+use crate::linearity::{Map, keeps_numbers_whole, moves_whole_numbers};
 
 /// Whether an operation on an integer only moves or negates the floats whose bits it holds.
-pub fn moves_floats(flow: &Flow, id: usize, value: Value) -> bool {
+pub fn moves_floats(activity: &Activity, id: usize, value: Value) -> bool {
     const NARROWEST: u32 = 32;
     let holds_floats = |value: Value| value.ty().int_width().is_some_and(|width| width % NARROWEST == 0);
     let keeps = |map: fn(Value) -> Map| {
-        !flow.is_marked(id, value.operand(1)) && keeps_numbers_whole(&map(value.operand(1)), NARROWEST)
+        !activity.is_active(id, value.operand(1)) && keeps_numbers_whole(&map(value.operand(1)), NARROWEST)
     };
     holds_floats(value)
         && match value.opcode() {
@@ -24,7 +24,7 @@ pub fn moves_floats(flow: &Flow, id: usize, value: Value) -> bool {
             Some(Opcode::Shl | Opcode::LShr) => keeps(Map::ShiftLeft),
             Some(Opcode::And) => keeps(Map::Mask),
             Some(Opcode::Xor) => keeps(Map::Flip),
-            Some(Opcode::Or) => moves_whole_numbers(flow, value, NARROWEST),
+            Some(Opcode::Or) => moves_whole_numbers(activity, value, NARROWEST),
             _ => false,
         }
 }

@@ -4,9 +4,9 @@
 
 use insitu_codegen::ir::{Builder, FastMath, IntPredicate, Module, Opcode, Type, Value};
 
-use super::Analysis;
 use super::tape::Helpers;
-use crate::linear::{Factor, Map, Modulus, Ring, Site};
+use crate::linearity::{Factor, Map, Modulus, Ring};
+use crate::normalise::convert;
 
 /// How the dual of a value is held.
 #[derive(Clone, Copy)]
@@ -17,14 +17,6 @@ pub struct Shape {
 }
 
 impl Shape {
-    /// The shape of the dual of a linear value.
-    pub fn of(analysis: &Analysis, site: Site) -> Self {
-        match analysis.proof.packed.get(&site) {
-            Some(&element) => Shape { ty: site.1.ty(), element: Some(element) },
-            None => Self::of_number(&analysis.proof.ring, site.1.ty(), analysis.flow.module),
-        }
-    }
-
     /// The shape of the dual of one number of type `ty`.
     pub fn of_number(ring: &Ring, ty: Type, module: Module) -> Self {
         let ty = match ring {
@@ -275,8 +267,10 @@ impl Arithmetic<'_> {
                 value
             };
             let greatest = value.ty().const_int((1 << factor.bits) - 1);
-            builder
-                .call_function(self.helpers.insist, &[builder.icmp(IntPredicate::ULE, magnitude, greatest)]);
+            builder.call_function(
+                self.helpers.trap_unless,
+                &[builder.icmp(IntPredicate::ULE, magnitude, greatest)],
+            );
         }
         let wide_enough =
             |bits: u32| module.int_type(bits.next_power_of_two().max(module.bits_of(dual.ty())));
@@ -354,16 +348,5 @@ fn transpose_bits(builder: &Builder, map: &Map, constants: &[Value], dual: Value
                 .unwrap_or(ty.zero())
         }
         _ => unreachable!("{map:?} does not move bits"),
-    }
-}
-
-/// The transpose of a change of type, which is the opposite change.
-pub fn convert(builder: &Builder, value: Value, to: Type) -> Value {
-    let (from, module) = (value.ty(), builder.target_module());
-    match module.bits_of(from).cmp(&module.bits_of(to)) {
-        std::cmp::Ordering::Equal => builder.bitcast(value, to),
-        _ if !from.is_floating() => builder.int_cast(value, to, false),
-        std::cmp::Ordering::Less => builder.cast(Opcode::FPExt, value, to),
-        std::cmp::Ordering::Greater => builder.cast(Opcode::FPTrunc, value, to),
     }
 }

@@ -1,74 +1,71 @@
-//! The cheapest set of nodes that separates the sources of a graph from its sinks, by augmenting paths.
+//! The cheapest set of nodes that separates the sources of a graph from its sinks.
+//!
+//! Each node is split into two vertices, joined by an edge whose capacity is the node's cost. By the max-flow min-cut
+//! theorem, a maximum flow (here by Dinic's algorithm) saturates the edges of a cheapest cut.
 
-use std::collections::VecDeque;
-
-/// A flow network in which node `v` is an edge from `2v` to `2v + 1`.
-pub struct Network {
-    /// The head and the spare capacity of each edge; the reverse of edge `e` is `e ^ 1`.
-    edges: Vec<(usize, u64)>,
-    leaving: Vec<Vec<usize>>,
-}
+use petgraph::Direction;
+use petgraph::algo::dinics;
+use petgraph::graph::{DiGraph, NodeIndex};
+use petgraph::visit::EdgeRef;
 
 const UNLIMITED: u64 = u64::MAX / 4;
+const SOURCE: usize = 0;
+const SINK: usize = 1;
+
+/// The vertex that the edges into a node lead to.
+fn inlet(node: usize) -> usize {
+    2 * node + 2
+}
+
+/// The vertex that the edges out of a node start at.
+fn outlet(node: usize) -> usize {
+    2 * node + 3
+}
+
+/// A graph whose nodes have costs.
+pub struct Network {
+    graph: DiGraph<(), u64>,
+    nodes: usize,
+}
 
 impl Network {
     /// A graph without edges whose nodes have these costs.
     pub fn new(costs: &[u64]) -> Self {
-        let mut network = Network { edges: Vec::new(), leaving: vec![Vec::new(); 2 * costs.len() + 2] };
-        costs.iter().enumerate().for_each(|(node, &cost)| network.add(2 * node, 2 * node + 1, cost));
+        let mut network = Network { graph: DiGraph::new(), nodes: costs.len() };
+        for _ in 0..inlet(costs.len()) {
+            network.graph.add_node(());
+        }
+        costs.iter().enumerate().for_each(|(node, &cost)| network.add(inlet(node), outlet(node), cost));
         network
     }
 
     fn add(&mut self, from: usize, to: usize, capacity: u64) {
-        self.leaving[from].push(self.edges.len());
-        self.leaving[to].push(self.edges.len() + 1);
-        self.edges.extend([(to, capacity), (from, 0)]);
-    }
-
-    fn ends(&self) -> (usize, usize) {
-        (self.leaving.len() - 2, self.leaving.len() - 1)
+        self.graph.add_edge(NodeIndex::new(from), NodeIndex::new(to), capacity);
     }
 
     /// Adds an edge between nodes. One without a start makes a source, one without an end a sink.
     pub fn connect(&mut self, from: Option<usize>, to: Option<usize>) {
-        let (source, sink) = self.ends();
-        self.add(from.map_or(source, |node| 2 * node + 1), to.map_or(sink, |node| 2 * node), UNLIMITED);
-    }
-
-    /// For each vertex that can still reach the sink, the first edge of a shortest way there.
-    fn ways_to_sink(&self) -> Vec<Option<usize>> {
-        let (source, sink) = self.ends();
-        let mut ways = vec![None; self.leaving.len()];
-        let mut queue = VecDeque::from([sink]);
-        while let Some(vertex) = queue.pop_front().filter(|_| ways[source].is_none()) {
-            for &edge in &self.leaving[vertex] {
-                let earlier = self.edges[edge].0;
-                if earlier != sink && ways[earlier].is_none() && self.edges[edge ^ 1].1 > 0 {
-                    ways[earlier] = Some(edge ^ 1);
-                    queue.push_back(earlier);
-                }
-            }
-        }
-        ways
+        self.add(from.map_or(SOURCE, outlet), to.map_or(SINK, inlet), UNLIMITED);
     }
 
     /// For each node, whether it belongs to the cheapest cut that lies nearest to the sinks.
-    pub fn cut(mut self) -> Vec<bool> {
-        let source = self.ends().0;
-        loop {
-            let ways = self.ways_to_sink();
-            let path: Vec<_> =
-                std::iter::successors(ways[source], |&edge| ways[self.edges[edge].0]).collect();
-            let Some(amount) = path.iter().map(|&edge| self.edges[edge].1).min() else {
-                return (0..source / 2)
-                    .map(|node| ways[2 * node].is_none() && ways[2 * node + 1].is_some())
-                    .collect();
-            };
-            for edge in path {
-                self.edges[edge].1 -= amount;
-                self.edges[edge ^ 1].1 += amount;
+    pub fn cut(self) -> Vec<bool> {
+        let (_, flows) = dinics(&self.graph, NodeIndex::new(SOURCE), NodeIndex::new(SINK));
+        // That cut encloses the vertices that still reach the sink in the residual graph.
+        let mut reaches_sink = vec![false; self.graph.node_count()];
+        let mut pending = vec![NodeIndex::new(SINK)];
+        while let Some(vertex) = pending.pop() {
+            if std::mem::replace(&mut reaches_sink[vertex.index()], true) {
+                continue;
             }
+            let into = self.graph.edges_directed(vertex, Direction::Incoming);
+            pending.extend(
+                into.filter(|edge| flows[edge.id().index()] < *edge.weight()).map(|edge| edge.source()),
+            );
+            let out_of = self.graph.edges_directed(vertex, Direction::Outgoing);
+            pending.extend(out_of.filter(|edge| flows[edge.id().index()] > 0).map(|edge| edge.target()));
         }
+        (0..self.nodes).map(|node| !reaches_sink[inlet(node)] && reaches_sink[outlet(node)]).collect()
     }
 }
 

@@ -7,10 +7,11 @@
 use insitu_codegen::ir::{Builder, Opcode, Type, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::arithmetic::{Arithmetic, Shape, convert};
+use super::arithmetic::{Arithmetic, Shape};
 use super::plan::Plan;
-use crate::linear::{Ring, Step, Term, inputs};
-use crate::prepare::entry_slot;
+use crate::linearity::{Ring, Step, Term, inputs};
+use crate::normalise::{convert, entry_slot};
+use crate::site::Site;
 
 /// How far below a store the load of the same place is looked for.
 const UPDATE_DEPTH: u32 = 32;
@@ -29,12 +30,20 @@ impl From<Value> for Dual {
     }
 }
 
+/// One use of a linear value.
+#[derive(Clone, Copy)]
+struct Use {
+    block: usize,
+    /// Whether a phi uses the value, on the edge that leaves the block.
+    on_edge: bool,
+}
+
 /// The duals of one function.
 pub struct Duals<'a> {
     plan: &'a Plan<'a>,
     pub arithmetic: Arithmetic<'a>,
-    /// The blocks in which each linear value is used, once for each use. A phi uses its values on the edges.
-    uses: FxHashMap<Value, Vec<(usize, bool)>>,
+
+    uses: FxHashMap<Value, Vec<Use>>,
     /// The variables for a dual and its flag.
     variables: FxHashMap<Value, (Value, Option<Value>)>,
     local: FxHashMap<Value, Dual>,
@@ -53,21 +62,25 @@ impl<'a> Duals<'a> {
                 Step::Phi => user
                     .incoming()
                     .into_iter()
-                    .filter_map(|(value, from)| Some((value, (cfg.number(from)?, true))))
+                    .filter_map(|(value, from)| {
+                        Some((value, Use { block: cfg.number(from)?, on_edge: true }))
+                    })
                     .collect(),
-                _ => inputs(plan.analysis.flow, (plan.id, user), step)
+                _ => inputs(plan.facts.activity, Site { id: plan.id, value: user }, step)
                     .into_iter()
-                    .zip(std::iter::repeat((cfg.home(user).unwrap_or(0), false)))
+                    .zip(std::iter::repeat(Use { block: cfg.block_of(user).unwrap_or(0), on_edge: false }))
                     .collect(),
             };
             uses.into_iter()
-                .filter(|entry| plan.is_linear(entry.0))
+                .filter(|&(value, _)| plan.is_linear(value))
                 .for_each(|(value, place)| duals.uses.entry(value).or_default().push(place));
         }
         for &value in plan.instance().function.arguments().iter().chain(&instructions) {
-            let is_local = |uses: &Vec<(usize, bool)>| {
+            let is_local = |uses: &Vec<Use>| {
                 !value.is(Opcode::Phi)
-                    && uses.iter().all(|&(block, on_edge)| !on_edge && Some(block) == cfg.home(value))
+                    && uses
+                        .iter()
+                        .all(|&Use { block, on_edge }| !on_edge && Some(block) == cfg.block_of(value))
             };
             if duals.uses.get(&value).is_some_and(|uses| !is_local(uses)) {
                 let flag = matches!(duals.arithmetic.ring, Ring::Reals)
@@ -82,7 +95,7 @@ impl<'a> Duals<'a> {
 
     /// How the dual of a value is held.
     pub fn shape(&self, value: Value) -> Shape {
-        Shape::of(self.plan.analysis, (self.plan.id, value))
+        self.plan.facts.shape(Site { id: self.plan.id, value })
     }
 
     fn find_updates(&mut self, block: &[Value]) {
@@ -151,7 +164,7 @@ impl<'a> Duals<'a> {
     /// Whether a value's dual gets at most one contribution before it is taken.
     fn is_used_once(&self, value: Value) -> bool {
         let cfg = self.plan.cfg;
-        matches!(self.uses[&value][..], [(block, _)] if cfg.innermost[block] == cfg.home(value).and_then(|home| cfg.innermost[home]))
+        matches!(self.uses[&value][..], [Use { block, .. }] if cfg.innermost[block] == cfg.block_of(value).and_then(|home| cfg.innermost[home]))
     }
 
     /// Adds to the dual of a value, or subtracts from it. A const value has none.

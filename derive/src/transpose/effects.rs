@@ -4,17 +4,20 @@
 //! way a call without const outputs can be left out of the forward sweep: the callee then runs both its sweeps
 //! when the caller's reverse sweep reaches it, and frees its temporaries at once. That keeps the memory of a
 //! divide-and-conquer algorithm what it was. Any other call is split into its two sweeps, joined by the tape.
+//!
+//! These are the joint and the split reversal of Griewank and Walther's "Evaluating Derivatives".
 
 use insitu_codegen::ir::{Opcode, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::activity::{
+    Activity, FIRST_PRIVATE_GROUP, Object, Offsets, Origin, Role, Span, accesses, is_observable,
+};
 use crate::error::{Outcome, Reason};
-use crate::flow::{Flow, Object, Offsets, Origin, Role, Span, accesses, is_observable};
-use crate::library::{self, Allocation, Known};
-use crate::linear::{Proof, Site, Step};
-
-/// Const groups from this one on belong to one argument each, but what they point to does not.
-pub const FIRST_PRIVATE_GROUP: usize = 2;
+use crate::library;
+use crate::library::{Allocation, KnownCall};
+use crate::linearity::{Proof, Step};
+use crate::site::Site;
 
 /// How the sweeps of a function are called.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
@@ -35,16 +38,16 @@ enum Owner {
 
 /// Const memory that is read or written.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Place {
+enum MemoryRange {
     Bytes(usize, Span, Owner),
     /// Whatever unseen code can reach.
     Outside,
 }
 
 #[derive(Clone, Default, PartialEq)]
-struct Touches {
-    reads: Vec<Place>,
-    writes: Vec<Place>,
+struct ModRef {
+    reads: Vec<MemoryRange>,
+    writes: Vec<MemoryRange>,
 }
 
 fn owner(pointer: Value) -> Owner {
@@ -82,7 +85,7 @@ fn may_coincide(first: &Object, second: &Object) -> bool {
             group..=group
         }
         Origin::Argument { role: Role::Const(_), .. } => 0..=FIRST_PRIVATE_GROUP - 1,
-        Origin::Argument { role: Role::Varying, .. } => usize::MAX..=usize::MAX,
+        Origin::Argument { role: Role::Active, .. } => usize::MAX..=usize::MAX,
         Origin::Argument { role: Role::Result, .. } => usize::MAX - 1..=usize::MAX - 1,
         _ => 0..=0,
     };
@@ -97,15 +100,15 @@ fn may_coincide(first: &Object, second: &Object) -> bool {
 
 /// The const effects of all instances.
 pub struct Effects<'a> {
-    flow: &'a Flow<'a>,
+    activity: &'a Activity<'a>,
     proof: &'a Proof,
     /// The temporaries whose release waits for the reverse sweep.
     deferred: FxHashSet<usize>,
     /// The writes of zeros that cover const bytes as well as linear ones.
     mixed: FxHashSet<Site>,
     /// What each instance does that its caller can notice.
-    summaries: Vec<Touches>,
-    touches: FxHashMap<Site, Touches>,
+    summaries: Vec<ModRef>,
+    touches: FxHashMap<Site, ModRef>,
     /// The instructions of each instance that write.
     writers: Vec<Vec<Value>>,
     /// Whether each instance has anything to do in the reverse sweep.
@@ -114,20 +117,20 @@ pub struct Effects<'a> {
 
 impl<'a> Effects<'a> {
     /// Works out the effects.
-    pub fn new(flow: &'a Flow<'a>, proof: &'a Proof) -> Outcome<Self> {
-        let count = flow.instances.len();
+    pub fn new(activity: &'a Activity<'a>, proof: &'a Proof) -> Outcome<Self> {
+        let count = activity.instances.len();
         let mut effects = Effects {
-            flow,
+            activity,
             proof,
-            deferred: deferred_objects(flow)?,
-            mixed: mixed_writes(flow),
-            summaries: vec![Touches::default(); count],
+            deferred: deferred_objects(activity)?,
+            mixed: mixed_writes(activity),
+            summaries: vec![ModRef::default(); count],
             touches: FxHashMap::default(),
             writers: vec![Vec::new(); count],
             reversed: vec![false; count],
         };
         while effects.summarize() {}
-        for site @ (id, instruction) in flow.instructions() {
+        for site @ Site { id, value: instruction } in activity.instructions() {
             let touches = effects.touched(site);
             effects.writers[id].extend((!touches.writes.is_empty()).then_some(instruction));
             effects.touches.insert(site, touches);
@@ -138,61 +141,64 @@ impl<'a> Effects<'a> {
     /// One round towards the fixed point over the call graph; tells whether it has learnt anything.
     fn summarize(&mut self) -> bool {
         let mut changed = false;
-        for site @ (id, instruction) in self.flow.instructions() {
+        for site @ Site { id, value: instruction } in self.activity.instructions() {
             let touches = self.touched(site);
             let summary = &mut self.summaries[id];
             for (known, found) in [(&mut summary.reads, touches.reads), (&mut summary.writes, touches.writes)]
             {
                 for place in found {
-                    let is_private = matches!(place, Place::Bytes(object, _, Owner::This) if !self.flow.memory.objects[object].escaped);
+                    let is_private = matches!(place, MemoryRange::Bytes(object, _, Owner::This) if !self.activity.memory.objects[object].escaped);
                     if !is_private && !known.contains(&place) {
                         known.push(place);
                         changed = true;
                     }
                 }
             }
-            let manages_memory = matches!(Known::of(instruction), Some(Known::Allocate(_) | Known::Free));
-            let has_marked_variable =
-                instruction.is(Opcode::Alloca) && self.flow.objects(id, instruction).any(Object::has_marks);
-            if !self.reversed[id] && (manages_memory || has_marked_variable || self.is_reversed(site)) {
+            let manages_memory =
+                matches!(KnownCall::of(instruction), Some(KnownCall::Allocate(_) | KnownCall::Free));
+            let has_active_variable = instruction.is(Opcode::Alloca)
+                && self.activity.objects(id, instruction).any(Object::holds_active);
+            if !self.reversed[id] && (manages_memory || has_active_variable || self.is_reversed(site)) {
                 (self.reversed[id], changed) = (true, true);
             }
         }
         changed
     }
 
-    fn touched(&self, site @ (id, instruction): Site) -> Touches {
-        let mut touches = Touches::default();
-        let flow = self.flow;
-        if let Some(&callee) = flow.instances[id].callees.get(&instruction) {
-            let seen = |places: &[Place]| self.through_call(site, places);
-            return Touches {
+    fn touched(&self, site @ Site { id, value: instruction }: Site) -> ModRef {
+        let mut touches = ModRef::default();
+        let activity = self.activity;
+        if let Some(&callee) = activity.instances[id].callees.get(&instruction) {
+            let seen = |places: &[MemoryRange]| self.through_call(site, places);
+            return ModRef {
                 reads: seen(&self.summaries[callee].reads),
                 writes: seen(&self.summaries[callee].writes),
             };
         }
-        if let Some(Step::Given(_, linear)) = self.proof.steps.get(&site) {
-            let constants = instruction.operands().zip(linear).filter(|entry| !*entry.1);
-            touches.reads = constants.flat_map(|entry| self.behind(id, entry.0)).collect();
+        if let Some(Step::Custom(_, linear)) = self.proof.steps.get(&site) {
+            let constants = instruction.operands().zip(linear).filter(|&(_, &is_linear)| !is_linear);
+            touches.reads = constants.flat_map(|(argument, _)| self.behind(id, argument)).collect();
         }
-        if flow.is_marked(id, instruction) && !self.is_mixed(site) {
+        if activity.is_active(id, instruction) && !self.is_mixed(site) {
             return touches;
         }
-        for access in accesses(instruction, flow.module) {
+        for access in accesses(instruction, activity.module) {
             let owner = owner(access.address);
-            let places =
-                flow.spans(id, access).into_iter().map(|(object, span)| Place::Bytes(object, span, owner));
+            let places = activity
+                .spans(id, access)
+                .into_iter()
+                .map(|(object, span)| MemoryRange::Bytes(object, span, owner));
             if access.writes { touches.writes.extend(places) } else { touches.reads.extend(places) }
         }
-        match (instruction.opcode(), Known::of(instruction)) {
-            (_, Some(Known::Free)) if self.is_deferred(id, instruction.operand(0)) => {}
-            (_, Some(Known::Free | Known::Reallocate)) => {
+        match (instruction.opcode(), KnownCall::of(instruction)) {
+            (_, Some(KnownCall::Free)) if self.is_deferred(id, instruction.operand(0)) => {}
+            (_, Some(KnownCall::Free | KnownCall::Reallocate)) => {
                 touches.writes.extend(self.whole(id, instruction.operand(0)))
             }
             (Some(Opcode::Call), None) if !self.is_pure_call(instruction) => {
                 self.add_unseen(site, &mut touches)
             }
-            _ if is_observable(instruction) => touches.writes.push(Place::Outside),
+            _ if is_observable(instruction) => touches.writes.push(MemoryRange::Outside),
             _ => {}
         }
         touches
@@ -200,14 +206,14 @@ impl<'a> Effects<'a> {
 
     /// Whether a call is one of libm or of a declared ring.
     pub fn is_pure_call(&self, call: Value) -> bool {
-        call.callee().is_some_and(|callee| self.flow.rules.operation(callee).is_some())
+        call.callee().is_some_and(|callee| self.activity.rules.operation(callee).is_some())
             || (call.intrinsic().is_none() && library::operation(call).is_some())
     }
 
-    fn add_unseen(&self, (id, call): Site, touches: &mut Touches) {
+    fn add_unseen(&self, Site { id, value: call }: Site, touches: &mut ModRef) {
         let reach = call.memory_effects();
-        touches.reads.extend(reach.reads_elsewhere.then_some(Place::Outside));
-        touches.writes.extend(reach.writes_elsewhere.then_some(Place::Outside));
+        touches.reads.extend(reach.reads_elsewhere.then_some(MemoryRange::Outside));
+        touches.writes.extend(reach.writes_elsewhere.then_some(MemoryRange::Outside));
         for (index, argument) in call.call_arguments().into_iter().enumerate() {
             touches.reads.extend(self.whole(id, argument).filter(|_| reach.reads_arguments));
             touches.writes.extend(
@@ -218,57 +224,63 @@ impl<'a> Effects<'a> {
     }
 
     /// All of each object that a pointer may point into.
-    fn whole(&self, id: usize, pointer: Value) -> impl Iterator<Item = Place> {
+    fn whole(&self, id: usize, pointer: Value) -> impl Iterator<Item = MemoryRange> {
         let owner = owner(pointer);
-        self.flow
+        self.activity
             .targets(id, pointer)
             .keys()
-            .map(move |&object| Place::Bytes(object, Offsets::ANY.span(None), owner))
+            .map(move |&object| MemoryRange::Bytes(object, Offsets::ANY.span(None), owner))
     }
 
     /// All that a pointer leads to.
-    fn behind(&self, id: usize, pointer: Value) -> Vec<Place> {
-        let deeper = self.flow.memory.behind(self.flow.targets(id, pointer)).into_iter();
+    fn behind(&self, id: usize, pointer: Value) -> Vec<MemoryRange> {
+        let deeper = self.activity.memory.behind(self.activity.targets(id, pointer)).into_iter();
         self.whole(id, pointer)
-            .chain(deeper.map(|object| Place::Bytes(object, Offsets::ANY.span(None), Owner::Either)))
+            .chain(deeper.map(|object| MemoryRange::Bytes(object, Offsets::ANY.span(None), Owner::Either)))
             .collect()
     }
 
     /// Those of a callee's places that one call can get at, as the caller sees them.
-    fn through_call(&self, (id, call): Site, places: &[Place]) -> Vec<Place> {
+    fn through_call(&self, Site { id, value: call }: Site, places: &[MemoryRange]) -> Vec<MemoryRange> {
         let passed: Vec<_> =
             call.call_arguments().into_iter().flat_map(|argument| self.behind(id, argument)).collect();
         let mut seen = Vec::new();
         for &place in places {
             match place {
-                Place::Bytes(object, span, _) if !is_visible_outside(&self.flow.memory.objects[object]) => {
+                MemoryRange::Bytes(object, span, _)
+                    if !is_visible_outside(&self.activity.memory.objects[object]) =>
+                {
                     seen.extend(passed.iter().filter_map(|&way| match way {
-                        Place::Bytes(other, _, owner) if other == object => {
-                            Some(Place::Bytes(object, span, owner))
+                        MemoryRange::Bytes(other, _, owner) if other == object => {
+                            Some(MemoryRange::Bytes(object, span, owner))
                         }
                         _ => None,
                     }));
                 }
-                Place::Bytes(object, span, _) => seen.push(Place::Bytes(object, span, Owner::Either)),
-                Place::Outside => seen.push(place),
+                MemoryRange::Bytes(object, span, _) => {
+                    seen.push(MemoryRange::Bytes(object, span, Owner::Either))
+                }
+                MemoryRange::Outside => seen.push(place),
             }
         }
         seen
     }
 
-    fn conflict(&self, read: Place, write: Place, across_calls: bool) -> bool {
-        let object = |number: usize| &self.flow.memory.objects[number];
+    fn conflict(&self, read: MemoryRange, write: MemoryRange, across_calls: bool) -> bool {
+        let object = |number: usize| &self.activity.memory.objects[number];
         match (read, write) {
-            (Place::Outside, Place::Outside) => true,
-            (Place::Outside, Place::Bytes(number, ..)) | (Place::Bytes(number, ..), Place::Outside) => {
-                is_visible_outside(object(number))
-            }
-            (Place::Bytes(first, ..), Place::Bytes(second, ..)) if first != second => {
+            (MemoryRange::Outside, MemoryRange::Outside) => true,
+            (MemoryRange::Outside, MemoryRange::Bytes(number, ..))
+            | (MemoryRange::Bytes(number, ..), MemoryRange::Outside) => is_visible_outside(object(number)),
+            (MemoryRange::Bytes(first, ..), MemoryRange::Bytes(second, ..)) if first != second => {
                 may_coincide(object(first), object(second))
             }
-            (Place::Bytes(number, read, reader), Place::Bytes(_, written, writer)) => {
+            (MemoryRange::Bytes(number, read, reader), MemoryRange::Bytes(_, written, writer)) => {
+                // In a recursion one object stands for the temporaries of all activations. Within one activation, its
+                // own temporary is not that of its caller.
                 let are_distinct =
                     matches!((reader, writer), (Owner::This, Owner::Caller) | (Owner::Caller, Owner::This));
+                // What lies behind a stored pointer may be several objects, so their offsets cannot be compared.
                 let is_several = matches!(object(number).origin, Origin::Argument { depth: 1.., .. });
                 (across_calls || !are_distinct) && (is_several || read.overlaps(written))
             }
@@ -283,8 +295,10 @@ impl<'a> Effects<'a> {
     }
 
     /// Whether one of the instance's instructions that `matter` may overwrite what `reader` reads.
-    pub fn is_overwritten(&self, reader @ (id, _): Site, matter: impl Fn(Value) -> bool) -> bool {
-        self.writers[id].iter().any(|&writer| matter(writer) && self.overwrites((id, writer), reader, false))
+    pub fn is_overwritten(&self, reader @ Site { id, .. }: Site, matter: impl Fn(Value) -> bool) -> bool {
+        self.writers[id]
+            .iter()
+            .any(|&writer| matter(writer) && self.overwrites(Site { id, value: writer }, reader, false))
     }
 
     /// Whether any instruction of the call tree may overwrite what `reader` reads.
@@ -293,7 +307,7 @@ impl<'a> Effects<'a> {
             .writers
             .iter()
             .enumerate()
-            .flat_map(|(id, writers)| writers.iter().map(move |&writer| (id, writer)));
+            .flat_map(|(id, writers)| writers.iter().map(move |&writer| Site { id, value: writer }));
         writers.any(|writer| self.overwrites(writer, reader, true))
     }
 
@@ -314,7 +328,7 @@ impl<'a> Effects<'a> {
 
     /// Whether the release of what a pointer points to waits for the reverse sweep.
     pub fn is_deferred(&self, id: usize, pointer: Value) -> bool {
-        self.flow.targets(id, pointer).keys().all(|object| self.deferred.contains(object))
+        self.activity.targets(id, pointer).keys().all(|object| self.deferred.contains(object))
     }
 
     /// Whether an instruction is a step of the proof that the reverse sweep has to transpose.
@@ -326,41 +340,44 @@ impl<'a> Effects<'a> {
     }
 }
 
-fn mixed_writes(flow: &Flow) -> FxHashSet<Site> {
-    let spans = |(id, instruction): Site| {
-        accesses(instruction, flow.module).into_iter().flat_map(move |access| flow.spans(id, access))
+fn mixed_writes(activity: &Activity) -> FxHashSet<Site> {
+    let spans = |Site { id, value: instruction }: Site| {
+        accesses(instruction, activity.module).into_iter().flat_map(move |access| activity.spans(id, access))
     };
-    let (marked, constant): (Vec<_>, Vec<_>) =
-        flow.instructions().partition(|&(id, instruction)| flow.is_marked(id, instruction));
+    let (active, constant): (Vec<_>, Vec<_>) = activity
+        .instructions()
+        .partition(|&Site { id, value: instruction }| activity.is_active(id, instruction));
     let mut shared: Vec<_> = constant.into_iter().flat_map(spans).collect();
     shared.retain(|&(object, _)| {
-        flow.memory.objects[object].is_local() && flow.memory.objects[object].has_marks()
+        activity.memory.objects[object].is_local() && activity.memory.objects[object].holds_active()
     });
     let is_shared = |(object, span): (usize, Span)| {
-        shared.iter().any(|other| other.0 == object && other.1.overlaps(span))
+        shared.iter().any(|&(other, bytes)| other == object && bytes.overlaps(span))
     };
-    marked.into_iter().filter(|&site| spans(site).any(is_shared)).collect()
+    active.into_iter().filter(|&site| spans(site).any(is_shared)).collect()
 }
 
 /// The allocations that only this call tree knows and releases.
-fn deferred_objects(flow: &Flow) -> Outcome<FxHashSet<usize>> {
+fn deferred_objects(activity: &Activity) -> Outcome<FxHashSet<usize>> {
     let site_of = |object: &Object| match object.origin {
         Origin::Local { site, .. } if site.is(Opcode::Call) => Some(site),
         _ => None,
     };
     let is_private = |object: &Object| !object.escaped && site_of(object).and_then(Allocation::of).is_some();
-    let objects = &flow.memory.objects;
+    let objects = &activity.memory.objects;
     let mut deferred: FxHashSet<_> =
         (0..objects.len()).filter(|&object| is_private(&objects[object])).collect();
     loop {
         let count = deferred.len();
-        for (id, call) in flow.instructions() {
-            let released = || flow.targets(id, call.operand(0)).keys();
-            let happens_now = match Known::of(call) {
-                Some(Known::Free) => !released().all(|object| deferred.contains(object)),
-                known => matches!(known, Some(Known::Reallocate)),
+        for Site { id, value: call } in activity.instructions() {
+            let released = || activity.targets(id, call.operand(0)).keys();
+            // A call that may release something else as well has to stay in the forward sweep, and so do all
+            // other releases of its objects.
+            let happens_now = match KnownCall::of(call) {
+                Some(KnownCall::Free) => !released().all(|object| deferred.contains(object)),
+                known => matches!(known, Some(KnownCall::Reallocate)),
             };
-            if happens_now && released().any(|&object| objects[object].has_marks()) {
+            if happens_now && released().any(|&object| objects[object].holds_active()) {
                 return Err(Reason::Lifetime.at(call));
             }
             deferred.retain(|object| !happens_now || !released().any(|other| other == object));

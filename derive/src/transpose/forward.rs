@@ -9,13 +9,14 @@ use super::effects::Mode;
 use super::frame::Frame;
 use super::plan::Plan;
 use super::route::Route;
-use super::tape::{Region, Tape};
-use super::{Part, Transposer};
+use super::sweeps::{Part, Transposer};
+use super::tape::{AliasScope, Tape};
+use crate::activity::{Object, accesses};
 use crate::cfg::after_phis;
-use crate::flow::{Object, accesses};
-use crate::library::{Allocation, Known};
-use crate::linear::Step;
-use crate::prepare::redirect;
+use crate::library::{Allocation, KnownCall};
+use crate::linearity::Step;
+use crate::normalise::redirect;
+use crate::site::Site;
 
 struct Forward<'a, 'b> {
     frame: &'b mut Frame<'a>,
@@ -71,7 +72,7 @@ impl Forward<'_, '_> {
             let calls = |value| matches!(self.plan.step(value), Some(Step::Call(_)));
             cfg.innermost[block] == Some(cycle) && !cfg.blocks[block].instructions().into_iter().any(calls)
         };
-        self.plan.counting.repeats[cycle]
+        self.plan.induction.repeats[cycle]
             .filter(|&repeats| self.plan.is_const(repeats) && cfg.loops[cycle].blocks.iter().all(is_simple))
     }
 
@@ -97,11 +98,12 @@ impl Forward<'_, '_> {
     /// Removes or replaces the copy of an instruction, as its part in the transpose demands.
     fn adapt(&mut self, transposer: &mut Transposer, instruction: Value) {
         let (plan, copy) = (self.plan, self.copy(instruction));
-        let (flow, effects, site) = (plan.analysis.flow, &plan.analysis.effects, (plan.id, instruction));
-        let is_dropped = match (plan.step(instruction), Known::of(instruction)) {
+        let (activity, effects, site) =
+            (plan.facts.activity, &plan.facts.effects, Site { id: plan.id, value: instruction });
+        let is_dropped = match (plan.step(instruction), KnownCall::of(instruction)) {
             (Some(&Step::Call(callee)), _) if plan.callee_mode(instruction) == Mode::Split => {
                 let callee = transposer.function(callee, Part::Forward);
-                let arguments = [copy.call_arguments(), vec![self.frame.tape().0]].concat();
+                let arguments = [copy.call_arguments(), vec![self.frame.tape().address]].concat();
                 redirect(copy, |builder| builder.call_function(callee, &arguments));
                 return;
             }
@@ -109,18 +111,18 @@ impl Forward<'_, '_> {
             (Some(Step::Return), _) => false,
             (Some(_), _) => true,
             // What a loop has on the stack is transient; everything else there must last for the reverse sweep.
-            (_, Some(Known::Stack)) => {
+            (_, Some(KnownCall::Stack)) => {
                 instruction.ty().is_void()
                     && !(plan.is_in_loop(instruction) && plan.is_in_loop(instruction.operand(0)))
             }
-            (_, Some(Known::Free))
+            (_, Some(KnownCall::Free))
                 if plan.transient.iter().any(|&site| plan.points_into(instruction.operand(0), site)) =>
             {
                 false
             }
             _ if plan.transient.contains(&instruction) => return,
-            (_, Some(Known::Free)) => effects.is_deferred(plan.id, instruction.operand(0)),
-            (_, Some(Known::Hint)) => instruction.operands().any(|operand| plan.is_linear(operand)),
+            (_, Some(KnownCall::Free)) => effects.is_deferred(plan.id, instruction.operand(0)),
+            (_, Some(KnownCall::Hint)) => instruction.operands().any(|operand| plan.is_linear(operand)),
             _ => plan.is_linear(instruction),
         };
         if is_dropped {
@@ -130,8 +132,8 @@ impl Forward<'_, '_> {
             copy.erase();
         } else if let Some(request) = Allocation::of(copy) {
             self.allocate(instruction, request);
-        } else if !accesses(instruction, flow.module).is_empty() {
-            self.frame.regions.note(Region::Const, copy);
+        } else if !accesses(instruction, activity.module).is_empty() {
+            self.frame.scopes.note(AliasScope::Const, copy);
         } else if plan.is_pure(instruction) && !effects.reads(site) {
             copy.declare_pure();
         }
@@ -140,10 +142,10 @@ impl Forward<'_, '_> {
     /// Linear memory starts as zeros, since it holds the duals.
     fn allocate(&self, site: Value, request: Allocation) {
         let (plan, copy) = (self.plan, self.copy(site));
-        let holds_duals = plan.analysis.flow.objects(plan.id, site).any(Object::has_marks);
+        let holds_duals = plan.facts.activity.objects(plan.id, site).any(Object::holds_active);
         if plan.is_on_heap(site) {
             let request = Allocation { zeroed: request.zeroed || holds_duals, ..request };
-            redirect(copy, |builder| plan.analysis.helpers.allocate(builder, request));
+            redirect(copy, |builder| plan.facts.helpers.allocate(builder, request));
         } else if holds_duals {
             let builder = Builder::before(copy.next().expect("an allocation is no terminator"));
             builder.memset_zero(copy, request.bytes(&builder));

@@ -5,14 +5,14 @@ use rustc_hash::FxHashMap;
 
 use super::effects::Mode;
 use super::plan::{Need, Plan};
-use super::tape::{Lane, Regions, Tape};
-use crate::linear::Step;
-use crate::prepare::entry_slot;
+use super::tape::{AliasScopes, StackKind, Tape};
+use crate::linearity::Step;
+use crate::normalise::entry_slot;
 
 /// The state of a function that is being written.
 pub struct Frame<'a> {
     pub plan: &'a Plan<'a>,
-    pub regions: Regions,
+    pub scopes: AliasScopes,
     slots: FxHashMap<Need, Value>,
     tape: Option<Tape>,
 }
@@ -33,7 +33,7 @@ impl<'a> Frame<'a> {
                 || plan.cfg.instructions().into_iter().any(splits)
         };
         let tape = tape.or_else(|| needs_tape().then(|| Tape::new(builder)));
-        Frame { plan, regions: Regions::default(), slots: plan.kept.iter().map(slot).collect(), tape }
+        Frame { plan, scopes: AliasScopes::default(), slots: plan.kept.iter().map(slot).collect(), tape }
     }
 
     /// The tape.
@@ -70,32 +70,32 @@ impl<'a> Frame<'a> {
             .collect()
     }
 
-    fn lane(&self, need: Need) -> Lane {
-        let (flow, id) = (self.plan.analysis.flow, self.plan.id);
+    fn stack_kind(&self, need: Need) -> StackKind {
+        let (activity, id) = (self.plan.facts.activity, self.plan.id);
         let mut value = self.plan.held(need);
         if self.plan.is_on_heap(value) {
-            return Lane::Allocations;
+            return StackKind::Allocations;
         }
         while value.is(Opcode::GetElementPtr) {
             value = value.operand(0);
         }
         match value.ty().is_pointer() {
-            true if flow.varies(id, value) => Lane::LinearPointers,
-            true => Lane::ConstPointers,
-            false => Lane::Numbers,
+            true if activity.varies(id, value) => StackKind::LinearPointers,
+            true => StackKind::ConstPointers,
+            false => StackKind::Numbers,
         }
     }
 
     /// Makes room for the contents of some slots, and for as much again in each of a loop's `repeats`.
     pub fn reserve(&self, builder: &Builder, needs: &[Need], repeats: Option<Value>) {
-        let (module, helpers) = (builder.target_module(), self.plan.analysis.helpers);
-        for lane in Lane::ALL {
+        let (module, helpers) = (builder.target_module(), self.plan.facts.helpers);
+        for kind in StackKind::ALL {
             let sizes = needs
                 .iter()
-                .filter(|&&need| self.lane(need) == lane)
+                .filter(|&&need| self.stack_kind(need) == kind)
                 .map(|&need| module.bytes_of(self.plan.held(need).ty()));
             if let Some(bytes) = sizes.reduce(|a, b| a + b) {
-                self.tape().reserve(builder, helpers, lane, bytes, repeats);
+                self.tape().reserve(builder, helpers, kind, bytes, repeats);
             }
         }
     }
@@ -103,16 +103,16 @@ impl<'a> Frame<'a> {
     /// Pushes the contents of some slots.
     pub fn save(&mut self, builder: &Builder, needs: &[Need]) {
         for &need in needs {
-            let (lane, content) = (self.lane(need), self.fetch(builder, need));
-            self.tape().push(builder, &mut self.regions, lane, content);
+            let (kind, content) = (self.stack_kind(need), self.fetch(builder, need));
+            self.tape().push(builder, &mut self.scopes, kind, content);
         }
     }
 
     /// Undoes [`Self::save`].
     pub fn restore(&mut self, builder: &Builder, needs: &[Need]) {
         for &need in needs.iter().rev() {
-            let (lane, ty) = (self.lane(need), self.plan.held(need).ty());
-            builder.store(self.tape().pop(builder, &mut self.regions, lane, ty), self.slot(need));
+            let (kind, ty) = (self.stack_kind(need), self.plan.held(need).ty());
+            builder.store(self.tape().pop(builder, &mut self.scopes, kind, ty), self.slot(need));
         }
     }
 }

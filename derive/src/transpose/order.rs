@@ -7,8 +7,9 @@
 use insitu_codegen::ir::{Opcode, Value};
 
 use super::plan::Plan;
-use crate::flow::{Origin, accesses};
-use crate::linear::{Step, Term};
+use crate::activity::{Origin, accesses};
+use crate::linearity::{Step, Term};
+use crate::site::Site;
 
 /// How many additions a carried sum is followed through.
 const DEPTH: u32 = 32;
@@ -36,13 +37,14 @@ pub fn commutes(plan: &Plan, cycle: usize) -> bool {
 
 impl Iterations<'_> {
     fn is_inside(&self, value: Value) -> bool {
-        self.plan.cfg.home(value).is_some_and(|home| self.plan.cfg.contains(self.cycle, home))
+        self.plan.cfg.block_of(value).is_some_and(|home| self.plan.cfg.contains(self.cycle, home))
     }
 
     /// What a phi of the header gets from the iteration before.
     fn carried(&self, phi: Value) -> Option<Value> {
         let (cfg, cycle) = (self.plan.cfg, &self.plan.cfg.loops[self.cycle]);
-        (phi.is(Opcode::Phi) && cfg.home(phi) == Some(cycle.header)).then(|| cfg.incoming(phi, cycle.latch))
+        (phi.is(Opcode::Phi) && cfg.block_of(phi) == Some(cycle.header))
+            .then(|| cfg.incoming(phi, cycle.latch))
     }
 
     /// Whether a linear value belongs to its own iteration alone, or to a sum that is only added to.
@@ -61,7 +63,7 @@ impl Iterations<'_> {
             let is_plain = self.plan.passes_on(term, phi.ty()) && term.operand.users().count() == 1;
             is_plain && (term.operand == phi || self.adds_to(term.operand, phi, depth - 1))
         };
-        let is_whole = !self.plan.analysis.proof.packed.contains_key(&(self.plan.id, sum));
+        let is_whole = !self.plan.facts.proof.packed.contains_key(&Site { id: self.plan.id, value: sum });
         depth > 0
             && is_whole
             && matches!(self.plan.step(sum), Some(Step::Sum(terms)) if terms.iter().any(leads))
@@ -69,13 +71,13 @@ impl Iterations<'_> {
 
     /// Whether the loop stores to at most one address, which no other iteration touches.
     fn stores_apart(&self, instructions: &[Value]) -> bool {
-        let (flow, id) = (self.plan.analysis.flow, self.plan.id);
+        let (activity, id) = (self.plan.facts.activity, self.plan.id);
         let linear = instructions.iter().filter(|&&instruction| self.plan.step(instruction).is_some());
-        let all: Vec<_> = linear.flat_map(|&instruction| accesses(instruction, flow.module)).collect();
+        let all: Vec<_> = linear.flat_map(|&instruction| accesses(instruction, activity.module)).collect();
         let Some(store) = all.iter().find(|access| access.writes) else { return true };
-        let written = flow.targets(id, store.address);
-        let is_exclusive = flow.objects(id, store.address).all(|object| match object.origin {
-            Origin::Argument { index, depth: 0, .. } => flow.exclusive.contains(&index),
+        let written = activity.targets(id, store.address);
+        let is_exclusive = activity.objects(id, store.address).all(|object| match object.origin {
+            Origin::Argument { index, depth: 0, .. } => activity.exclusive.contains(&index),
             _ => object.is_local(),
         });
         let stride = self.stride(store.address).unwrap_or(0).unsigned_abs();
@@ -84,14 +86,17 @@ impl Iterations<'_> {
                 true => access.size.is_some_and(|size| u128::from(size) <= stride),
                 false => {
                     !access.writes
-                        && !flow.targets(id, access.address).keys().any(|object| written.contains_key(object))
+                        && !activity
+                            .targets(id, access.address)
+                            .keys()
+                            .any(|object| written.contains_key(object))
                 }
             })
     }
 
     /// The bytes by which an address moves in each iteration, if it is indexed by a counter that cannot wrap.
     fn stride(&self, address: Value) -> Option<i128> {
-        let (_, terms) = address.offset_terms(self.plan.analysis.flow.module)?;
+        let (_, terms) = address.offset_terms(self.plan.facts.activity.module)?;
         let &[(index, scale)] = &terms[..] else { return None };
         let counter = if index.is(Opcode::SExt) || index.is(Opcode::ZExt) { index.operand(0) } else { index };
         let next = self.carried(counter).filter(|next| next.is(Opcode::Add) && next.operand(0) == counter)?;

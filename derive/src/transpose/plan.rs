@@ -6,38 +6,43 @@
 //!
 //! A kept value lives in a slot that always holds its latest instance. In a loop, the forward sweep pushes the
 //! slot's old content on the tape before it is replaced, and the reverse sweep puts that back.
+//!
+//! The needs are what Hascoët, Naumann and Pascual call "to be recorded". Choosing between storing and recomputing
+//! by a minimum cut follows Enzyme (Moses et al., 2021).
 
 use std::cell::OnceCell;
 
 use insitu_codegen::ir::{FastMath, Opcode, Type, Value};
 use rustc_hash::FxHashMap;
 
-use super::Analysis;
-use super::counting::Counting;
 use super::cut::Network;
 use super::effects::Mode;
+use super::facts::Facts;
+use super::induction::Induction;
 use super::route::{Back, Decision, Route};
+use crate::activity::{Instance, Object};
 use crate::cfg::Cfg;
 use crate::error::{Outcome, Reason};
-use crate::flow::{Instance, Object};
-use crate::library::{self, Allocation, Known};
-use crate::linear::{Map, Ring, Step, Term};
+use crate::library;
+use crate::library::{Allocation, KnownCall};
+use crate::linearity::{Map, Ring, Step, Term};
+use crate::site::Site;
 
 /// Something that the reverse sweep asks for.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub enum Need {
     Value(Value),
     /// The last value of a loop's counter.
-    Repeats(usize),
+    BackedgeCount(usize),
 }
 
 /// How a need is met.
 #[derive(Clone)]
-pub enum Recipe {
+pub enum Recovery {
     /// From a slot that the forward sweep fills.
-    Keep,
+    Store,
     /// By running the instruction again.
-    Repeat,
+    Recompute,
     /// By an equal value.
     Equal(Value),
     /// It is the counter of this loop.
@@ -54,13 +59,13 @@ pub enum Recipe {
 
 /// The plan for one instance in one mode.
 pub struct Plan<'a> {
-    pub analysis: &'a Analysis<'a>,
+    pub facts: &'a Facts<'a>,
     pub id: usize,
     pub mode: Mode,
     pub cfg: &'a Cfg,
-    pub counting: &'a Counting,
+    pub induction: &'a Induction,
     pub route: Route,
-    pub recipes: FxHashMap<Need, Recipe>,
+    pub recoveries: FxHashMap<Need, Recovery>,
     /// What is kept, in a fixed order.
     pub kept: Vec<Need>,
     /// The temporaries of loops that each sweep allocates for itself, so that they do not pile up in between.
@@ -72,31 +77,31 @@ pub struct Plan<'a> {
 }
 
 /// Whether an allocation moves to the heap, to be freed where the reverse sweep passes it.
-fn outlives_frame(analysis: &Analysis, id: usize, mode: Mode, site: Value) -> bool {
-    let cfg = &analysis.flow.instances[id].body.cfg;
+fn outlives_frame(facts: &Facts, id: usize, mode: Mode, site: Value) -> bool {
+    let cfg = &facts.activity.instances[id].body.cfg;
     if !site.is(Opcode::Alloca) {
-        return Allocation::of(site).is_some() && analysis.effects.is_deferred(id, site);
+        return Allocation::of(site).is_some() && facts.effects.is_deferred(id, site);
     }
-    cfg.home(site).is_some_and(|home| cfg.innermost[home].is_some())
-        || (mode == Mode::Split && analysis.flow.objects(id, site).any(Object::has_marks))
+    cfg.block_of(site).is_some_and(|home| cfg.innermost[home].is_some())
+        || (mode == Mode::Split && facts.activity.objects(id, site).any(Object::holds_active))
 }
 
 impl<'a> Plan<'a> {
     /// Plans the transpose of an instance.
-    pub fn new(analysis: &'a Analysis<'a>, id: usize, mode: Mode) -> Outcome<Self> {
-        let instance = &analysis.flow.instances[id];
+    pub fn new(facts: &'a Facts<'a>, id: usize, mode: Mode) -> Outcome<Self> {
+        let instance = &facts.activity.instances[id];
         let cfg = &instance.body.cfg;
         let route = Route::new(cfg, |value| {
-            analysis.effects.is_reversed((id, value)) || outlives_frame(analysis, id, mode, value)
+            facts.effects.is_reversed(Site { id, value }) || outlives_frame(facts, id, mode, value)
         });
         let mut plan = Plan {
-            analysis,
+            facts,
             id,
             mode,
             cfg,
-            counting: &analysis.countings[&instance.function],
+            induction: &facts.inductions[&instance.function],
             route,
-            recipes: FxHashMap::default(),
+            recoveries: FxHashMap::default(),
             kept: Vec::new(),
             transient: Vec::new(),
             positions: cfg.instructions().into_iter().zip(0..).collect(),
@@ -106,36 +111,42 @@ impl<'a> Plan<'a> {
         let needs = plan.needs()?;
         plan.transient = cfg.instructions().into_iter().filter(|&site| plan.can_be_transient(site)).collect();
         loop {
+            // A temporary whose address must be kept cannot be allocated anew. Each one that drops out changes the
+            // costs, so the cut is taken again.
             plan.choose(&needs);
             let is_kept = |site: Value| plan.kept.iter().any(|&need| plan.points_into(plan.held(need), site));
             let Some(spoilt) = plan.transient.iter().position(|&site| is_kept(site)) else { return Ok(plan) };
             plan.transient.remove(spoilt);
-            (plan.recipes, plan.kept, plan.free) = Default::default();
+            (plan.recoveries, plan.kept, plan.free) = Default::default();
         }
     }
 
     /// Whether a value may point into what `site` allocates.
     pub fn points_into(&self, mut value: Value, site: Value) -> bool {
-        let flow = self.analysis.flow;
+        let activity = self.facts.activity;
         while value.is(Opcode::GetElementPtr) {
             value = value.operand(0);
         }
-        flow.targets(self.id, site).keys().any(|object| flow.targets(self.id, value).contains_key(object))
+        activity
+            .targets(self.id, site)
+            .keys()
+            .any(|object| activity.targets(self.id, value).contains_key(object))
     }
 
     /// Whether a loop's temporary holds only linear data, and nothing depends on where it lies.
     fn can_be_transient(&self, site: Value) -> bool {
-        let (flow, effects) = (self.analysis.flow, &self.analysis.effects);
+        let (activity, effects) = (self.facts.activity, &self.facts.effects);
         let is_own = |pointer: Value| {
-            pointer.is_null() || flow.targets(self.id, pointer).keys().eq(flow.targets(self.id, site).keys())
+            pointer.is_null()
+                || activity.targets(self.id, pointer).keys().eq(activity.targets(self.id, site).keys())
         };
         let is_harmless = |user: Value| match (user.opcode(), self.step(user)) {
             (Some(Opcode::GetElementPtr | Opcode::Phi | Opcode::Select), _) => true,
             (Some(Opcode::ICmp), _) => user.operands().all(is_own),
             (_, Some(Step::Load | Step::Store | Step::Copy(_) | Step::Clear)) => {
-                !effects.is_mixed((self.id, user))
+                !effects.is_mixed(Site { id: self.id, value: user })
             }
-            _ => matches!(Known::of(user), Some(Known::Free)) && is_own(user.operand(0)),
+            _ => matches!(KnownCall::of(user), Some(KnownCall::Free)) && is_own(user.operand(0)),
         };
         let mut users = self
             .instance()
@@ -148,41 +159,41 @@ impl<'a> Plan<'a> {
 
     /// The instance.
     pub fn instance(&self) -> &'a Instance {
-        &self.analysis.flow.instances[self.id]
+        &self.facts.activity.instances[self.id]
     }
 
     /// The step that the reverse sweep has to transpose for an instruction.
     pub fn step(&self, instruction: Value) -> Option<&'a Step> {
-        self.analysis
+        self.facts
             .proof
             .steps
-            .get(&(self.id, instruction))
-            .filter(|_| self.analysis.effects.is_reversed((self.id, instruction)))
+            .get(&Site { id: self.id, value: instruction })
+            .filter(|_| self.facts.effects.is_reversed(Site { id: self.id, value: instruction }))
     }
 
     /// Whether an instruction belongs to a loop.
     pub fn is_in_loop(&self, instruction: Value) -> bool {
-        self.cfg.home(instruction).is_some_and(|home| self.cfg.innermost[home].is_some())
+        self.cfg.block_of(instruction).is_some_and(|home| self.cfg.innermost[home].is_some())
     }
 
     /// Whether a value is linear.
     pub fn is_linear(&self, value: Value) -> bool {
-        self.instance().marked.contains(&value)
+        self.instance().active.contains(&value)
     }
 
     /// Whether a term hands on unchanged all of a dual of type `ty`. Over GF(2) a narrower operand drops bits.
     pub fn passes_on(&self, term: &Term, ty: Type) -> bool {
         let is_narrowed =
-            matches!(self.analysis.proof.ring, Ring::Bits) && term.operand.ty().int_width() < ty.int_width();
+            matches!(self.facts.proof.ring, Ring::Bits) && term.operand.ty().int_width() < ty.int_width();
         term.maps.is_empty() && !term.negated && !is_narrowed
     }
 
     /// Whether this is a call of a ring operation or of a working function that does nothing but give its result.
     pub fn is_pure(&self, call: Value) -> bool {
-        let effects = &self.analysis.effects;
+        let effects = &self.facts.effects;
         let is_plain = self.instance().callees.contains_key(&call)
             && self.step(call).is_none()
-            && !effects.writes((self.id, call));
+            && !effects.writes(Site { id: self.id, value: call });
         is_plain
             || (effects.is_pure_call(call)
                 && !call.call_arguments().iter().any(|argument| argument.ty().is_pointer()))
@@ -190,16 +201,16 @@ impl<'a> Plan<'a> {
 
     /// Whether this is an allocation that the reverse sweep frees.
     pub fn is_on_heap(&self, site: Value) -> bool {
-        outlives_frame(self.analysis, self.id, self.mode, site)
+        outlives_frame(self.facts, self.id, self.mode, site)
     }
 
     /// Whether the const memory that an instruction reads is the same when the reverse sweep gets to it.
     fn is_stable(&self, reader: Value) -> bool {
-        let (effects, site) = (&self.analysis.effects, (self.id, reader));
-        let Some(home) = self.cfg.home(reader).filter(|_| effects.reads(site)) else { return true };
+        let (effects, site) = (&self.facts.effects, Site { id: self.id, value: reader });
+        let Some(home) = self.cfg.block_of(reader).filter(|_| effects.reads(site)) else { return true };
         let later = self.later[home].get_or_init(|| self.cfg.after(home));
         let follows = |writer: Value| {
-            self.cfg.home(writer).is_some_and(|block| {
+            self.cfg.block_of(writer).is_some_and(|block| {
                 later[block] || (block == home && self.positions[&writer] > self.positions[&reader])
             })
         };
@@ -213,8 +224,9 @@ impl<'a> Plan<'a> {
     /// How the callee of a call that has something to transpose runs.
     pub fn callee_mode(&self, call: Value) -> Mode {
         let has_const_result = !self.is_linear(call) && call.users().next().is_some();
-        let can_wait =
-            !has_const_result && !self.analysis.effects.writes((self.id, call)) && self.is_stable(call);
+        let can_wait = !has_const_result
+            && !self.facts.effects.writes(Site { id: self.id, value: call })
+            && self.is_stable(call);
         if can_wait { Mode::Joint } else { Mode::Split }
     }
 
@@ -223,7 +235,7 @@ impl<'a> Plan<'a> {
         let mut values = Vec::new();
         for instruction in self.cfg.instructions() {
             match self.step(instruction) {
-                Some(Step::Given(..)) if !self.is_stable(instruction) => {
+                Some(Step::Custom(..)) if !self.is_stable(instruction) => {
                     return Err(Reason::Overwritten.at(instruction));
                 }
                 Some(Step::Sum(terms)) => {
@@ -232,7 +244,7 @@ impl<'a> Plan<'a> {
                 Some(Step::Load) => values.push(instruction.operand(0)),
                 Some(Step::Store) => values.push(instruction.operand(1)),
                 Some(Step::Clear) => values.extend([instruction.operand(0), instruction.operand(2)]),
-                Some(Step::Copy(_) | Step::Call(_) | Step::Given(..)) => {
+                Some(Step::Copy(_) | Step::Call(_) | Step::Custom(..)) => {
                     values.extend(
                         instruction
                             .call_arguments()
@@ -246,7 +258,7 @@ impl<'a> Plan<'a> {
         let mut needs: Vec<_> = values.into_iter().map(Need::Value).collect();
         for back in self.route.visited.values() {
             match back {
-                &Back::Loop(cycle) => needs.push(Need::Repeats(cycle)),
+                &Back::Loop(cycle) => needs.push(Need::BackedgeCount(cycle)),
                 Back::Replay(decision) => {
                     needs.extend(decision.conditions(self.cfg).into_iter().map(Need::Value))
                 }
@@ -257,16 +269,16 @@ impl<'a> Plan<'a> {
     }
 
     /// The block in which the original computes a need.
-    pub fn home(&self, need: Need) -> usize {
+    pub fn block_of(&self, need: Need) -> usize {
         match need {
-            Need::Value(value) => self.cfg.home(value).expect("only instructions are needs"),
-            Need::Repeats(cycle) => self.cfg.loops[cycle].preheader,
+            Need::Value(value) => self.cfg.block_of(value).expect("only instructions are needs"),
+            Need::BackedgeCount(cycle) => self.cfg.loops[cycle].preheader,
         }
     }
 
     /// The block whose visit puts back the old content of a need's slot.
     pub fn anchor(&self, need: Need) -> usize {
-        self.route.anchor[self.home(need)]
+        self.route.anchor[self.block_of(need)]
     }
 
     /// The number of loops in which keeping a need would push on the tape.
@@ -278,7 +290,7 @@ impl<'a> Plan<'a> {
     pub fn held(&self, need: Need) -> Value {
         match need {
             Need::Value(value) => value,
-            Need::Repeats(cycle) => self.counting.counters[cycle],
+            Need::BackedgeCount(cycle) => self.induction.counters[cycle],
         }
     }
 
@@ -291,117 +303,124 @@ impl<'a> Plan<'a> {
     }
 
     /// The way to compute a need again, if there is one.
-    fn recomputation(&self, need: Need) -> Option<Recipe> {
+    fn recomputation(&self, need: Need) -> Option<Recovery> {
         let value = match need {
             Need::Value(value) => value,
-            Need::Repeats(cycle) => {
-                let known =
-                    self.counting.repeats[cycle].filter(|&repeats| self.is_const(repeats)).map(Recipe::Equal);
+            Need::BackedgeCount(cycle) => {
+                let known = self.induction.repeats[cycle]
+                    .filter(|&repeats| self.is_const(repeats))
+                    .map(Recovery::Equal);
                 let takes_tape = self.mode == Mode::Split || self.depth(need) > 0;
                 return known.or_else(|| {
-                    takes_tape.then(|| Recipe::Recount(cycle, Decision::of_iteration(self.cfg, cycle)))
+                    takes_tape.then(|| Recovery::Recount(cycle, Decision::of_iteration(self.cfg, cycle)))
                 });
             }
         };
         let home = self
             .cfg
-            .home(value)
+            .block_of(value)
             .filter(|&home| self.cfg.innermost[home].is_none_or(|cycle| self.route.reversed[cycle]))?;
-        if let Some(&form) = self.counting.closed.get(&value).filter(|&&form| self.is_const(form)) {
-            return Some(Recipe::Equal(form));
+        if let Some(&form) = self.induction.closed.get(&value).filter(|&&form| self.is_const(form)) {
+            return Some(Recovery::Equal(form));
         }
         match (value.opcode()?, self.cfg.headed_by(home)) {
-            _ if self.transient.contains(&value) => Some(Recipe::Allocate),
-            (Opcode::Phi, Some(cycle)) if value == self.counting.counters[cycle] => {
-                Some(Recipe::Counter(cycle))
+            _ if self.transient.contains(&value) => Some(Recovery::Allocate),
+            (Opcode::Phi, Some(cycle)) if value == self.induction.counters[cycle] => {
+                Some(Recovery::Counter(cycle))
             }
-            (Opcode::Phi, Some(cycle)) => Some(Recipe::Previous(cycle)),
-            (Opcode::Phi, None) if value.operand_count() == 1 => Some(Recipe::Equal(value.operand(0))),
-            (Opcode::Phi, None) => Some(Recipe::Join(home, Decision::of_join(self.cfg, home))),
+            (Opcode::Phi, Some(cycle)) => Some(Recovery::Previous(cycle)),
+            (Opcode::Phi, None) if value.operand_count() == 1 => Some(Recovery::Equal(value.operand(0))),
+            (Opcode::Phi, None) => Some(Recovery::Join(home, Decision::of_join(self.cfg, home))),
             (Opcode::Alloca | Opcode::VAArg | Opcode::AtomicRMW | Opcode::AtomicCmpXchg, _) => None,
             (Opcode::FCmp | Opcode::FPToSI | Opcode::FPToUI, _) if may_round_differently(value, 6) => None,
-            (Opcode::Call, _) if Known::of(value).is_some() || self.step(value).is_some() => None,
-            _ => (!self.analysis.effects.writes((self.id, value)) && self.is_stable(value))
-                .then_some(Recipe::Repeat),
+            (Opcode::Call, _) if KnownCall::of(value).is_some() || self.step(value).is_some() => None,
+            _ => (!self.facts.effects.writes(Site { id: self.id, value }) && self.is_stable(value))
+                .then_some(Recovery::Recompute),
         }
     }
 
-    /// What a recipe asks for in turn.
-    pub fn ingredients(&self, need: Need, recipe: &Recipe) -> Vec<Need> {
+    /// What a recovery asks for in turn.
+    pub fn dependencies(&self, need: Need, recovery: &Recovery) -> Vec<Need> {
         let value = self.held(need);
-        let values = match recipe {
-            Recipe::Keep => Vec::new(),
-            Recipe::Repeat | Recipe::Allocate | Recipe::Previous(_) => value.operands().collect(),
-            &Recipe::Equal(other) => vec![other],
-            &Recipe::Counter(cycle) => return vec![Need::Repeats(cycle)],
-            Recipe::Join(_, decision) => value.operands().chain(decision.conditions(self.cfg)).collect(),
-            Recipe::Recount(_, decision) => decision.conditions(self.cfg),
+        let values = match recovery {
+            Recovery::Store => Vec::new(),
+            Recovery::Recompute | Recovery::Allocate | Recovery::Previous(_) => value.operands().collect(),
+            &Recovery::Equal(other) => vec![other],
+            &Recovery::Counter(cycle) => return vec![Need::BackedgeCount(cycle)],
+            Recovery::Join(_, decision) => value.operands().chain(decision.conditions(self.cfg)).collect(),
+            Recovery::Recount(_, decision) => decision.conditions(self.cfg),
         };
-        let counter =
-            if let &Recipe::Previous(cycle) = recipe { Some(self.counting.counters[cycle]) } else { None };
+        let counter = if let &Recovery::Previous(cycle) = recovery {
+            Some(self.induction.counters[cycle])
+        } else {
+            None
+        };
         values
             .into_iter()
             .chain(counter)
-            .filter(|&value| self.cfg.home(value).is_some())
+            .filter(|&value| self.cfg.block_of(value).is_some())
             .map(Need::Value)
             .collect()
     }
 
-    /// The counts of the loops that end between an ingredient and the need that asks for it.
-    fn counts_between(&self, ingredient: Need, need: Need) -> Vec<Need> {
+    /// The counts of the loops that end between a dependency and the need that asks for it.
+    fn counts_between(&self, dependency: Need, need: Need) -> Vec<Need> {
         let ends = |&cycle: &usize| {
             self.route.reversed[cycle]
-                && !self.cfg.contains(cycle, self.home(need))
-                && need != Need::Repeats(cycle)
+                && !self.cfg.contains(cycle, self.block_of(need))
+                && need != Need::BackedgeCount(cycle)
         };
-        self.cfg.nest(self.home(ingredient)).filter(ends).map(Need::Repeats).collect()
+        self.cfg.nest(self.block_of(dependency)).filter(ends).map(Need::BackedgeCount).collect()
     }
 
-    /// Whether a need can be met without the tape. If so, its recipe is settled. A counter counts as free: inside
+    /// Whether a need can be met without the tape. If so, its recovery is settled. A counter counts as free: inside
     /// its loop it is at hand, and the loop's count is asked for anyway.
     fn is_free(&mut self, need: Need) -> bool {
         if let Some(&known) = self.free.get(&need) {
             return known;
         }
+        // A need that is met again while it is being decided lies on a cycle of recomputations, and is not free.
         self.free.insert(need, false);
+        // Outside all loops a slot is filled once and costs no tape, so it is better than a costly recomputation.
         let has_own_slot = self.mode == Mode::Joint && self.depth(need) == 0;
-        let recipe = self.recomputation(need).filter(|recipe| match recipe {
-            Recipe::Counter(_) => true,
-            Recipe::Allocate => false,
-            Recipe::Repeat | Recipe::Join(..) if has_own_slot && is_costly(self.held(need)) => false,
-            _ => self.ingredients(need, recipe).into_iter().all(|ingredient| {
-                self.is_free(ingredient)
-                    && self.counts_between(ingredient, need).into_iter().all(|count| self.is_free(count))
+        let recovery = self.recomputation(need).filter(|recovery| match recovery {
+            Recovery::Counter(_) => true,
+            Recovery::Allocate => false,
+            Recovery::Recompute | Recovery::Join(..) if has_own_slot && is_costly(self.held(need)) => false,
+            _ => self.dependencies(need, recovery).into_iter().all(|dependency| {
+                self.is_free(dependency)
+                    && self.counts_between(dependency, need).into_iter().all(|count| self.is_free(count))
             }),
         });
-        let recipe = recipe.or(has_own_slot.then_some(Recipe::Keep));
-        self.free.insert(need, recipe.is_some());
-        recipe.map(|recipe| self.recipes.insert(need, recipe)).is_some()
+        let recovery = recovery.or(has_own_slot.then_some(Recovery::Store));
+        self.free.insert(need, recovery.is_some());
+        recovery.map(|recovery| self.recoveries.insert(need, recovery)).is_some()
     }
 
-    /// Settles the recipes of the needs and of all that those ask for.
+    /// Settles the recoveries of the needs and of all that those ask for.
     fn choose(&mut self, needs: &[Need]) {
         let needs: Vec<_> = needs.iter().copied().filter(|&need| self.held(need).block().is_some()).collect();
-        let mut nodes: Vec<(Need, Option<Recipe>)> = Vec::new();
+        let mut nodes: Vec<(Need, Option<Recovery>)> = Vec::new();
         let mut numbers = FxHashMap::default();
         let mut pending = needs.clone();
         while let Some(need) = pending.pop() {
             if !numbers.contains_key(&need) && !self.is_free(need) {
-                let is_usable = |recipe: &Recipe| match recipe {
-                    Recipe::Repeat => !is_costly(self.held(need)),
-                    _ => matches!(recipe, Recipe::Equal(_) | Recipe::Join(..) | Recipe::Allocate),
+                let is_usable = |recovery: &Recovery| match recovery {
+                    Recovery::Recompute => !is_costly(self.held(need)),
+                    _ => matches!(recovery, Recovery::Equal(_) | Recovery::Join(..) | Recovery::Allocate),
                 };
-                let recipe = self.recomputation(need).filter(is_usable);
-                pending.extend(recipe.iter().flat_map(|recipe| self.ingredients(need, recipe)));
+                let recovery = self.recomputation(need).filter(is_usable);
+                pending.extend(recovery.iter().flat_map(|recovery| self.dependencies(need, recovery)));
                 numbers.insert(need, nodes.len());
-                nodes.push((need, recipe));
+                nodes.push((need, recovery));
             }
         }
-        let mut network = Network::new(&nodes.iter().map(|node| self.cost(node.0)).collect::<Vec<_>>());
-        for (number, (need, recipe)) in nodes.iter().enumerate() {
-            match recipe {
-                Some(recipe) => self
-                    .ingredients(*need, recipe)
+        // The sources are the values that cannot be recomputed, and the sinks are the needs.
+        let mut network = Network::new(&nodes.iter().map(|&(need, _)| self.cost(need)).collect::<Vec<_>>());
+        for (number, (need, recovery)) in nodes.iter().enumerate() {
+            match recovery {
+                Some(recovery) => self
+                    .dependencies(*need, recovery)
                     .iter()
                     .filter_map(|other| numbers.get(other))
                     .for_each(|&other| network.connect(Some(other), Some(number))),
@@ -412,17 +431,18 @@ impl<'a> Plan<'a> {
             .iter()
             .filter_map(|need| numbers.get(need))
             .for_each(|&number| network.connect(Some(number), None));
-        for ((need, recipe), is_cut) in nodes.into_iter().zip(network.cut()) {
-            self.recipes.insert(need, recipe.filter(|_| !is_cut).unwrap_or(Recipe::Keep));
+        for ((need, recovery), is_cut) in nodes.into_iter().zip(network.cut()) {
+            self.recoveries.insert(need, recovery.filter(|_| !is_cut).unwrap_or(Recovery::Store));
         }
         self.collect_kept(needs);
     }
 
     fn cost(&self, need: Need) -> u64 {
         if self.transient.iter().any(|&site| self.points_into(self.held(need), site)) {
+            // Keeping this address would make its temporary last until the reverse sweep, so all else is cheaper.
             return 1 << 48;
         }
-        self.analysis.flow.module.bytes_of(self.held(need).ty()).clamp(1, 256)
+        self.facts.activity.module.bytes_of(self.held(need).ty()).clamp(1, 256)
             << (4 * self.depth(need).min(8))
     }
 
@@ -430,9 +450,9 @@ impl<'a> Plan<'a> {
         let mut seen = rustc_hash::FxHashSet::default();
         while let Some(need) = pending.pop() {
             if seen.insert(need) {
-                let recipe = &self.recipes[&need];
-                pending.extend(self.ingredients(need, recipe));
-                self.kept.extend(matches!(recipe, Recipe::Keep).then_some(need));
+                let recovery = &self.recoveries[&need];
+                pending.extend(self.dependencies(need, recovery));
+                self.kept.extend(matches!(recovery, Recovery::Store).then_some(need));
             }
         }
     }

@@ -6,83 +6,90 @@
 use insitu_codegen::ir::{BasicBlock, Builder, Function, IntPredicate, Opcode, Type, Value};
 use rustc_hash::FxHashMap;
 
-use super::arithmetic::{Arithmetic, Shape, convert};
+use super::arithmetic::{Arithmetic, Shape};
 use super::duals::{Dual, Duals};
 use super::effects::Mode;
 use super::frame::Frame;
 use super::plan::Plan;
-use super::recall::Recall;
+use super::recovery::Recoverer;
 use super::route::{Back, Route};
-use super::tape::Region;
-use super::{Part, Transposer};
-use crate::flow::{Object, Origin};
-use crate::linear::{Map, Ring, Step, Term};
-use crate::prepare::entry_slot;
+use super::sweeps::{Part, Transposer};
+use super::tape::AliasScope;
+use crate::activity::{Object, Origin};
+use crate::linearity::{Map, Ring, Step, Term};
+use crate::normalise::{convert, entry_slot};
+use crate::site::Site;
 
 /// A copy of at most this many numbers is transposed without a loop.
 const SHORT_COPY: u64 = 16;
 
+/// An empty block in which the reverse sweep enters a loop, and the block that follows it.
+struct LoopEntry {
+    cycle: usize,
+    block: BasicBlock,
+    next: BasicBlock,
+}
+
 struct Reverse<'a> {
     plan: &'a Plan<'a>,
-    recall: Recall<'a>,
+    recoverer: Recoverer<'a>,
     duals: Duals<'a>,
     /// The dual of the result.
     result: Option<Value>,
     /// Where the transpose of each visited block starts.
     places: FxHashMap<usize, BasicBlock>,
-    /// The blocks that enter a loop, each with that loop and the block that follows.
-    entries: Vec<(usize, BasicBlock, BasicBlock)>,
+    entries: Vec<LoopEntry>,
 }
 
 /// Writes the reverse sweep from where `builder` stands to the function's end.
 pub fn write(transposer: &mut Transposer, frame: Frame, builder: Builder) {
     let (plan, function) = (frame.plan, builder.current_block().function());
-    let analysis = plan.analysis;
+    let facts = plan.facts;
     let mut extra = function.arguments().split_off(plan.instance().function.arguments().len()).into_iter();
-    let result = plan.instance().has_marked_result().then(|| extra.next()).flatten();
-    let context = extra.take(analysis.proof.context.len()).collect();
+    let result = plan.instance().has_active_result().then(|| extra.next()).flatten();
+    let context = extra.take(facts.proof.context.len()).collect();
     let arithmetic =
-        Arithmetic { ring: &analysis.proof.ring, context, flags: analysis.flags, helpers: analysis.helpers };
+        Arithmetic { ring: &facts.proof.ring, context, flags: facts.flags, helpers: facts.helpers };
     let duals = Duals::new(plan, arithmetic, &builder);
     let places: FxHashMap<_, _> =
         plan.route.visited.keys().rev().map(|&block| (block, function.add_block())).collect();
-    let recall = Recall::new(frame, builder);
-    recall.builder.br(places[&Route::start(plan.cfg)]);
+    let recoverer = Recoverer::new(frame, builder);
+    recoverer.builder.br(places[&Route::start(plan.cfg)]);
 
-    let mut reverse = Reverse { plan, recall, duals, result, places, entries: Vec::new() };
+    let mut reverse = Reverse { plan, recoverer, duals, result, places, entries: Vec::new() };
     plan.route.visited.iter().rev().for_each(|(&block, back)| reverse.block(transposer, block, back));
     // What an inner loop imports, the loop around it may have to import in turn.
-    reverse.entries.sort_by_key(|entry| std::cmp::Reverse(entry.0));
-    for (cycle, place, next) in reverse.entries {
-        reverse.recall.enter(place, cycle);
-        reverse.recall.builder.br(next);
+    reverse.entries.sort_by_key(|entry| std::cmp::Reverse(entry.cycle));
+    for LoopEntry { cycle, block, next } in reverse.entries {
+        reverse.recoverer.enter(block, cycle);
+        reverse.recoverer.builder.br(next);
     }
-    reverse.recall.frame.regions.declare(function);
+    reverse.recoverer.frame.scopes.declare(function);
 }
 
 impl Reverse<'_> {
     fn block(&mut self, transposer: &mut Transposer, block: usize, back: &Back) {
         let cfg = self.plan.cfg;
-        self.recall.move_to(self.places[&block], block);
+        self.recoverer.move_to(self.places[&block], block);
         cfg.blocks[block]
             .instructions()
             .into_iter()
             .rev()
             .for_each(|instruction| self.instruction(transposer, instruction));
-        let saved = self.recall.frame.saved_in(block);
-        self.recall.frame.restore(&self.recall.builder, &saved);
+        let saved = self.recoverer.frame.saved_in(block);
+        self.recoverer.frame.restore(&self.recoverer.builder, &saved);
         match back {
             Back::End => self.finish(),
             Back::Skip => {
-                self.recall.builder.br(self.places[&cfg.dominator[block]]);
+                self.recoverer.builder.br(self.places[&cfg.dominator[block]]);
             }
             &Back::Loop(cycle) => {
-                let [again, out] = self.recall.count(cycle);
+                let [again, out] = self.recoverer.count(cycle);
                 self.edge(again, cfg.loops[cycle].latch, block);
                 self.edge(out, cfg.loops[cycle].preheader, block);
             }
             Back::Replay(decision) => {
-                for (way, place) in self.recall.decide(decision) {
+                for (way, place) in self.recoverer.decide(decision) {
                     self.edge(place, cfg.predecessors[block][way], block);
                 }
             }
@@ -91,7 +98,7 @@ impl Reverse<'_> {
 
     /// Goes back over an edge: transposes the phis, which act at once, and enters the loops that the edge leaves.
     fn edge(&mut self, place: BasicBlock, from: usize, to: usize) {
-        let (cfg, builder) = (self.plan.cfg, &self.recall.builder);
+        let (cfg, builder) = (self.plan.cfg, &self.recoverer.builder);
         builder.position_at_end(place);
         let phis = cfg.blocks[to]
             .instructions()
@@ -105,7 +112,7 @@ impl Reverse<'_> {
         let mut next = self.places[&landing];
         for cycle in cfg.nest(landing).take_while(|&cycle| !cfg.contains(cycle, to)) {
             let entry = builder.new_block();
-            self.entries.push((cycle, entry, next));
+            self.entries.push(LoopEntry { cycle, block: entry, next });
             next = entry;
         }
         builder.br(next);
@@ -113,21 +120,21 @@ impl Reverse<'_> {
 
     /// Hands the duals of the scalar arguments to the caller.
     fn finish(&mut self) {
-        let builder = &self.recall.builder;
+        let builder = &self.recoverer.builder;
         let places = builder.current_block().function().arguments();
         for (argument, place) in self.plan.instance().function.arguments().into_iter().zip(places) {
             if self.plan.is_linear(argument) {
                 builder.store(self.duals.take_as(builder, argument, self.duals.shape(argument).ty), place);
             }
         }
-        self.recall.frame.release_tape(builder);
+        self.recoverer.frame.release_tape(builder);
         builder.ret(None);
     }
 
     fn instruction(&mut self, transposer: &mut Transposer, instruction: Value) {
         match self.plan.step(instruction) {
             Some(Step::Sum(terms)) => {
-                let dual = self.duals.take(&self.recall.builder, instruction);
+                let dual = self.duals.take(&self.recoverer.builder, instruction);
                 terms
                     .iter()
                     .zip(dual.into_iter().cycle())
@@ -137,16 +144,16 @@ impl Reverse<'_> {
             Some(Step::Store) => self.store(instruction),
             Some(&Step::Copy(may_overlap)) => self.copy(instruction, may_overlap),
             Some(Step::Clear) => {
-                let [address, length] = [0, 2].map(|index| self.recall.value(instruction.operand(index)));
-                self.note_zeros(instruction, self.recall.builder.memset_zero(address, length));
+                let [address, length] = [0, 2].map(|index| self.recoverer.value(instruction.operand(index)));
+                self.note_zeros(instruction, self.recoverer.builder.memset_zero(address, length));
             }
             Some(&Step::Call(callee)) => self.call(transposer, instruction, callee),
-            Some(Step::Given(transpose, linear)) => self.given(instruction, *transpose, linear),
+            Some(Step::Custom(transpose, linear)) => self.given(instruction, *transpose, linear),
             Some(Step::Return) => {
                 let dual = self.result.expect("a linear result has a dual");
-                self.duals.contribute(&self.recall.builder, instruction.operand(0), dual.into(), false);
+                self.duals.contribute(&self.recoverer.builder, instruction.operand(0), dual.into(), false);
             }
-            None if self.plan.is_on_heap(instruction) => self.recall.release(instruction),
+            None if self.plan.is_on_heap(instruction) => self.recoverer.release(instruction),
             Some(Step::Phi) | None => {}
         }
     }
@@ -155,8 +162,8 @@ impl Reverse<'_> {
         let shape = self.duals.shape(sum);
         for map in term.maps.iter().rev() {
             let constants: Vec<_> =
-                map.constants().into_iter().map(|value| self.recall.value(value)).collect();
-            let (builder, arithmetic) = (&self.recall.builder, &self.duals.arithmetic);
+                map.constants().into_iter().map(|value| self.recoverer.value(value)).collect();
+            let (builder, arithmetic) = (&self.recoverer.builder, &self.duals.arithmetic);
             dual.value = arithmetic.transpose(
                 builder,
                 map,
@@ -180,7 +187,7 @@ impl Reverse<'_> {
                 _ => {}
             }
         }
-        let (builder, operand) = (&self.recall.builder, self.duals.shape(term.operand));
+        let (builder, operand) = (&self.recoverer.builder, self.duals.shape(term.operand));
         if shape.element.is_some() && operand.element.is_none() {
             dual.value = self.duals.arithmetic.import(
                 builder,
@@ -192,47 +199,49 @@ impl Reverse<'_> {
     }
 
     /// Reads a dual from memory, and overwrites it with `replacement` if there is one.
-    fn fetch(&mut self, place: Place, shape: Shape, replacement: Option<Value>) -> Value {
-        let (builder, regions) = (&self.recall.builder, &mut self.recall.frame.regions);
-        let word = regions.note(Region::Dual, builder.load_aligned(place.ty, place.address, place.alignment));
+    fn fetch(&mut self, place: DualWord, shape: Shape, replacement: Option<Value>) -> Value {
+        let (builder, scopes) = (&self.recoverer.builder, &mut self.recoverer.frame.scopes);
+        let word =
+            scopes.note(AliasScope::Dual, builder.load_aligned(place.ty, place.address, place.alignment));
         replacement.map(|zero| {
-            regions.note(Region::Dual, builder.store_aligned(zero, place.address, place.alignment))
+            scopes.note(AliasScope::Dual, builder.store_aligned(zero, place.address, place.alignment))
         });
         self.duals.arithmetic.import(builder, word, shape)
     }
 
     /// Adds to a dual in memory.
-    fn deposit(&mut self, place: Place, shape: Shape, dual: Value) {
+    fn deposit(&mut self, place: DualWord, shape: Shape, dual: Value) {
         let before = self.fetch(place, shape, None);
-        let builder = &self.recall.builder;
+        let builder = &self.recoverer.builder;
         let sum = convert(builder, self.duals.arithmetic.add(builder, shape, before, dual, false), place.ty);
-        self.recall
+        self.recoverer
             .frame
-            .regions
-            .note(Region::Dual, builder.store_aligned(sum, place.address, place.alignment));
+            .scopes
+            .note(AliasScope::Dual, builder.store_aligned(sum, place.address, place.alignment));
     }
 
     fn load(&mut self, load: Value) {
-        let Some(dual) = self.duals.take(&self.recall.builder, load).filter(|_| !self.duals.is_update(load))
+        let Some(dual) =
+            self.duals.take(&self.recoverer.builder, load).filter(|_| !self.duals.is_update(load))
         else {
             return;
         };
         let shape = self.duals.shape(load);
-        let mut place = Place {
-            address: self.recall.value(load.operand(0)),
+        let mut place = DualWord {
+            address: self.recoverer.value(load.operand(0)),
             ty: load.ty(),
             alignment: load.access_alignment(),
         };
         if matches!(self.duals.arithmetic.ring, Ring::Words(_)) && shape.ty != place.ty {
             // Only the low bits count, and nothing may carry out of them.
-            let module = self.recall.builder.target_module();
+            let module = self.recoverer.builder.target_module();
             let skipped = if module.is_big_endian() {
                 module.bytes_of(place.ty) - module.bytes_of(shape.ty)
             } else {
                 0
             };
-            let address = self.recall.builder.ptr_add(place.address, skipped);
-            place = Place {
+            let address = self.recoverer.builder.ptr_add(place.address, skipped);
+            place = DualWord {
                 address,
                 ty: shape.ty,
                 alignment: place.alignment.min(module.bytes_of(shape.ty) as u32),
@@ -246,47 +255,48 @@ impl Reverse<'_> {
 
     /// If a load may read a record that the ABI passes as an integer: its bytes, up to the last that is used.
     fn record_bytes(&self, load: Value, shape: Shape) -> Option<u64> {
-        let flow = self.plan.analysis.flow;
-        let is_passed = |object: &Object| matches!(object.origin, Origin::Argument { index, depth: 0, .. } if flow.by_value.contains(&index));
+        let activity = self.plan.facts.activity;
+        let is_passed = |object: &Object| matches!(object.origin, Origin::Argument { index, depth: 0, .. } if activity.by_value.contains(&index));
         let may_be_several = shape.element.is_some() || matches!(self.duals.arithmetic.ring, Ring::Bits);
-        (may_be_several && flow.objects(self.plan.id, load.operand(0)).any(is_passed)).then_some(())?;
+        (may_be_several && activity.objects(self.plan.id, load.operand(0)).any(is_passed)).then_some(())?;
         let (used, width) = (load.demanded_bits()?, load.ty().int_width()?);
-        let bits = match flow.module.is_big_endian() {
+        let bits = match activity.module.is_big_endian() {
             true => width.saturating_sub(used.trailing_zeros()),
             false => 128 - used.leading_zeros(),
         };
         // A carry may reach the unused bits of a number.
-        let unit = shape.element.map_or(1, |element| flow.module.bytes_of(element));
+        let unit = shape.element.map_or(1, |element| activity.module.bytes_of(element));
         Some(u64::from(bits.div_ceil(8)).next_multiple_of(unit))
     }
 
     /// Adds to the first bytes of a dual. The record may be shorter than its integer, and less aligned.
-    fn deposit_in_record(&mut self, place: Place, bytes: u64, shape: Shape, dual: Value) {
-        let builder = &self.recall.builder;
+    fn deposit_in_record(&mut self, place: DualWord, bytes: u64, shape: Shape, dual: Value) {
+        let builder = &self.recoverer.builder;
         let length = builder.target_module().size_type().const_int(bytes.into());
         let copy = entry_slot(builder, place.ty);
         builder.store(place.ty.zero(), copy);
         builder.memcpy(copy, place.address, length);
-        self.deposit(Place { address: copy, alignment: 1, ..place }, shape, dual);
-        self.recall.builder.memcpy(place.address, copy, length);
+        self.deposit(DualWord { address: copy, alignment: 1, ..place }, shape, dual);
+        self.recoverer.builder.memcpy(place.address, copy, length);
     }
 
     /// Notes that `write`, the transpose of `original`, touches only duals, unless it clears const bytes too.
     fn note_zeros(&mut self, original: Value, write: Value) {
-        if !self.plan.analysis.effects.is_mixed((self.plan.id, original)) {
-            self.recall.frame.regions.note(Region::Dual, write);
+        if !self.plan.facts.effects.is_mixed(Site { id: self.plan.id, value: original }) {
+            self.recoverer.frame.scopes.note(AliasScope::Dual, write);
         }
     }
 
     fn store(&mut self, store: Value) {
         let (value, shape) = (store.operand(0), self.duals.shape(store.operand(0)));
-        let place = Place {
-            address: self.recall.value(store.operand(1)),
+        let place = DualWord {
+            address: self.recoverer.value(store.operand(1)),
             ty: value.ty(),
             alignment: store.access_alignment(),
         };
         if !self.plan.is_linear(value) {
-            let cleared = self.recall.builder.store_aligned(place.ty.zero(), place.address, place.alignment);
+            let cleared =
+                self.recoverer.builder.store_aligned(place.ty.zero(), place.address, place.alignment);
             return self.note_zeros(store, cleared);
         }
         // Where the place is added to again, the zero that LLVM can drop from a sum is the better one.
@@ -298,15 +308,15 @@ impl Reverse<'_> {
             place.ty.zero()
         };
         let dual = self.fetch(place, shape, (!self.duals.is_update(store)).then_some(zero));
-        self.duals.contribute(&self.recall.builder, value, dual.into(), false);
+        self.duals.contribute(&self.recoverer.builder, value, dual.into(), false);
     }
 
     /// Transposes a copy as the loop of loads and stores that it is. One that ends inside a number is not linear,
     /// and stops the program.
     fn copy(&mut self, call: Value, may_overlap: bool) {
-        let ty = self.plan.analysis.proof.packed[&(self.plan.id, call)];
-        let [to, from, length] = [0, 1, 2].map(|index| self.recall.value(call.operand(index)));
-        let builder = &self.recall.builder;
+        let ty = self.plan.facts.proof.packed[&Site { id: self.plan.id, value: call }];
+        let [to, from, length] = [0, 1, 2].map(|index| self.recoverer.value(call.operand(index)));
+        let builder = &self.recoverer.builder;
         let (module, size) = (builder.target_module(), builder.target_module().size_type());
         let [count, rest] = [Opcode::UDiv, Opcode::URem].map(|opcode| {
             builder.binary(
@@ -317,18 +327,18 @@ impl Reverse<'_> {
         });
         if !rest.is_null() {
             let is_whole = builder.icmp(IntPredicate::EQ, rest, size.zero());
-            builder.call_function(self.plan.analysis.helpers.insist, &[is_whole]);
+            builder.call_function(self.plan.facts.helpers.trap_unless, &[is_whole]);
         }
         let last = builder.binary(Opcode::Sub, count, size.const_int(1));
         let descends = may_overlap.then(|| builder.icmp(IntPredicate::ULT, to, from));
         let shape = Shape::of_number(self.duals.arithmetic.ring, ty, module);
         let element = |reverse: &mut Self, step: Value| {
-            let builder = &reverse.recall.builder;
+            let builder = &reverse.recoverer.builder;
             let index = descends.map_or(step, |descends| {
                 builder.select(descends, builder.binary(Opcode::Sub, last, step), step)
             });
             let [to, from] =
-                [to, from].map(|base| Place { address: builder.gep(ty, base, index), ty, alignment: 1 });
+                [to, from].map(|base| DualWord { address: builder.gep(ty, base, index), ty, alignment: 1 });
             let dual = reverse.fetch(to, shape, Some(ty.zero()));
             reverse.deposit(from, shape, dual);
         };
@@ -341,7 +351,7 @@ impl Reverse<'_> {
         let step = builder.phi(size);
         step.add_incoming(size.zero(), before);
         element(self, step);
-        let builder = &self.recall.builder;
+        let builder = &self.recoverer.builder;
         step.add_incoming(builder.binary(Opcode::Add, step, size.const_int(1)), body);
         builder.cond_br(builder.icmp(IntPredicate::EQ, step, last), after, body);
         builder.position_at_end(after);
@@ -361,14 +371,14 @@ impl Reverse<'_> {
         for (argument, scalar) in call.call_arguments().into_iter().zip(scalars) {
             arguments.push(match *scalar {
                 Some(ty) => {
-                    let variable = entry_slot(&self.recall.builder, ty);
-                    self.recall.builder.store(ty.zero(), variable);
+                    let variable = entry_slot(&self.recoverer.builder, ty);
+                    self.recoverer.builder.store(ty.zero(), variable);
                     variable
                 }
-                None => self.recall.value(argument),
+                None => self.recoverer.value(argument),
             });
         }
-        let builder = &self.recall.builder;
+        let builder = &self.recoverer.builder;
         arguments.extend(result.map(|ty| self.duals.take_as(builder, call, ty)));
         builder.call_function(callee, &[&arguments, extra].concat());
         for ((argument, scalar), variable) in call.call_arguments().into_iter().zip(scalars).zip(arguments) {
@@ -381,9 +391,9 @@ impl Reverse<'_> {
     fn call(&mut self, transposer: &mut Transposer, call: Value, callee: usize) {
         let is_split = self.plan.callee_mode(call) == Mode::Split;
         let function = transposer.function(callee, if is_split { Part::Reverse } else { Part::Both });
-        let (scalars, result) = self.plan.analysis.dual_types(callee);
+        let (scalars, result) = self.plan.facts.dual_types(callee);
         let mut extra = self.duals.arithmetic.context.clone();
-        extra.extend(is_split.then(|| self.recall.frame.tape().0));
+        extra.extend(is_split.then(|| self.recoverer.frame.tape().address));
         self.invoke(call, function, &scalars, result, &extra);
     }
 
@@ -397,7 +407,7 @@ impl Reverse<'_> {
 
 /// A word of dual memory.
 #[derive(Clone, Copy)]
-struct Place {
+struct DualWord {
     address: Value,
     ty: Type,
     alignment: u32,

@@ -32,6 +32,8 @@ impl Decision {
     /// Decides among the edges that `goal` names, starting at the first of `blocks`.
     fn new(cfg: &Cfg, blocks: std::ops::Range<usize>, goal: impl Fn(usize, usize) -> Option<usize>) -> Self {
         let (mut after, mut all_tests) = (BTreeMap::new(), BTreeMap::new());
+        // From the last block to the first, `after` learns what a replay does next once it is in that block. A
+        // branch whose two ways lead to the same thing is not asked.
         for block in blocks.clone().rev() {
             let follow =
                 |&next: &usize| goal(block, next).map(Next::Goal).or_else(|| after.get(&next).copied());
@@ -133,6 +135,7 @@ impl Route {
             }
             route.visited.insert(block, back);
         }
+        // An anchor may itself lie in a region that is stepped over. It has a lower number, so it is final by now.
         (0..cfg.blocks.len()).for_each(|block| route.anchor[block] = route.anchor[route.anchor[block]]);
         route
     }

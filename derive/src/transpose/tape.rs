@@ -5,29 +5,32 @@
 
 use insitu_codegen::ir::{Builder, Function, IntPredicate, Module, Opcode, Type, Value};
 
+use crate::error::Outcome;
 use crate::library::Allocation;
-use crate::prepare::{Workshop, aligned_allocation, entry_slot};
+use crate::normalise;
+use crate::normalise::{WorkingFunctions, aligned_allocation, entry_slot};
 
 /// The least number of bytes that a stack grows to.
 const FIRST_SIZE: u128 = 4096;
 
 /// One of the stacks.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub enum Lane {
+pub enum StackKind {
     Numbers,
     ConstPointers,
     LinearPointers,
     Allocations,
 }
 
-impl Lane {
+impl StackKind {
     /// All stacks.
-    pub const ALL: [Lane; 4] = [Lane::Numbers, Lane::ConstPointers, Lane::LinearPointers, Lane::Allocations];
+    pub const ALL: [StackKind; 4] =
+        [StackKind::Numbers, StackKind::ConstPointers, StackKind::LinearPointers, StackKind::Allocations];
 }
 
 /// The kinds of memory of a transpose, which do not overlap.
 #[derive(Clone, Copy)]
-pub enum Region {
+pub enum AliasScope {
     Const,
     Dual,
     Tape,
@@ -36,18 +39,20 @@ pub enum Region {
 
 /// The accesses of one function, each with its region.
 #[derive(Default)]
-pub struct Regions(Vec<(Value, u32)>);
+pub struct AliasScopes {
+    accesses: Vec<(Value, u32)>,
+}
 
-impl Regions {
+impl AliasScopes {
     /// Notes an access, and gives it back.
-    pub fn note(&mut self, region: Region, access: Value) -> Value {
-        self.0.push((access, region as u32));
+    pub fn note(&mut self, scope: AliasScope, access: Value) -> Value {
+        self.accesses.push((access, scope as u32));
         access
     }
 
     /// Tells LLVM.
     pub fn declare(self, function: Function) {
-        function.add_alias_scopes(&self.0);
+        function.add_alias_scopes(&self.accesses);
     }
 }
 
@@ -57,29 +62,29 @@ pub struct Helpers {
     /// Makes room for some more bytes on a stack.
     pub reserve: Function,
     /// Stops the program unless a condition holds.
-    pub insist: Function,
+    pub trap_unless: Function,
 }
 
 impl Helpers {
     /// Defines the helpers.
-    pub fn new(workshop: &mut Workshop, model: Function) -> Self {
-        let module = workshop.module;
-        let insist = workshop.declare(model, module.void_type(), &[module.int_type(1)]);
-        let builder = Builder::at_end(insist.add_block());
-        let (good, bad) = (insist.add_block(), insist.add_block());
-        builder.cond_br(insist.arguments()[0], good, bad);
+    pub fn new(working: &mut WorkingFunctions, model: Function) -> Self {
+        let module = working.module;
+        let trap_unless = working.declare(model, module.void_type(), &[module.int_type(1)]);
+        let builder = Builder::at_end(trap_unless.add_block());
+        let (good, bad) = (trap_unless.add_block(), trap_unless.add_block());
+        builder.cond_br(trap_unless.arguments()[0], good, bad);
         Builder::at_end(good).ret(None);
         Builder::at_end(bad).trap();
         let reserve =
-            workshop.declare(model, module.void_type(), &[module.pointer_type(), module.size_type()]);
-        let helpers = Helpers { reserve, insist };
+            working.declare(model, module.void_type(), &[module.pointer_type(), module.size_type()]);
+        let helpers = Helpers { reserve, trap_unless };
         helpers.define_reserve(module);
         helpers
     }
 
     fn define_reserve(self, module: Module) {
         let builder = Builder::at_end(self.reserve.add_block());
-        let (stack, more) = (Stack(self.reserve.arguments()[0]), self.reserve.arguments()[1]);
+        let (stack, more) = (Stack { address: self.reserve.arguments()[0] }, self.reserve.arguments()[1]);
         let size = module.size_type();
         let wanted = builder.binary(Opcode::Add, builder.load(size, stack.used(&builder)), more);
         let capacity = builder.load(size, stack.capacity(&builder));
@@ -97,13 +102,28 @@ impl Helpers {
             larger(wanted, builder.binary(Opcode::Add, capacity, capacity)),
             size.const_int(FIRST_SIZE),
         );
-        let old = builder.load(module.pointer_type(), stack.0);
+        let old = builder.load(module.pointer_type(), stack.address);
         let new = builder.call_library("realloc", module.pointer_type(), &[old, capacity]);
-        builder.call_function(self.insist, &[builder.icmp(IntPredicate::NE, new, new.ty().zero())]);
-        builder.store(new, stack.0);
+        builder.call_function(self.trap_unless, &[builder.icmp(IntPredicate::NE, new, new.ty().zero())]);
+        builder.store(new, stack.address);
         builder.store(capacity, stack.capacity(&builder));
         builder.br(done);
         Builder::at_end(done).ret(None);
+    }
+
+    /// Replaces the calls of the helpers by their bodies.
+    pub fn inline_into(self, function: Function) -> Outcome<()> {
+        // Inlining splits the entry block, and a variable outside that would never become a register.
+        let entry = function.blocks()[0].instructions();
+        let variables =
+            entry[1..].iter().filter(|value| value.is(Opcode::Alloca) && value.operand(0).is_constant());
+        variables.for_each(|variable| variable.move_before(entry[0]));
+        for helper in [self.reserve, self.trap_unless] {
+            let calls: Vec<_> =
+                function.instructions().filter(|call| call.callee() == Some(helper)).collect();
+            calls.into_iter().try_for_each(normalise::inline)?;
+        }
+        Ok(())
     }
 
     /// Allocates on the C heap what a request asks for.
@@ -121,7 +141,7 @@ impl Helpers {
         };
         let exists = builder.icmp(IntPredicate::NE, memory, pointer.zero());
         if !request.may_fail {
-            builder.call_function(self.insist, &[exists]);
+            builder.call_function(self.trap_unless, &[exists]);
         }
         if alignment.is_some() && request.zeroed {
             builder.memset_zero(memory, builder.select(exists, bytes, size.zero()));
@@ -137,7 +157,9 @@ pub fn release(builder: &Builder, memory: Value) {
 
 /// The address of a stack's three words: its memory, the bytes in use and the bytes there are.
 #[derive(Clone, Copy)]
-struct Stack(Value);
+struct Stack {
+    address: Value,
+}
 
 impl Stack {
     const WORDS: u64 = 3;
@@ -148,42 +170,48 @@ impl Stack {
     }
 
     fn used(self, builder: &Builder) -> Value {
-        Self::word(self.0, builder, 1)
+        Self::word(self.address, builder, 1)
     }
 
     fn capacity(self, builder: &Builder) -> Value {
-        Self::word(self.0, builder, 2)
+        Self::word(self.address, builder, 2)
     }
 }
 
 /// The address of all stacks.
 #[derive(Clone, Copy)]
-pub struct Tape(pub Value);
+pub struct Tape {
+    pub address: Value,
+}
 
 impl Tape {
     /// An empty tape in the frame of the function that `builder` writes.
     pub fn new(builder: &Builder) -> Self {
         let module = builder.target_module();
-        let tape =
-            Tape(entry_slot(builder, module.size_type().array_of(Stack::WORDS * Lane::ALL.len() as u64)));
-        for stack in Lane::ALL.map(|lane| tape.stack(builder, lane)) {
-            builder.store(module.pointer_type().zero(), stack.0);
+        let tape = Tape {
+            address: entry_slot(
+                builder,
+                module.size_type().array_of(Stack::WORDS * StackKind::ALL.len() as u64),
+            ),
+        };
+        for stack in StackKind::ALL.map(|kind| tape.stack(builder, kind)) {
+            builder.store(module.pointer_type().zero(), stack.address);
             builder.store(module.size_type().zero(), stack.used(builder));
             builder.store(module.size_type().zero(), stack.capacity(builder));
         }
         tape
     }
 
-    fn stack(self, builder: &Builder, lane: Lane) -> Stack {
-        Stack(Stack::word(self.0, builder, lane as u64 * Stack::WORDS))
+    fn stack(self, builder: &Builder, kind: StackKind) -> Stack {
+        Stack { address: Stack::word(self.address, builder, kind as u64 * Stack::WORDS) }
     }
 
     /// Frees the stacks.
     pub fn release(self, builder: &Builder) {
-        for lane in Lane::ALL {
+        for kind in StackKind::ALL {
             release(
                 builder,
-                builder.load(builder.target_module().pointer_type(), self.stack(builder, lane).0),
+                builder.load(builder.target_module().pointer_type(), self.stack(builder, kind).address),
             );
         }
     }
@@ -194,7 +222,7 @@ impl Tape {
         self,
         builder: &Builder,
         helpers: Helpers,
-        lane: Lane,
+        kind: StackKind,
         bytes: u64,
         repeats: Option<Value>,
     ) {
@@ -202,41 +230,42 @@ impl Tape {
         let mut total = size.const_int(bytes.into());
         if let Some(repeats) = repeats {
             let most = repeats.ty().const_int((1 << (module.bits_of(size) - 1)) / u128::from(bytes));
-            builder.call_function(helpers.insist, &[builder.icmp(IntPredicate::ULT, repeats, most)]);
+            builder.call_function(helpers.trap_unless, &[builder.icmp(IntPredicate::ULT, repeats, most)]);
             let times =
                 builder.binary(Opcode::Add, builder.int_cast(repeats, size, false), size.const_int(1));
             total = builder.binary(Opcode::Mul, times, total);
         }
-        builder.call_function(helpers.reserve, &[self.stack(builder, lane).0, total]);
+        builder.call_function(helpers.reserve, &[self.stack(builder, kind).address, total]);
     }
 
     /// Moves the top of a stack over one value, and gives the address of that value.
     fn advance(
         self,
         builder: &Builder,
-        regions: &mut Regions,
-        lane: Lane,
+        scopes: &mut AliasScopes,
+        kind: StackKind,
         ty: Type,
         direction: Opcode,
     ) -> Value {
-        let (module, stack) = (builder.target_module(), self.stack(builder, lane));
-        let before = regions.note(Region::TapeState, builder.load(module.size_type(), stack.used(builder)));
+        let (module, stack) = (builder.target_module(), self.stack(builder, kind));
+        let before =
+            scopes.note(AliasScope::TapeState, builder.load(module.size_type(), stack.used(builder)));
         let after =
             builder.binary(direction, before, module.size_type().const_int(module.bytes_of(ty).into()));
-        regions.note(Region::TapeState, builder.store(after, stack.used(builder)));
-        let memory = regions.note(Region::TapeState, builder.load(module.pointer_type(), stack.0));
+        scopes.note(AliasScope::TapeState, builder.store(after, stack.used(builder)));
+        let memory = scopes.note(AliasScope::TapeState, builder.load(module.pointer_type(), stack.address));
         builder.gep(module.int_type(8), memory, if direction == Opcode::Add { before } else { after })
     }
 
     /// Pushes a value, for which there must be room.
-    pub fn push(self, builder: &Builder, regions: &mut Regions, lane: Lane, value: Value) {
-        let address = self.advance(builder, regions, lane, value.ty(), Opcode::Add);
-        regions.note(Region::Tape, builder.store_aligned(value, address, 1));
+    pub fn push(self, builder: &Builder, scopes: &mut AliasScopes, kind: StackKind, value: Value) {
+        let address = self.advance(builder, scopes, kind, value.ty(), Opcode::Add);
+        scopes.note(AliasScope::Tape, builder.store_aligned(value, address, 1));
     }
 
     /// Pops a value.
-    pub fn pop(self, builder: &Builder, regions: &mut Regions, lane: Lane, ty: Type) -> Value {
-        let address = self.advance(builder, regions, lane, ty, Opcode::Sub);
-        regions.note(Region::Tape, builder.load_aligned(ty, address, 1))
+    pub fn pop(self, builder: &Builder, scopes: &mut AliasScopes, kind: StackKind, ty: Type) -> Value {
+        let address = self.advance(builder, scopes, kind, ty, Opcode::Sub);
+        scopes.note(AliasScope::Tape, builder.load_aligned(ty, address, 1))
     }
 }

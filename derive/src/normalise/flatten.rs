@@ -1,0 +1,188 @@
+//! Takes apart what LLVM's scalarizer leaves whole: aggregates, reductions, and casts that change the number of
+//! lanes. Afterwards each lane is a value of its own, which may be linear or const by itself.
+
+use insitu_codegen::ir::{Builder, Function, Module, Opcode, Type, Value};
+
+use super::edit::redirect;
+use crate::cfg::after_phis;
+use crate::library;
+
+/// The types of the members or lanes of a type that has any.
+fn parts(ty: Type) -> Option<Vec<Type>> {
+    ty.members().or_else(|| ty.lanes().map(|lanes| vec![ty.scalar(); lanes as usize]))
+}
+
+/// The scalars inside a type, each with its offset in bytes.
+pub fn leaves(module: Module, ty: Type) -> Vec<(u64, Type)> {
+    let Some(parts) = parts(ty) else { return vec![(0, ty)] };
+    let inside = |(part, index)| {
+        leaves(module, part)
+            .into_iter()
+            .map(move |(offset, leaf)| (module.member_offset(ty, index) + offset, leaf))
+    };
+    parts.into_iter().zip(0..).flat_map(inside).collect()
+}
+
+/// The scalars inside a value.
+pub fn scalars(builder: &Builder, value: Value) -> Vec<Value> {
+    let Some(parts) = parts(value.ty()) else { return vec![value] };
+    (0..parts.len() as u32).flat_map(|index| scalars(builder, builder.member(value, index))).collect()
+}
+
+/// Builds a value of an aggregate or vector type from its parts.
+fn assemble(builder: &Builder, ty: Type, mut part: impl FnMut(u32, Type) -> Value) -> Value {
+    let parts = parts(ty).unwrap_or_default().into_iter().zip(0..);
+    parts.fold(ty.poison(), |whole, (part_type, index)| {
+        builder.with_member(whole, index, part(index, part_type))
+    })
+}
+
+/// Loads a value of any type, one scalar at a time.
+pub fn load_whole(builder: &Builder, ty: Type, address: Value) -> Value {
+    if parts(ty).is_none() {
+        return builder.load(ty, address);
+    }
+    let offset = |index| builder.target_module().member_offset(ty, index);
+    assemble(builder, ty, |index, part| load_whole(builder, part, builder.ptr_add(address, offset(index))))
+}
+
+/// Stores a value of any type, one scalar at a time.
+pub fn store_whole(builder: &Builder, value: Value, address: Value) {
+    let Some(parts) = parts(value.ty()) else {
+        builder.store(value, address);
+        return;
+    };
+    for index in 0..parts.len() as u32 {
+        let offset = builder.target_module().member_offset(value.ty(), index);
+        store_whole(builder, builder.member(value, index), builder.ptr_add(address, offset));
+    }
+}
+
+/// Takes apart what it can, and tells whether the function has vectors or aggregates at all.
+pub fn flatten(function: Function) -> bool {
+    let is_compound = |value: Value| parts(value.ty()).is_some();
+    let compound: Vec<_> =
+        function.instructions().filter(|&at| is_compound(at) || at.operands().any(is_compound)).collect();
+    for &instruction in &compound {
+        let is_aggregate = instruction.ty().members().is_some();
+        match instruction.opcode() {
+            Some(Opcode::Load) if is_aggregate && instruction.is_simple_access() => {
+                redirect(instruction, |builder| {
+                    load_whole(builder, instruction.ty(), instruction.operand(0))
+                });
+            }
+            Some(Opcode::Store)
+                if instruction.operand(0).ty().members().is_some() && instruction.is_simple_access() =>
+            {
+                store_whole(&Builder::before(instruction), instruction.operand(0), instruction.operand(1));
+                instruction.erase();
+            }
+            Some(Opcode::Select | Opcode::Freeze) if is_aggregate => split_elementwise(instruction),
+            Some(Opcode::Phi) if is_aggregate => split_phi(instruction),
+            Some(Opcode::BitCast) => split_cast(instruction),
+            Some(Opcode::Call) => split_call(instruction),
+            _ => {}
+        }
+    }
+    !compound.is_empty()
+}
+
+fn split_elementwise(instruction: Value) {
+    redirect(instruction, |builder| {
+        let part = |operand, index| builder.member(instruction.operand(operand), index);
+        assemble(builder, instruction.ty(), |index, _| match instruction.opcode() {
+            Some(Opcode::Select) => builder.select(instruction.operand(0), part(1, index), part(2, index)),
+            _ => builder.freeze(part(0, index)),
+        })
+    });
+}
+
+fn split_phi(phi: Value) {
+    let whole = assemble(&Builder::before(after_phis(phi)), phi.ty(), |index, ty| {
+        let part = Builder::before(phi).phi(ty);
+        for (value, from) in phi.incoming() {
+            let earlier =
+                part.incoming().into_iter().find_map(|(known, block)| (block == from).then_some(known));
+            let extract =
+                || Builder::before(from.terminator().expect("a complete block")).member(value, index);
+            part.add_incoming(earlier.unwrap_or_else(extract), from);
+        }
+        part
+    });
+    phi.replace_with(whole);
+    phi.erase();
+}
+
+/// Rewrites a cast between shapes as shifts of the pieces that both shapes are made of.
+fn split_cast(cast: Value) {
+    let (source, to) = (cast.operand(0), cast.ty());
+    let builder = Builder::before(cast);
+    let module = builder.target_module();
+    let (old, new) = (module.bits_of(source.ty().scalar()), module.bits_of(to.scalar()));
+    if old == new || old == 0 || new == 0 || old.max(new) % old.min(new) != 0 {
+        return;
+    }
+    let ratio = old.max(new) / old.min(new);
+    let wide = module.int_type(old.max(new));
+    let place = |piece: u32| {
+        let position = if module.is_big_endian() { ratio - 1 - piece } else { piece };
+        wide.const_int((position * old.min(new)).into())
+    };
+    let bits = |lane| {
+        let value = if source.ty().lanes().is_some() { builder.member(source, lane) } else { source };
+        builder.bitcast(value, module.int_type(old))
+    };
+    let lane = |index: u32, ty: Type| {
+        let value = if old > new {
+            let shifted = builder.binary(Opcode::LShr, bits(index / ratio), place(index % ratio));
+            builder.int_cast(shifted, module.int_type(new), false)
+        } else {
+            let piece = |at| {
+                builder.binary(
+                    Opcode::Shl,
+                    builder.int_cast(bits(index * ratio + at), wide, false),
+                    place(at),
+                )
+            };
+            (1..ratio).fold(piece(0), |sum, at| builder.binary(Opcode::Or, sum, piece(at)))
+        };
+        builder.bitcast(value, ty)
+    };
+    let result = if to.lanes().is_some() { assemble(&builder, to, lane) } else { lane(0, to) };
+    cast.replace_with(result);
+    cast.erase();
+}
+
+/// Rewrites a reduction as a chain, and a reversal as moves.
+fn split_call(call: Value) {
+    let Some(name) = library::operation(call) else { return };
+    let arguments = call.call_arguments();
+    let Some((&vector, start)) = arguments.split_last() else { return };
+    let Some(lanes) = vector.ty().lanes() else { return };
+    if name == "vector.reverse" {
+        redirect(call, |builder| {
+            assemble(builder, call.ty(), |index, _| builder.member(vector, lanes - 1 - index))
+        });
+        return;
+    }
+    let step = match name.strip_prefix("vector.reduce.") {
+        Some("add") => Ok(Opcode::Add),
+        Some("mul") => Ok(Opcode::Mul),
+        Some("and") => Ok(Opcode::And),
+        Some("or") => Ok(Opcode::Or),
+        Some("xor") => Ok(Opcode::Xor),
+        Some("fadd") => Ok(Opcode::FAdd),
+        Some("fmul") => Ok(Opcode::FMul),
+        Some(extreme @ ("fmax" | "fmin")) => Err(format!("llvm.{}num", &extreme[1..])),
+        Some(other) => Err(format!("llvm.{}", other.trim_start_matches('f'))),
+        None => return,
+    };
+    redirect(call, |builder| {
+        let combine = |sum: Value, lane| match &step {
+            Ok(opcode) => builder.binary(*opcode, sum, lane),
+            Err(intrinsic) => builder.intrinsic(intrinsic, &[sum.ty()], &[sum, lane]),
+        };
+        let values = start.iter().copied().chain((0..lanes).map(|index| builder.member(vector, index)));
+        values.reduce(combine).expect("a vector has lanes")
+    });
+}

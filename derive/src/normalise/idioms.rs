@@ -1,0 +1,307 @@
+//! Rewrites that apply only to values known not to be const, and that turn the ways in which linear code looks
+//! at its data into selections, or remove them.
+//!
+//! Tests that can only end in a panic go, as do tests for NaN, which no real number is. Short branches become
+//! selections, and so do the branch-free idioms for a conditional correction. Whether a selection on linear
+//! data is itself linear is for the ring to decide.
+
+use insitu_codegen::ir::{BasicBlock, Builder, FloatPredicate, Function, IntPredicate, Opcode, Value};
+use rustc_hash::FxHashSet;
+
+use super::edit::redirect;
+use crate::cfg::Cfg;
+use crate::library;
+
+/// Rewrites `function`, in which `active` are the values that are not const, and tells whether anything changed.
+/// Unless the function is to be `linear`, only calls for complex arithmetic are replaced.
+pub fn rewrite_idioms(function: Function, active: &FxHashSet<Value>, linear: bool) -> bool {
+    let cfg = Cfg::new(function);
+    let mut rewriter = Rewriter { active: active.clone() };
+    let mut changed = false;
+    for instruction in cfg.instructions().into_iter().filter(|instruction| active.contains(instruction)) {
+        let builder = Builder::before(instruction);
+        let found = complex_call(&builder, instruction);
+        if let Some(replacement) = found.or_else(|| linear.then(|| rewriter.idiom(&builder, instruction))?) {
+            instruction.replace_with(replacement);
+            rewriter.active.insert(replacement);
+            changed = true;
+        }
+    }
+    for load in cfg.instructions().into_iter().filter(|load| linear && load.is(Opcode::Load)) {
+        if let Some(replacement) = rewriter.linear_table(load) {
+            load.replace_with(replacement);
+            changed = true;
+        }
+    }
+    if linear && !changed {
+        let mut touched = FxHashSet::default();
+        for block in (0..cfg.blocks.len()).rev() {
+            let last = cfg.terminator(block);
+            if last.is(Opcode::Br) && last.operand_count() == 3 && active.contains(&last.operand(0)) {
+                changed |=
+                    drop_guard(&cfg, block) || rewriter.flatten_branch(&cfg, block, &mut touched).is_some();
+            }
+        }
+    }
+    changed
+}
+
+/// The runtime's complex product or quotient, by the textbook formula.
+fn complex_call(builder: &Builder, call: Value) -> Option<Value> {
+    let name = call.callee()?.name();
+    let &[a, b, c, d] = &call.call_arguments()[..] else { return None };
+    let pair = call.ty().members().map_or(call.ty().lanes() == Some(2), |members| members.len() == 2);
+    if !pair || !matches!(name.as_str(), "__muldc3" | "__mulsc3" | "__divdc3" | "__divsc3") {
+        return None;
+    }
+    let mix = |opcode, [p, q, r, s]: [Value; 4]| {
+        builder.binary(opcode, builder.binary(Opcode::FMul, p, q), builder.binary(Opcode::FMul, r, s))
+    };
+    let [real, imaginary] = if name.starts_with("__mul") {
+        [mix(Opcode::FSub, [a, c, b, d]), mix(Opcode::FAdd, [a, d, b, c])]
+    } else {
+        let norm = mix(Opcode::FAdd, [c, c, d, d]);
+        [mix(Opcode::FAdd, [a, c, b, d]), mix(Opcode::FSub, [b, c, a, d])]
+            .map(|part| builder.binary(Opcode::FDiv, part, norm))
+    };
+    call.declare_pure();
+    Some(builder.with_member(builder.with_member(call.ty().poison(), 0, real), 1, imaginary))
+}
+
+/// Makes a branch unconditional if only one of its ways returns.
+fn drop_guard(cfg: &Cfg, block: usize) -> bool {
+    let &[only] = &cfg.successors[block][..] else { return false };
+    let mut others = cfg.blocks[block].successors();
+    others.remove(usize::from(others[0] != cfg.blocks[only]));
+    others[0].remove_predecessor(cfg.blocks[block]);
+    redirect(cfg.terminator(block), |builder| builder.br(cfg.blocks[only]));
+    true
+}
+
+struct Rewriter {
+    active: FxHashSet<Value>,
+}
+
+impl Rewriter {
+    fn idiom(&mut self, builder: &Builder, value: Value) -> Option<Value> {
+        value.users().next()?;
+        match value.opcode()? {
+            Opcode::FCmp => {
+                let predicate = value.float_predicate()?;
+                // A const side may still be NaN.
+                let [left, right] = [0, 1]
+                    .map(|side| value.operand(side))
+                    .map(|side| if self.active.contains(&side) { side.ty().zero() } else { side });
+                matches!(predicate, FloatPredicate::UNO | FloatPredicate::ORD)
+                    .then(|| builder.fcmp(predicate, left, right))
+            }
+            Opcode::ExtractValue if value.member_path() == [0] => {
+                let call = value.operand(0);
+                let opcode = match library::operation(call)?.get(1..)? {
+                    "add.with.overflow" => Opcode::Add,
+                    "sub.with.overflow" => Opcode::Sub,
+                    "mul.with.overflow" => Opcode::Mul,
+                    _ => return None,
+                };
+                Some(builder.binary(opcode, call.operand(0), call.operand(1)))
+            }
+            Opcode::Call => {
+                let predicate = match library::operation(value)?.as_str() {
+                    "umin" => IntPredicate::ULT,
+                    "umax" => IntPredicate::UGT,
+                    "smin" => IntPredicate::SLT,
+                    "smax" => IntPredicate::SGT,
+                    _ => return None,
+                };
+                let (left, right) = (value.operand(0), value.operand(1));
+                Some(builder.select(builder.icmp(predicate, left, right), left, right))
+            }
+            Opcode::And => {
+                (0..2).find_map(|side| self.masked(builder, value.operand(side), value.operand(1 - side)))
+            }
+            Opcode::Add => (0..2).find_map(|side| self.corrected(builder, value, side)),
+            Opcode::Sub => remainder(builder, value)
+                .or_else(|| (0..2).find_map(|side| self.corrected(builder, value, side))),
+            _ => None,
+        }
+    }
+
+    /// A look-up in a constant table that is linear over GF(2), as the sum of the entries for the index's bits.
+    fn linear_table(&self, load: Value) -> Option<Value> {
+        const INDEX_BITS: u32 = 12;
+        let (address, ty, module) = (load.operand(0), load.ty(), load.block()?.function().module());
+        let (start, terms) = address
+            .offset_terms(module)
+            .filter(|_| load.is_simple_access() && load.users().next().is_some())?;
+        let (&[(index, scale)], table) = (&terms[..], address.operand(0).fixed_contents()?) else {
+            return None;
+        };
+        (self.active.contains(&index) && index.ty().int_width()? > INDEX_BITS).then_some(())?;
+        let count = index.possible_bits(module)?.checked_ilog2().filter(|&top| top < INDEX_BITS)? + 1;
+        let entry = |at: i64| {
+            table.read_constant(ty, start.checked_add(at.checked_mul(scale)?)?, module)?.unsigned_constant()
+        };
+        let entries = (0..1 << count).map(entry).collect::<Option<Vec<_>>>()?;
+        let is_sum =
+            |at: usize| entries[at] == entries[at & at.wrapping_neg()] ^ entries[at & at.wrapping_sub(1)];
+        (0..entries.len()).all(is_sum).then_some(())?;
+        let builder = Builder::before(load);
+        let term = |bit: u32| {
+            let shifted = builder.int_cast(
+                builder.binary(Opcode::LShr, index, index.ty().const_int(bit.into())),
+                ty,
+                false,
+            );
+            builder.binary(
+                Opcode::Mul,
+                builder.binary(Opcode::And, shifted, ty.const_int(1)),
+                ty.const_int(entries[1 << bit]),
+            )
+        };
+        (0..count).map(term).reduce(|sum, term| builder.binary(Opcode::Xor, sum, term))
+    }
+
+    /// `mask & kept`, where the mask is all ones or all zeros, as a selection.
+    fn masked(&mut self, builder: &Builder, mask: Value, kept: Value) -> Option<Value> {
+        if self.active.contains(&kept) {
+            return None;
+        }
+        let top = u128::from(mask.ty().int_width()? - 1);
+        let condition = match mask.opcode()? {
+            Opcode::AShr if mask.operand(1).unsigned_constant() == Some(top) => {
+                builder.icmp(IntPredicate::SLT, mask.operand(0), mask.ty().zero())
+            }
+            Opcode::SExt if mask.operand(0).ty().int_width() == Some(1) => mask.operand(0),
+            _ => return None,
+        };
+        self.active.insert(condition);
+        Some(builder.select(condition, kept, kept.ty().zero()))
+    }
+
+    /// `(c ? a : b) ± x` as `c ? a ± x : b ± x`, if the arms are const or the condition compares x.
+    fn corrected(&mut self, builder: &Builder, sum: Value, side: usize) -> Option<Value> {
+        let (choice, other) = (sum.operand(side), sum.operand(1 - side));
+        let is_active = |index| self.active.contains(&choice.operand(index));
+        (choice.is(Opcode::Select) && is_active(0)).then_some(())?;
+        let is_compared = sum.is(Opcode::Sub)
+            && self.active.contains(&other)
+            && choice.operands().all(|part| part != other)
+            && choice.operand(0).operands().any(|compared| compared == other);
+        (is_compared || !(is_active(1) || is_active(2))).then_some(())?;
+        let opcode = sum.opcode()?;
+        let with = |arm| {
+            if side == 0 { builder.binary(opcode, arm, other) } else { builder.binary(opcode, other, arm) }
+        };
+        let arms = [1, 2]
+            .map(|index| (with(choice.operand(index)), is_active(index) || self.active.contains(&other)));
+        self.active.extend(arms.into_iter().filter_map(|(arm, is_active)| is_active.then_some(arm)));
+        let [(then, _), (otherwise, _)] = arms;
+        Some(builder.select(choice.operand(0), then, otherwise))
+    }
+
+    /// Runs both ways of a short branch and selects among their results.
+    fn flatten_branch(&self, cfg: &Cfg, head: usize, touched: &mut FxHashSet<usize>) -> Option<()> {
+        let &[then, otherwise] = &cfg.successors[head][..] else { return None };
+        let is_arm =
+            |block: usize| cfg.predecessors[block].len() == 1 && cfg.blocks[block].successors().len() == 1;
+        let target = |block: usize| if is_arm(block) { cfg.successors[block][0] } else { block };
+        let join = target(then);
+        if join != target(otherwise)
+            || [head, then, otherwise, join].iter().any(|block| touched.contains(block))
+        {
+            return None;
+        }
+        let branch = cfg.terminator(head);
+        let [first, second] = [then, otherwise]
+            .map(|arm| if arm == join { Some(Arm::default()) } else { self.arm(cfg.blocks[arm]) });
+        let (first, second) = (first?, second?);
+        let store = first.store.or(second.store);
+        let stored = match store {
+            Some(store) => Some([first.stored(store, branch)?, second.stored(store, branch)?]),
+            None => None,
+        };
+
+        touched.extend([head, then, otherwise]);
+        first.body.iter().chain(&second.body).for_each(|instruction| instruction.move_before(branch));
+        let (builder, condition) = (Builder::before(branch), branch.operand(0));
+        if let (Some(store), Some([then, otherwise])) = (store, stored) {
+            builder.store_aligned(
+                builder.select(condition, then, otherwise),
+                store.operand(1),
+                store.access_alignment(),
+            );
+        }
+        let sources = [then, otherwise].map(|arm| if arm == join { head } else { arm });
+        for phi in cfg.blocks[join].instructions().into_iter().filter(|value| value.is(Opcode::Phi)) {
+            let [then, otherwise] = sources.map(|from| cfg.incoming(phi, from));
+            let chosen = builder.select(condition, then, otherwise);
+            match phi.incoming().iter().position(|&(_, from)| from == cfg.blocks[head]) {
+                Some(index) => phi.set_operand(index, chosen),
+                None => phi.add_incoming(chosen, cfg.blocks[head]),
+            }
+        }
+        redirect(branch, |builder| builder.br(cfg.blocks[join]));
+        Some(())
+    }
+
+    /// The contents of a block that can run when it should not. Arithmetic on linear values always can,
+    /// since the transpose never performs it.
+    fn arm(&self, block: BasicBlock) -> Option<Arm> {
+        let mut body = block.instructions();
+        body.pop();
+        let store = body.pop_if(|last| last.is(Opcode::Store) && last.is_simple_access());
+        let is_arithmetic = |value: &Value| matches!(value.opcode(), Some(Opcode::URem | Opcode::SRem));
+        let is_harmless =
+            |value: &Value| value.is_speculatable() || (self.active.contains(value) && is_arithmetic(value));
+        body.iter().all(is_harmless).then_some(Arm { body, store })
+    }
+}
+
+/// `x - x / p * p` as a remainder.
+fn remainder(builder: &Builder, difference: Value) -> Option<Value> {
+    let (dividend, product) = (difference.operand(0), difference.operand(1));
+    product.is(Opcode::Mul).then_some(())?;
+    (0..2).find_map(|side| {
+        let (quotient, divisor) = (product.operand(side), product.operand(1 - side));
+        let opcode = match quotient.opcode()? {
+            Opcode::UDiv => Opcode::URem,
+            Opcode::SDiv => Opcode::SRem,
+            _ => return None,
+        };
+        (quotient.operand(0) == dividend && quotient.operand(1) == divisor)
+            .then(|| builder.binary(opcode, dividend, divisor))
+    })
+}
+
+/// One way of a short branch.
+#[derive(Default)]
+struct Arm {
+    body: Vec<Value>,
+    /// A store at its end.
+    store: Option<Value>,
+}
+
+impl Arm {
+    /// What this way leaves in the place that `store` writes, if that is known.
+    fn stored(&self, store: Value, branch: Value) -> Option<Value> {
+        let address = store.operand(1);
+        let value = match self.store {
+            Some(own) => (own.operand(1) == address).then(|| own.operand(0))?,
+            None => {
+                let earlier = branch.block()?.instructions().into_iter().rev();
+                let mut accesses = earlier.filter(|value| match value.opcode() {
+                    Some(Opcode::Load) => value.operand(0) == address,
+                    Some(Opcode::Call) => !value.is_speculatable(),
+                    opcode => opcode == Some(Opcode::Store),
+                });
+                let last = accesses.next()?;
+                if last.is(Opcode::Load) {
+                    last
+                } else {
+                    (last.is(Opcode::Store) && last.operand(1) == address).then(|| last.operand(0))?
+                }
+            }
+        };
+        (value.ty() == store.operand(0).ty()).then_some(value)
+    }
+}

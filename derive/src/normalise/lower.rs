@@ -1,0 +1,93 @@
+//! Rewrites calls of library functions into the few forms that the analyses know, and drops hints that would be
+//! wrong once a function runs backwards.
+
+use insitu_codegen::ir::{Builder, Function, IntPredicate, Opcode, Type, Value};
+
+use super::edit::redirect;
+use crate::library;
+use crate::library::KnownCall;
+
+/// `ENOMEM`
+const NO_MEMORY: u128 = 12;
+
+/// Lowers every such call of a function.
+pub fn lower_calls(function: Function) {
+    for instruction in function.instructions().collect::<Vec<_>>() {
+        instruction.drop_hints();
+        let Some(callee) = instruction.callee() else { continue };
+        let operation = library::operation(instruction);
+        if matches!(KnownCall::of(instruction), Some(KnownCall::Hint)) {
+            let is_condition = operation.as_deref() == Some("assume") && instruction.operand_count() == 2;
+            if !is_condition {
+                instruction.erase();
+            }
+        } else if operation.as_deref() == Some("sincos") {
+            redirect(instruction, |builder| {
+                let [sine, cosine] = sine_and_cosine(builder, instruction.operand(0));
+                builder.with_member(builder.with_member(instruction.ty().poison(), 0, sine), 1, cosine)
+            });
+        } else if operation.is_some() && instruction.intrinsic().is_none() {
+            instruction.declare_pure();
+        } else if callee.is_declaration() {
+            lower_c_call(instruction, &callee.name());
+        }
+    }
+}
+
+fn sine_and_cosine(builder: &Builder, angle: Value) -> [Value; 2] {
+    ["llvm.sin", "llvm.cos"].map(|name| builder.intrinsic(name, &[angle.ty()], &[angle]))
+}
+
+fn lower_c_call(call: Value, name: &str) {
+    let builder = Builder::before(call);
+    let module = builder.target_module();
+    let is_size = |value: Value| value.ty() == module.size_type();
+    let is_pointer = |value: Value| value.ty().is_pointer();
+    let transfer = |name: &str, arguments: [Value; 3]| {
+        let types: Vec<Type> =
+            arguments.iter().map(|value| value.ty()).filter(|ty| ty.int_width() != Some(8)).collect();
+        builder.intrinsic(name, &types, &[&arguments[..], &[module.int_type(1).zero()]].concat());
+        arguments[0]
+    };
+    let name = name.strip_prefix("__").and_then(|name| name.strip_suffix("_chk")).unwrap_or(name);
+    let result = match (name, &call.call_arguments()[..]) {
+        ("memcpy" | "memmove", &[to, from, length, ..])
+            if is_pointer(to) && is_pointer(from) && is_size(length) =>
+        {
+            transfer(&format!("llvm.{name}"), [to, from, length])
+        }
+        ("memset", &[to, byte, length, ..])
+            if is_pointer(to) && byte.ty().int_width().is_some() && is_size(length) =>
+        {
+            transfer("llvm.memset", [to, builder.int_cast(byte, module.int_type(8), false), length])
+        }
+        ("sincos" | "sincosf", &[angle, sine, cosine])
+            if angle.ty().is_floating() && is_pointer(sine) && is_pointer(cosine) =>
+        {
+            let values = sine_and_cosine(&builder, angle);
+            builder.store(values[0], sine);
+            builder.store(values[1], cosine)
+        }
+        ("posix_memalign", &[place, alignment, size])
+            if is_pointer(place) && is_size(alignment) && is_size(size) =>
+        {
+            let memory = aligned_allocation(&builder, alignment, size);
+            builder.store(memory, place);
+            let failed = builder.icmp(IntPredicate::EQ, memory, memory.ty().zero());
+            builder.select(failed, call.ty().const_int(NO_MEMORY), call.ty().zero())
+        }
+        _ => return,
+    };
+    if !call.ty().is_void() {
+        call.replace_with(result);
+    }
+    call.erase();
+}
+
+/// Calls `aligned_alloc`, which wants a multiple of the alignment.
+pub fn aligned_allocation(builder: &Builder, alignment: Value, size: Value) -> Value {
+    let spare = builder.binary(Opcode::Sub, alignment, size.ty().const_int(1));
+    let mask = builder.binary(Opcode::Sub, size.ty().zero(), alignment);
+    let rounded = builder.binary(Opcode::And, builder.binary(Opcode::Add, size, spare), mask);
+    builder.call_library("aligned_alloc", builder.target_module().pointer_type(), &[alignment, rounded])
+}

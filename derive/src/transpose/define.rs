@@ -1,0 +1,87 @@
+//! Defines the functions of a transposed call tree, one after another.
+
+use insitu_codegen::ir::{Builder, FastMath, Function, Value};
+use rustc_hash::FxHashMap;
+
+use super::effects::{Effects, Mode};
+use super::facts::Facts;
+use super::frame::Frame;
+use super::induction::Induction;
+use super::plan::Plan;
+use super::sweeps::{Part, Sweep, Transposer};
+use super::tape::{Helpers, Tape};
+use super::{forward, reverse};
+use crate::activity::Activity;
+use crate::error::{Outcome, Reason};
+use crate::library;
+use crate::linearity::{Proof, Step};
+use crate::normalise::WorkingFunctions;
+
+impl Transposer<'_, '_> {
+    fn define(&mut self, id: usize, part: Part, function: Function) -> Outcome<()> {
+        let plan = Plan::new(self.facts, id, if part == Part::Both { Mode::Joint } else { Mode::Split })?;
+        let tape =
+            function.arguments().last().filter(|_| part != Part::Both).map(|&address| Tape { address });
+        if part == Part::Reverse {
+            let builder = Builder::at_end(function.add_block());
+            let mut frame = Frame::new(&plan, &builder, tape);
+            frame.restore(&builder, &plan.kept);
+            reverse::write(self, frame, builder);
+            return Ok(());
+        }
+        let (mut frame, last) = forward::write(self, &plan, function, tape);
+        if part == Part::Both {
+            let builder = Builder::at_end(last.block().expect("a return"));
+            last.erase();
+            reverse::write(self, frame, builder);
+        } else {
+            let builder = Builder::before(last);
+            frame.reserve(&builder, &plan.kept, None);
+            frame.save(&builder, &plan.kept);
+            frame.scopes.declare(function);
+        }
+        Ok(())
+    }
+}
+
+/// The fast-math flags that every linear operation on floats has. A fused product allows contraction.
+fn common_flags(proof: &Proof) -> FastMath {
+    let sums = || proof.iter().filter(|(_, step)| matches!(step, Step::Sum(_))).map(|(site, _)| site.value);
+    let computes = |value: &Value| {
+        value.ty().is_floating() && value.operand_count() > 1 && value.operand(0).ty() == value.ty()
+    };
+    let common =
+        sums().filter(computes).map(Value::fast_math).reduce(FastMath::intersection).unwrap_or_default();
+    if sums().any(|value| library::is_operation(value, "fma")) {
+        common.union(FastMath::CONTRACT)
+    } else {
+        common
+    }
+}
+
+/// Defines the transpose of the root. It takes the root's arguments and then the proof's context.
+pub fn transpose(working: &mut WorkingFunctions, activity: &Activity, proof: &Proof) -> Outcome<Function> {
+    let effects = Effects::new(activity, proof)?;
+    let mut inductions = FxHashMap::default();
+    for (_, instance) in activity.live() {
+        let sharing: Vec<_> = activity
+            .live()
+            .filter(|(_, other)| other.function == instance.function)
+            .map(|(id, _)| id)
+            .collect();
+        inductions.entry(instance.function).or_insert_with(|| Induction::new(activity, &effects, &sharing));
+    }
+    let helpers = Helpers::new(working, activity.instances[0].function);
+    let facts = Facts { activity, proof, effects, inductions, helpers, flags: common_flags(proof) };
+    let mut transposer = Transposer { facts: &facts, working, functions: Vec::new() };
+    let root = transposer.function(0, Part::Both);
+    let mut next = 0;
+    while let Some(&Sweep { id, part, function }) = transposer.functions.get(next) {
+        transposer.define(id, part, function)?;
+        function.strip_debug_info();
+        function.verify().map_err(Reason::Internal)?;
+        helpers.inline_into(function)?;
+        next += 1;
+    }
+    Ok(root)
+}

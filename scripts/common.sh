@@ -54,6 +54,13 @@ pip_install() {
     cp "$1" "$2"
 }
 
+# Installs the peers, emulators and headers of the benchmark.
+need_benchmark_tools() {
+    need_packages gcc time qemu-user libstb-dev gcc-arm-none-eabi libnewlib-arm-none-eabi libnewlib-dev \
+        libc6-dev-i386-cross libc6-dev-arm64-cross
+    need_python_tools
+}
+
 # Installs what the build needs, and builds everything in release mode.
 build() {
     command -v cargo >/dev/null || PATH=${CARGO_HOME:-$HOME/.cargo}/bin:$PATH

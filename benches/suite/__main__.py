@@ -9,16 +9,16 @@ import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from . import chart, cost, execution, speed, spills, synthetic
+from . import chart, cost, cycles, execution, speed, spills, synthetic
 from .compilers import Insitu
-from .corpus import KERNELS, rust_module, unpack
+from .corpus import ARM_GCC, KERNELS, WHOLE_PROGRAMS, rust_module
 from .selection import Selection
-from .tables import Results, goal_table
+from .tables import Results
 from .targets import BY_NAME
 from .textbook import MAPS
 from .tools import BUILD, ROOT, ToolError, llvm_version, output
 
-SECTIONS = ("spills", "execution", "time", "textbook", "synthetic", "cost")
+SECTIONS = ("cycles", "spills", "execution", "time", "textbook", "synthetic", "cost")
 
 
 def _some_of(known: Iterable[str]) -> Callable[[str], list[str]]:
@@ -35,7 +35,10 @@ def _some_of(known: Iterable[str]) -> Callable[[str], list[str]]:
 
 def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="benches/run", description="Measures insitu against stock LLVM.")
-    names = [*(kernel.name for kernel in KERNELS), *(linear_map.name for linear_map in MAPS)]
+    names = [
+        *(kernel.name for kernel in (*KERNELS, *WHOLE_PROGRAMS)),
+        *(linear_map.name for linear_map in MAPS),
+    ]
     option = parser.add_argument
     option("--sections", type=_some_of(SECTIONS), default=SECTIONS, help=f"some of {','.join(SECTIONS)}")
     option("--targets", type=_some_of(BY_NAME), help=f"some of {','.join(BY_NAME)}")
@@ -59,7 +62,11 @@ def _select(arguments: argparse.Namespace) -> Selection:
     for program in (insitu.llc, insitu.plugin):
         if not program.exists():
             raise ToolError(f"{program} is missing")
-    kernels = [kernel for kernel in KERNELS if not arguments.kernels or kernel.name in arguments.kernels]
+    kernels = [
+        kernel
+        for kernel in (*KERNELS, *WHOLE_PROGRAMS)
+        if not arguments.kernels or kernel.name in arguments.kernels
+    ]
     maps = [each for each in MAPS if not arguments.kernels or each.name in arguments.kernels]
     targets = [BY_NAME[name] for name in dict.fromkeys(arguments.targets or BY_NAME)]
     return Selection(insitu, kernels, maps, targets, not arguments.no_stages, arguments.jobs)
@@ -73,20 +80,26 @@ def _machine() -> str:
         f"Measured on {processor.get('model name', platform.machine())} "
         f"(family {processor.get('cpu family')}, "
         f"model {processor.get('model')}, {os.cpu_count()} cores) with LLVM {llvm_version()}, "
-        f"gcc {output(['gcc', '-dumpfullversion']).strip()} and rustc {output(['rustc', '-V']).split()[1]}."
+        f"gcc {output(['gcc', '-dumpfullversion']).strip()}, "
+        f"{ARM_GCC} {output([ARM_GCC, '-dumpfullversion']).strip()} "
+        f"and rustc {output(['rustc', '-V']).split()[1]}."
     )
 
 
 def _measure(selection: Selection, sections: Iterable[str], results: Results) -> str | None:
     """Run the sections, and return the chart if they gave all that it shows."""
-    for kernel, _ in selection.cells():
-        unpack(kernel.package) if kernel.package.wrapper else rust_module()
-    totals, speed_ups = None, None
+    if set(sections) - {"cycles", "textbook", "synthetic"} and any(
+        not k.package.wrapper for k in selection.kernels
+    ):
+        rust_module()
+    summaries, speed_ups = None, None
     for section in sections:
         start = time.monotonic()
         match section:
+            case "cycles":
+                summaries = cycles.measure(selection, results)
             case "spills" if selection.cells():
-                totals = spills.measure(selection, results)
+                spills.measure(selection, results)
             case "execution" if selection.cells():
                 execution.measure(selection, results)
             case "time" if selection.kernels:
@@ -98,11 +111,11 @@ def _measure(selection: Selection, sections: Iterable[str], results: Results) ->
             case "cost":
                 cost.measure(selection, results)
         print(f"\n({section}: {time.monotonic() - start:.0f} s)", file=sys.stderr)
-    return chart.draw(totals, speed_ups) if totals and speed_ups else None
+    return chart.draw(summaries, speed_ups) if summaries and speed_ups else None
 
 
 def main() -> int:
-    """Exit with 1 if a tool fails or outputs differ. A missed goal is a result, not a failure."""
+    """Exit with 1 if a tool fails or outputs differ."""
     arguments = _arguments()
     results = Results()
     try:
@@ -110,11 +123,10 @@ def main() -> int:
             raise ToolError("the benchmark needs an x86-64 host")
         results.add("machine", _machine())
         drawing = _measure(_select(arguments), arguments.sections, results)
-        print(f"\n## goals\n\n{goal_table(results.goals)}")
         if results.mismatches:
             raise ToolError(f"outputs differ from stock's: {', '.join(results.mismatches)}")
         if arguments.write:
-            results.write_into(ROOT / "docs" / "benchmarks.md")
+            results.write_into(ROOT / "docs" / "benchmarks.md", ROOT / "docs" / "benchmark-kernels.md")
             if drawing:
                 (ROOT / "docs" / "benchmarks.svg").write_text(drawing)
     except ToolError as error:

@@ -1,11 +1,10 @@
-"""Draws the README's chart as SVG: spills by target on the left, textbook speed-ups on the right."""
+"""Draws the README's chart as SVG: cycles on small cores on the left, textbook speed-ups on the right."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 
-from .tables import share
-from .targets import Target
+from .cycles import Summary
 
 WIDTH, HEIGHT = 900, 420
 TOP, BOTTOM = 84, 384
@@ -33,21 +32,25 @@ def _rule(x: float, label: str, colour: str) -> Iterator[str]:
     yield _text(x, BOTTOM + 17, label, "middle", f'fill="{FAINT}"')
 
 
-def _spills(totals: Mapping[Target, Sequence[int]]) -> Iterator[str]:
-    left, width = 104, 300
+def _cycles(summaries: Sequence[Summary]) -> Iterator[str]:
+    left, width = 170, 190
+    shown = [each for each in summaries if each.gcc and not each.configuration.options]
     yield from _heading(
-        20, "Real kernels: spills + reloads left", {"best of 15 stock settings": GREY, "insitu": BLUE}
+        20, "Real kernels: cycles, as a share of LLVM's", {"arm-none-eabi-gcc": GREY, "insitu": BLUE}
     )
-    for tick in (0, 0.25, 0.5, 0.75):
+    for tick in (0, 0.5):
         yield from _rule(left + tick * width, f"{tick:.0%}", GRID)
-    yield from _rule(left + width, "llc -O2", FAINT)
-    for index, (target, (before, best, *_, after)) in enumerate(totals.items()):
-        y = TOP + index * (BOTTOM - TOP) / len(totals)
-        yield _text(left - 8, y + 22, target.title, "end")
-        for offset, count, colour in ((0, best, GREY), (18, after, BLUE)):
-            part = share(count, before)
-            yield _box(left, y + offset, part * width, 17, colour)
-            yield _text(left + part * width + 5, y + offset + 13, f"{part:.0%}")
+    yield from _rule(left + width, "stock LLVM", FAINT)
+    for index, each in enumerate(shown):
+        y = TOP + index * (BOTTOM - TOP) / len(shown)
+        yield _text(left - 8, y + 11, each.configuration.title.replace("`", ""), "end")
+        yield _text(left - 8, y + 24, each.group, "end", f'fill="{FAINT}" font-size="11"')
+        for offset, shares, colour in ((0, each.gcc, GREY), (13, each.insitu, BLUE)):
+            part = shares.cost if shares else 0
+            # A bar that would reach the other panel is cut; its label stays true.
+            length = min(part, 1.35) * width
+            yield _box(left, y + offset, length, 12, colour)
+            yield _text(left + length + 4, y + offset + 10, f"{part:.0%}", style='font-size="10"')
 
 
 def _speed_ups(speed_ups: Mapping[str, float]) -> Iterator[str]:
@@ -73,12 +76,12 @@ def _speed_ups(speed_ups: Mapping[str, float]) -> Iterator[str]:
             yield _text(end + 4, y + offset + 9, f"{ratio:.1f}", style='font-size="10"')
 
 
-def draw(totals: Mapping[Target, Sequence[int]], speed_ups: Mapping[str, float]) -> str:
+def draw(summaries: Sequence[Summary], speed_ups: Mapping[str, float]) -> str:
     """The chart, on its own white ground so that it reads on a dark page too."""
     head = (
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {HEIGHT}" width="{WIDTH}" '
         f'font-family="Helvetica, Arial, sans-serif" font-size="12" fill="{INK}">'
     )
     return "\n".join(
-        [head, _box(0, 0, WIDTH, HEIGHT, "white"), *_spills(totals), *_speed_ups(speed_ups), "</svg>\n"]
+        [head, _box(0, 0, WIDTH, HEIGHT, "white"), *_cycles(summaries), *_speed_ups(speed_ups), "</svg>\n"]
     )

@@ -14,8 +14,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .tools import WORK, Crash, cached, digest, llvm, llvm_version, refresh, run
+from .tools import WORK, Command, Crash, cached, digest, llvm, llvm_version, refresh, run
 
+PIC = "-relocation-model=pic"
 NO_SCHEDULER = "-enable-misched=false"
 SCHEDULER = "-enable-misched=true"
 SELECTION_ORDERS = ("source", "list-burr", "list-hybrid", "list-ilp")
@@ -57,6 +58,13 @@ class Build:
     def functions(self) -> list[dict[str, Any]]:
         """The functions of insitu's report."""
         return list(json.loads(self.assembly.with_suffix(".json").read_text())["functions"])
+
+    def busiest_function(self) -> dict[str, Any]:
+        """The function of the report that stock LLVM spills most in, or else the longest."""
+        return max(
+            self.functions(),
+            key=lambda f: (f["before"]["spills"] + f["before"]["reloads"], f["before"]["instructions"]),
+        )
 
 
 def _build(module: Path, command: Sequence[str | Path], version: str, report: bool) -> Build:
@@ -100,6 +108,19 @@ class Insitu:
     def compile(self, module: Path, *flags: str) -> Build:
         """The module as `insitu-llc -O2` compiles it."""
         return _build(module, [self.llc, *flags], self.version, report=True)
+
+    def optimise(self, module: Path, *options: str) -> Path:
+        """The module after the pass has run in `opt`, for a plain `llc` to compile."""
+        product = WORK / "opt" / module.parent.name / f"{module.stem}-opt{digest(options)[:4]}.ll"
+        command: Command = [
+            llvm("opt"),
+            f"-load-pass-plugin={self.plugin}",
+            "-passes=insitu",
+            *options,
+            "-S",
+            module,
+        ]
+        return refresh(product, digest(self.version, module), lambda: run([*command, "-o", product]))
 
 
 def _spills_by_function(module: Path, setting: Sequence[str]) -> dict[str, int] | None:

@@ -9,14 +9,21 @@ import hashlib
 import os
 import tarfile
 import tempfile
-from dataclasses import dataclass
+import threading
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Literal, get_args
 
 from .images import Numbers
 from .targets import X86_64, Target
 from .tools import BENCHES, WORK, ToolError, digest, llvm, llvm_version, output, refresh, run
 
 KERNELS_FOLDER = BENCHES / "kernels"
+ARM_GCC = "arm-none-eabi-gcc"
+_unpacking = threading.Lock()
+
+Group = Literal["linear kernels", "NTTs and hashes", "whole programs"]
+GROUPS: tuple[Group, ...] = get_args(Group)
 
 
 @dataclass(frozen=True)
@@ -34,13 +41,13 @@ class Package:
 
 @dataclass(frozen=True)
 class Kernel:
-    """A function to measure. `listed` kernels form the core corpus; the others widen it."""
+    """A function to measure. Means are taken over each group."""
 
     name: str
     package: Package
     source: str = ""
     numbers: Numbers = "bits"
-    listed: bool = True
+    group: Group = "linear kernels"
 
     def runs_on(self, target: Target) -> bool:
         """Rust kernels need a standard library, which only the host has."""
@@ -106,6 +113,24 @@ AOM = Package(
     "libaom.c",
     ("av1_cospi_arr_data", "av1_range_check_buf"),
 )
+PQCLEAN_SYSTEM = ("PQCLEAN_randombytes", "malloc", "calloc", "free", "exit")
+MLKEM = Package(
+    "pqcrypto-mlkem",
+    "0.1.1",
+    "eb14d207f3749e8a59a026c22ceaa72d70fff931cfbf4c8d9b08f3fc56dc6e60",
+    ("pqclean/crypto_kem/ml-kem-768/clean", "pqclean/common"),
+    "mlkem.c",
+    PQCLEAN_SYSTEM,
+)
+MLDSA = Package(
+    "pqcrypto-mldsa",
+    "0.1.2",
+    "f9f812cd126a2582599478a434fea75937b4b05d234c64a49e0cea129e130528",
+    ("pqclean/crypto_sign/ml-dsa-65/clean", "pqclean/common"),
+    "mldsa.c",
+    PQCLEAN_SYSTEM,
+)
+SHA2 = replace(MLKEM, wrapper="hashes.c", imports=())
 RUSTFFT = Package("rustfft", "6.4.1")
 
 KERNELS = (
@@ -125,20 +150,35 @@ KERNELS = (
     Kernel("butterfly16", RUSTFFT, numbers="floats"),
     Kernel("butterfly32", RUSTFFT, numbers="floats"),
     Kernel("babybear_mds16", Package("p3-mds", "0.8.0"), numbers="residues"),
-    Kernel("TransformOne_C", WEBP, "src/dsp/dec.c", "coefficients", listed=False),
-    Kernel("FTransform_C", WEBP, "src/dsp/enc.c", listed=False),
-    Kernel("kf_bfly5", OPUS, "kiss_fft.c", "floats", listed=False),
-    Kernel("mp3d_DCT_II", MINIMP3, "minimp3.h", "floats", listed=False),
-    Kernel("L3_imdct36", MINIMP3, "minimp3.h", "floats", listed=False),
-    Kernel("blake3_compress_in_place_portable", BLAKE3, "blake3_portable.c", listed=False),
-    Kernel("av1_fdct16", AOM, "av1/encoder/av1_fwd_txfm1d.c", "samples", listed=False),
-    Kernel("av1_idct16", AOM, "av1/common/av1_inv_txfm1d.c", "samples", listed=False),
+    Kernel("TransformOne_C", WEBP, "src/dsp/dec.c", "coefficients"),
+    Kernel("FTransform_C", WEBP, "src/dsp/enc.c"),
+    Kernel("kf_bfly5", OPUS, "kiss_fft.c", "floats"),
+    Kernel("mp3d_DCT_II", MINIMP3, "minimp3.h", "floats"),
+    Kernel("L3_imdct36", MINIMP3, "minimp3.h", "floats"),
+    Kernel("blake3_compress_in_place_portable", BLAKE3, "blake3_portable.c"),
+    Kernel("av1_fdct16", AOM, "av1/encoder/av1_fwd_txfm1d.c", "samples"),
+    Kernel("av1_idct16", AOM, "av1/common/av1_inv_txfm1d.c", "samples"),
+    Kernel("mlkem_ntt", MLKEM, numbers="coefficients", group="NTTs and hashes"),
+    Kernel("mlkem_invntt", MLKEM, numbers="coefficients", group="NTTs and hashes"),
+    Kernel("mldsa_ntt", MLDSA, numbers="samples", group="NTTs and hashes"),
+    Kernel("mldsa_invntt", MLDSA, numbers="samples", group="NTTs and hashes"),
+    Kernel("crypto_hashblocks_sha256", SHA2, "sha2.c", group="NTTs and hashes"),
+    Kernel("crypto_hashblocks_sha512", SHA2, "sha2.c", group="NTTs and hashes"),
 )
+WHOLE_PROGRAMS = (
+    Kernel("mlkem_exchange", MLKEM, group="whole programs"),
+    Kernel("mldsa_signature", MLDSA, group="whole programs"),
+)
+"""These are optimised as one module, as under LTO. They run too long for any section but that on cycles."""
 
 
-@functools.cache
 def unpack(package: Package) -> Path:
     """The folder of a crate's source, which cargo downloads if it has not yet."""
+    with _unpacking:
+        return _unpack(package)
+
+
+def _unpack(package: Package) -> Path:
     name = f"{package.name}-{package.version}"
     folder = WORK / "sources" / name
     if folder.exists() or not package.sha256:
@@ -160,31 +200,67 @@ def unpack(package: Package) -> Path:
     return folder
 
 
-def keep_only(roots: str, module: bytes) -> bytes:
+def keep_only(roots: str, module: bytes, then: str = "globaldce") -> bytes:
     """The module, as text, less everything that some symbols, separated by commas, do not reach."""
-    passes = ["-passes=internalize,globaldce", f"-internalize-public-api-list={roots}"]
+    passes = [f"-passes=internalize,{then}", f"-internalize-public-api-list={roots}"]
     return run([llvm("opt"), "-S", *passes], feed=module).stdout
+
+
+def _source_flags(kernel: Kernel) -> list[str | Path]:
+    """What any compiler needs in order to compile the kernel's wrapper."""
+    package = kernel.package
+    folders = [KERNELS_FOLDER / "include", *(unpack(package) / i for i in package.includes)]
+    defines = [f'-DSOURCE="{kernel.source}"', f"-DFUNCTION={kernel.name}", f"-DCALL_{kernel.name}"]
+    return [
+        "-DNDEBUG",
+        "-w",
+        *defines,
+        *(f"-I{folder}" for folder in folders),
+        KERNELS_FOLDER / package.wrapper,
+    ]
+
+
+def _key(kernel: Kernel, *command: str | Path) -> str:
+    return digest(llvm_version(), kernel, *command, *sorted(KERNELS_FOLDER.glob("include/**/*.h")))
 
 
 def compile_wrapper(kernel: Kernel, target: Target, root: str, destination: Path) -> Path:
     """Compile the kernel's wrapper to IR and keep what `root` reaches."""
-    package = kernel.package
-    wrapper = KERNELS_FOLDER / package.wrapper
-    flags = [
-        *target.flags,
-        *("-O2", "-DNDEBUG", "-w", "-isystem", target.headers),
-        *(f'-DSOURCE="{kernel.source}"', f"-DFUNCTION={kernel.name}", f"-DCALL_{kernel.name}"),
-        *(["-DCALLER"] if root == "call" else []),
-    ]
+    is_caller = root == "call"
+    flags = [*target.flags, target.level, "-isystem", target.headers, *_source_flags(kernel)]
+    then = "globaldce"
+    if is_caller:
+        flags.append("-DCALLER")
+    elif kernel.group == "whole programs":
+        flags.append("-flto")
+        then = "lto<O2>"
 
     def build() -> None:
-        folders = [KERNELS_FOLDER / "include", *(unpack(package) / i for i in package.includes)]
-        includes = [f"-I{folder}" for folder in folders]
-        module = run([llvm("clang"), *flags, *includes, "-c", "-emit-llvm", "-o", "-", wrapper])
-        destination.write_bytes(keep_only(",".join([root, *package.imports]), module.stdout))
+        module = run([llvm("clang"), *flags, "-c", "-emit-llvm", "-o", "-"])
+        destination.write_bytes(keep_only(",".join([root, *kernel.package.imports]), module.stdout, then))
 
-    headers = sorted(KERNELS_FOLDER.glob("include/**/*.h"))
-    return refresh(destination, digest(llvm_version(), package, flags, wrapper, *headers), build)
+    return refresh(destination, _key(kernel, *flags), build)
+
+
+def gcc_flags(target: Target) -> list[str]:
+    """The flags of arm-none-eabi-gcc for a Cortex-M target. Its enums are as large as clang's."""
+    return [*(flag for flag in target.flags if flag.startswith("-m")), "-mthumb", "-fno-short-enums"]
+
+
+def gcc_object(kernel: Kernel, target: Target, level: str) -> Path:
+    """The kernel as arm-none-eabi-gcc compiles it, less every function that it does not reach."""
+    product = WORK / "gcc" / target.name / f"{kernel.name}{level}.o"
+    flags = [*gcc_flags(target), level, "-ffunction-sections", "-fdata-sections", *_source_flags(kernel)]
+    flags += ["-fwhole-program"] * (kernel.group == "whole programs")
+
+    def build() -> None:
+        whole = product.with_suffix(".whole")
+        run([ARM_GCC, *flags, "-c", "-o", whole])
+        run(
+            ["arm-none-eabi-ld", "--relocatable", "--gc-sections", "--undefined=kernel", whole, "-o", product]
+        )
+
+    return refresh(product, _key(kernel, output([ARM_GCC, "--version"]), *flags), build)
 
 
 @functools.cache

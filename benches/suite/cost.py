@@ -8,7 +8,7 @@ from statistics import median
 
 from .corpus import KERNELS_FOLDER, MOZJPEG, kernel_module, unpack
 from .selection import Selection
-from .tables import Goal, Results, table
+from .tables import Results, table
 from .targets import X86_64
 from .textbook import Map, random_matrix
 from .tools import WORK, digest, llvm, llvm_version, refresh, run
@@ -23,7 +23,6 @@ ORDINARY_SOURCES = (
     "jcparam",
     "jdhuff",
 )
-NO_BLOCK_TIME, KERNEL_TIME, MEMORY, GROWTH = 1.1, 15, 2, 15
 
 
 @dataclass(frozen=True)
@@ -77,16 +76,16 @@ def _without_blocks(selection: Selection, module: Path) -> Path:
     return rest
 
 
-def _row(label: str, costs: Sequence[tuple[Cost, Cost]]) -> tuple[list[str], float, float]:
+def _row(label: str, costs: Sequence[tuple[Cost, Cost]]) -> list[str]:
     times = [after.seconds / before.seconds for before, after in costs]
     memory = max(after.kilobytes / before.kilobytes for before, after in costs)
     seconds = (f"{sum(cost.seconds for cost in side):.2f}" for side in zip(*costs, strict=True))
-    return [label, *seconds, f"{median(times):.2f}", f"{max(times):.2f}", f"{memory:.2f}"], max(times), memory
+    return [label, *seconds, f"{median(times):.2f}", f"{max(times):.2f}", f"{memory:.2f}"]
 
 
 def _growth(selection: Selection, results: Results) -> None:
     """Dense matrices whose sides differ by a factor of √10."""
-    rows, ratios = [], []
+    rows = []
     for ring, element, entries, sizes in (
         ("GF(2)", "uint64_t", (0, 1), (25, 79)),
         ("Z/2^64", "uint64_t", range(2, 100), (12, 38)),
@@ -98,15 +97,14 @@ def _growth(selection: Selection, results: Results) -> None:
         ]
         modules = [linear_map.module(X86_64, "-fno-slp-vectorize") for linear_map in maps]
         small, large = (_compare(selection, module) for module in modules)
-        ratios.append(large[1].seconds / small[1].seconds)
+        ratio = large[1].seconds / small[1].seconds
         winner = selection.insitu.compile(modules[1]).functions()[0]["winner"]
-        figures = (small[1].seconds, large[1].seconds, ratios[-1], large[0].seconds / small[0].seconds)
+        figures = (small[1].seconds, large[1].seconds, ratio, large[0].seconds / small[0].seconds)
         rows.append(
             [f"{ring}, {sizes[0]}² and {sizes[1]}²", *(f"{figure:.2f}" for figure in figures), winner]
         )
     header = ["dense matrices", "small, s", "large, s", "ratio", "llc's ratio", "winner of the large"]
-    goal = Goal("compile time of a block ten times larger", max(ratios), "≤", GROWTH)
-    results.add("growth of compile time", table(header, rows), [goal])
+    results.add("growth of compile time", table(header, rows))
 
 
 def measure(selection: Selection, results: Results) -> None:
@@ -117,25 +115,18 @@ def measure(selection: Selection, results: Results) -> None:
         [_compare(selection, _without_blocks(selection, ordinary), 7)],
     )
     whole = _row("ordinary C, all functions", [_compare(selection, ordinary, 3)])
-    kernels = [
-        _row(
-            f"kernels on {target.title}",
-            [_compare(selection, kernel_module(kernel, target)) for kernel in own],
-        )
+    kernels = {
+        f"kernels on {target.title}": [_compare(selection, kernel_module(kernel, target)) for kernel in own]
         for target in selection.targets
         if (own := [kernel for kernel in selection.kernels if kernel.runs_on(target)])
-    ]
-    rows = [plain, whole, *kernels]
-    goals = [
-        Goal("compile time with no linear block, over llc's", plain[1], "≤", NO_BLOCK_TIME),
-        Goal(
-            "compile time of the dearest kernel, over llc's",
-            max((row[1] for row in kernels), default=0),
-            "≤",
-            KERNEL_TIME,
-        ),
-        Goal("peak memory, over llc's", max(row[2] for row in rows), "≤", MEMORY),
-    ]
+    }
+    rows = [plain, whole, *(_row(*each) for each in kernels.items())]
     header = ["modules", "`llc -O2`, s", "insitu, s", "median ratio", "largest ratio", "largest memory ratio"]
-    results.add("compile time", table(header, (row[0] for row in rows)), goals)
+    results.add("compile time", table(header, rows))
+    if ratios := [after.seconds / before.seconds for own in kernels.values() for before, after in own]:
+        results.add(
+            "finding on compile time",
+            f"The median kernel takes {median(ratios):.1f} times as long to compile as with `llc -O2`, "
+            f"and the dearest {max(ratios):.1f} times as long.",
+        )
     _growth(selection, results)

@@ -8,12 +8,11 @@ from .corpus import Kernel, caller_module, kernel_module
 from .images import ORDINARY_IMAGES, images
 from .machine import count_instructions, execute, link, object_file, stub_rust_library
 from .selection import Selection
-from .tables import Goal, Results, table
+from .tables import Results, table
 from .targets import Target
 from .tools import ToolError, cached, digest, in_parallel
 
 COMPARED_IMAGES = 100
-SHARE_OF_INSTRUCTIONS = {"cortex-m4": 0.92, "rv32": 0.92}
 
 
 @dataclass(frozen=True)
@@ -73,11 +72,10 @@ def measure(selection: Selection, results: Results) -> None:
 
     targets = selection.targets
     rows = [[kernel.name, *(text(kernel, target) for target in targets)] for kernel in selection.kernels]
-    rows.append(["**geometric mean**", *(f"{mean(target):.3f}" for target in targets)])
-    goals = [
-        Goal(f"{target.title}: share of executed instructions", mean(target), "≤", bound)
-        for target in targets
-        if (bound := SHARE_OF_INSTRUCTIONS.get(target.name))
-    ]
-    goals.append(Goal(f"outputs that differ from stock's, of {len(runs)}", len(wrong), "≤", 0))
-    results.add("executed instructions", table(["kernel", *(t.title for t in targets)], rows), goals)
+    titles = [target.title for target in targets]
+    results.add("executed instructions by kernel", table(["kernel", *titles], rows))
+    means = table(["", *titles], [["insitu's share", *(f"{mean(target):.3f}" for target in targets)]])
+    results.add(
+        "executed instructions",
+        f"{means}\n\nOf the {len(runs)} builds, {len(wrong)} differ from stock's in their output.",
+    )

@@ -13,11 +13,16 @@ class Selection:
     """The build of insitu under test, and the kernels and targets to test it on."""
 
     insitu: Insitu
-    kernels: list[Kernel]
+    all_kernels: list[Kernel]
     maps: list[Map]
     targets: list[Target]
     stages: bool
     jobs: int
+
+    @property
+    def kernels(self) -> list[Kernel]:
+        """The chosen kernels but the whole programs."""
+        return [kernel for kernel in self.all_kernels if kernel.group != "whole programs"]
 
     def cells(self) -> list[tuple[Kernel, Target]]:
         """Every chosen kernel on every chosen target that it compiles for."""

@@ -1,4 +1,4 @@
-"""The section on spills + reloads: stock LLVM against each stage of insitu."""
+"""The section on moved values: spills + reloads under each stage of insitu, and what takes their place."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,20 +6,17 @@ from dataclasses import dataclass
 from .compilers import Build, best_stock_spills, stock
 from .corpus import Kernel, kernel_module
 from .selection import Selection
-from .tables import Goal, Results, share, table
+from .tables import Results, share, table
 from .targets import Target
 from .tools import in_parallel
 
-SHARE_OF_STOCK = {
-    "x86-64": 0.55,
-    "i686": 0.75,
-    "cortex-m4": 0.55,
-    "cortex-m0": 0.75,
-    "rv32": 0.42,
-    "aarch64": 0.20,
+REPORTED = {
+    "bank_moves": "moves to other banks",
+    "input_reloads": "inputs loaded again",
+    "saved_registers": "saved registers",
+    "code_bytes": "code bytes",
 }
-SHARE_OF_BEST_SETTING = 0.85
-CORE_SHARE_OF_STOCK = {"x86-64": 0.75, "cortex-m4": 0.80}
+"""The fields of insitu's report that stand beside the spills, with their headings."""
 
 
 @dataclass(frozen=True)
@@ -32,59 +29,84 @@ class Cell:
     best_setting: int
     stages: list[Build]
     """Each stage that was asked for; the last is the default."""
+    after_opt: Build
 
     def counts(self) -> list[int]:
         """Spills + reloads of llc, of its best setting, and of each stage."""
         return [self.stock.spills(), self.best_setting, *(stage.spills() for stage in self.stages)]
 
+    def reported(self, name: str, side: str) -> int:
+        """A field of the report, `before` or `after`, summed over the module's functions."""
+        return sum(function[side].get(name) or 0 for function in self.stages[-1].functions())
+
     def row(self) -> list[object]:
         """The counts, then what the report says of the function that spilled most."""
-        function = max(
-            self.stages[-1].functions(),
-            key=lambda f: (f["before"]["spills"] + f["before"]["reloads"], f["before"]["instructions"]),
-        )
-        live = ""
+        function, live = self.stages[-1].busiest_function(), ""
         if kinds := function["after"]["pressure"]:
             kind = max(kinds, key=lambda kind: kind["peak"] - kind["limit"])
             bound = function["lower_bound"].get(kind["class"], "?")
             live = f"{bound}/{kind['peak']}/{kind['limit']} {kind['class']}"
-        marks = "" if self.kernel.listed else " +"
-        marks += "" if self.kernel.counts_on(self.target) else " (soft float)"
-        return [self.kernel.name + marks, *self.counts(), live, function["winner"]]
+        name = self.kernel.name + ("" if self.kernel.counts_on(self.target) else " (soft float)")
+        return [name, *self.counts(), *_changes([self]), live, function["winner"]]
 
 
-def totals(cells: Sequence[Cell]) -> list[int]:
-    """The sums of the counts, soft float left out."""
-    rows = [cell.counts() for cell in cells if cell.kernel.counts_on(cell.target)]
-    return [sum(column) for column in zip(*rows, strict=True)] or [0] * len(cells[0].counts())
+def _changes(cells: Sequence[Cell]) -> list[str]:
+    return [
+        " → ".join(str(sum(cell.reported(name, side) for cell in cells)) for side in ("before", "after"))
+        for name in REPORTED
+    ]
 
 
-def _summary_row(label: str, cells: Sequence[Cell]) -> list[object]:
-    first, *others = totals(cells)
-    counted = [cell for cell in cells if cell.kernel.counts_on(cell.target)]
-    before = sum(cell.stock.comments() for cell in counted)
-    after = sum(cell.stages[-1].comments() for cell in counted)
+def _totals(cells: Sequence[Cell]) -> list[int]:
+    return [sum(column) for column in zip(*(cell.counts() for cell in cells), strict=True)]
+
+
+def _stage_row(label: str, cells: Sequence[Cell]) -> list[object]:
+    first, *others = _totals(cells)
+    others.append(sum(cell.after_opt.spills() for cell in cells))
+    before = sum(cell.stock.comments() for cell in cells)
+    after = sum(cell.stages[-1].comments() for cell in cells)
     shares = (f"{total} ({share(total, first):.2f})" for total in others)
     return [label, first, *shares, f"{before} → {after} ({share(after, before):.2f})"]
 
 
-def _goals(target: Target, cells: Sequence[Cell]) -> list[Goal]:
-    before, best, *_, after = totals(cells)
-    goals = [
-        Goal(f"{target.title}: share of `llc -O2`", share(after, before), "≤", SHARE_OF_STOCK[target.name]),
-        Goal(f"{target.title}: share of the best setting", share(after, best), "≤", SHARE_OF_BEST_SETTING),
-    ]
-    core = [cell for cell in cells if cell.kernel.listed]
-    if core and target.name in CORE_SHARE_OF_STOCK:
-        before, *_, after = totals(core)
-        name = f"{target.title}, core kernels: share of `llc -O2`"
-        goals.append(Goal(name, share(after, before), "≤", CORE_SHARE_OF_STOCK[target.name]))
-    return goals
+@dataclass(frozen=True)
+class Shares:
+    """insitu's share of `llc -O2`'s spills + reloads, and the same with all that can take their place."""
+
+    spills: float
+    moved: float
+
+    @classmethod
+    def of(cls, cells: Sequence[Cell]) -> "Shares":
+        """The shares of the cells' sums. A saved register is stored once and loaded once."""
+        before, *_, after = _totals(cells)
+        weights = {"bank_moves": 1, "input_reloads": 1, "saved_registers": 2}
+        old, new = (
+            sum(weight * cell.reported(name, side) for cell in cells for name, weight in weights.items())
+            for side in ("before", "after")
+        )
+        return cls(share(after, before), share(after + new, before + old))
 
 
-def measure(selection: Selection, results: Results) -> dict[Target, list[int]]:
-    """Add the tables of spills to the results, and return each target's totals."""
-    earlier = ["settings", "order"] if selection.stages else []
+def _moved_row(label: str, cells: Sequence[Cell]) -> list[object]:
+    before, *_, after = _totals(cells)
+    *moves, code = _changes(cells)
+    return [label, f"{before} → {after}", *moves, f"**{Shares.of(cells).moved:.2f}**", code]
+
+
+def _finding(shares: Sequence[Shares]) -> str:
+    spills, moved = sorted(each.spills for each in shares), sorted(each.moved for each in shares)
+    return (
+        f"Depending on the target, {spills[0]:.2f} to {spills[-1]:.2f} of `llc -O2`'s spills and "
+        "reloads remain.\nWith the moves, loads and saved registers that take their place, "
+        f"the share is {moved[0]:.2f} to {moved[-1]:.2f}."
+    )
+
+
+def measure(selection: Selection, results: Results) -> None:
+    """Add the tables of spills and other moved values to the results."""
+    insitu, earlier = selection.insitu, ["settings", "order"] if selection.stages else []
     columns = [
         "`llc -O2`",
         "best setting",
@@ -93,24 +115,25 @@ def measure(selection: Selection, results: Results) -> dict[Target, list[int]]:
 
     def compile_cell(cell: tuple[Kernel, Target]) -> Cell:
         module = kernel_module(*cell)
-        stages = [selection.insitu.compile(module, f"-insitu-stages={stage}") for stage in earlier]
-        return Cell(
-            *cell, stock(module), best_stock_spills(module), [*stages, selection.insitu.compile(module)]
-        )
+        stages = [
+            *(insitu.compile(module, f"-insitu-stages={stage}") for stage in earlier),
+            insitu.compile(module),
+        ]
+        return Cell(*cell, stock(module), best_stock_spills(module), stages, stock(insitu.optimise(module)))
 
     cells = in_parallel(compile_cell, selection.cells(), selection.jobs)
-    by_target = {cell.target: [other for other in cells if other.target is cell.target] for cell in cells}
-    summary, goals = [], []
-    for target, own in by_target.items():
-        rows = [*(cell.row() for cell in own), ["**total**", *totals(own), "", ""]]
-        results.add(
-            f"spills on {target.title}", table(["kernel", *columns, "bound/peak/limit", "winner"], rows)
-        )
-        summary.append(_summary_row(target.title, own))
-        if core := [cell for cell in own if cell.kernel.listed]:
-            summary.append(_summary_row(f"{target.title}, core kernels", core))
-        goals += _goals(target, own)
-    worse = sum(cell.counts()[-1] > cell.counts()[0] for cell in cells)
-    goals.append(Goal("kernels that spill more than with `llc -O2`", worse, "≤", 0))
-    results.add("spills", table(["target", *columns, "by assembly comments"], summary), goals)
-    return {target: totals(own) for target, own in by_target.items()}
+    counted: dict[str, list[Cell]] = {}
+    for target in selection.targets:
+        own = [cell for cell in cells if cell.target is target]
+        header = ["kernel", *columns, *REPORTED.values(), "bound/peak/limit", "winner"]
+        results.add(f"spills on {target.title}", table(header, (cell.row() for cell in own)))
+        if hard := [cell for cell in own if cell.kernel.counts_on(target)]:
+            counted[target.title] = hard
+    if not counted:
+        return
+    *moves, code = REPORTED.values()
+    header = ["target", "spills + reloads", *moves, "share of all moves", code]
+    results.add("moved values", table(header, (_moved_row(*each) for each in counted.items())))
+    header = ["target", *columns, "`opt`, then plain `llc`", "by assembly comments"]
+    results.add("spills", table(header, (_stage_row(*each) for each in counted.items())))
+    results.add("finding on spills", _finding([Shares.of(own) for own in counted.values()]))

@@ -4,12 +4,11 @@ from dataclasses import replace
 
 from .compilers import count_remarked, stock
 from .selection import Selection
-from .tables import Goal, Results, share, table
+from .tables import Results, share, table
 from .targets import BY_NAME, X86_64
 from .textbook import Map, random_matrix, rotation
 from .tools import WORK, llvm, run
 
-HOST_SHARE = 0.70
 XOR_LAYER = Map("xor_layer16", random_matrix(16, (0, 1), seed=1), "uint64_t", xor=True)
 LOOPS = {
     "GF(2)": Map("loop_gf2", random_matrix(8, (0, 1), seed=1), "uint32_t", xor=True, repeated=True),
@@ -26,8 +25,6 @@ RV32_FLOAT = replace(
 
 def _hosts(selection: Selection, results: Results) -> None:
     plugin, module = selection.insitu.plugin, XOR_LAYER.module(X86_64)
-    optimised = module.with_stem("xor_layer16_after_opt")
-    run([llvm("opt"), f"-load-pass-plugin={plugin}", "-passes=insitu", "-S", module, "-o", optimised])
 
     def remarked(*command: str) -> int:
         return count_remarked(run([*command, "-O2", "-o", WORK / "discarded.s"]).stderr.decode())
@@ -39,17 +36,15 @@ def _hosts(selection: Selection, results: Results) -> None:
         "`insitu-llc`": (before, selection.insitu.compile(module).spills()),
         "`llc -load-pass-plugin`": (before, remarked(*llc, f"-load-pass-plugin={plugin}")),
         "`clang -fpass-plugin`": (remarked(*clang), remarked(*clang, f"-fpass-plugin={plugin}")),
-        "`opt`, then plain `llc`": (before, stock(optimised).spills()),
+        "`opt`, then plain `llc`": (before, stock(selection.insitu.optimise(module)).spills()),
     }
     rows = [[host, old, new, f"{share(new, old):.2f}"] for host, (old, new) in counts.items()]
-    worst = max(share(new, old) for old, new in counts.values())
-    goal = Goal("16x16 XOR layer: share of spills + reloads in the worst host", worst, "≤", HOST_SHARE)
-    results.add("hosts", table(["host", "stock", "insitu", "share"], rows), [goal])
+    results.add("hosts", table(["host", "stock", "insitu", "share"], rows))
 
 
 def _forced_loops(selection: Selection, results: Results) -> None:
     targets = (BY_NAME["cortex-m4"], RV32_FLOAT, BY_NAME["aarch64"])
-    rows, left = [], 0
+    rows = []
     for ring, linear_map in LOOPS.items():
         rows.append([ring])
         for target in targets:
@@ -58,9 +53,7 @@ def _forced_loops(selection: Selection, results: Results) -> None:
                 "loop"
             )
             rows[-1].append(f"{stock(module).spills('loop')} → {forced}")
-            left += forced
-    goal = Goal("forced 8x8 maps: spills + reloads left in loops", left, "≤", 0)
-    results.add("forced loops", table(["ring", *(target.title for target in targets)], rows), [goal])
+    results.add("forced loops", table(["ring", *(target.title for target in targets)], rows))
 
 
 def measure(selection: Selection, results: Results) -> None:

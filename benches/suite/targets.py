@@ -1,6 +1,6 @@
 """The six targets: how clang compiles for each and which emulator runs its code."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -18,11 +18,20 @@ class Target:
     emulator_flags: tuple[str, ...] = ()
     board: str | None = None
     """The machine of qemu-system-arm that runs the code on bare metal, in place of a Linux emulator."""
+    core: str | None = None
+    """The Cortex-M core, if there is a cycle model of it."""
+    level: str = "-O2"
+    """clang's optimisation level. The back end's is always 2, as it is for clang -Os and -Oz."""
+
+    def at_level(self, level: str) -> "Target":
+        """The same processor, under a name of its own if the level is another."""
+        return self if level == self.level else replace(self, name=self.name + level, level=level)
 
 
 NEWLIB = "/usr/include/newlib"
 
 X86_64 = Target("x86-64", "x86-64", ("--target=x86_64-linux-gnu",), "/usr/include", "qemu-x86_64")
+X86_64_V3 = replace(X86_64, name="x86-64-v3", title="x86-64-v3", flags=(*X86_64.flags, "-march=x86-64-v3"))
 
 TARGETS = (
     X86_64,
@@ -40,6 +49,7 @@ TARGETS = (
         NEWLIB,
         "qemu-arm",
         runtime_flags=("-mcpu=cortex-m7", "-mfpu=fpv5-d16"),
+        core="cortex-m4",
     ),
     Target(
         "cortex-m0",
@@ -49,6 +59,7 @@ TARGETS = (
         "qemu-arm",
         hard_float=False,
         runtime_flags=("-mcpu=cortex-m7", "-mfpu=fpv5-d16", "-mfloat-abi=softfp"),
+        core="cortex-m0",
     ),
     Target(
         "rv32",

@@ -21,10 +21,11 @@ struct image {
   uint8_t bytes[4096];
 };
 
+/* The attribute is for GCC under -fwhole-program. */
 #ifdef CALLER
 #define KERNEL(function) extern __typeof__(function) *const kernel;
 #else
-#define KERNEL(function) __typeof__(function) *const kernel = function;
+#define KERNEL(function) __attribute__((externally_visible)) __typeof__(function) *const kernel = function;
 #endif
 
 void call(struct image *image);

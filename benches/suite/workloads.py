@@ -1,0 +1,142 @@
+"""What can be measured: a kernel of the corpus, or a function in a file of the user's."""
+
+import random
+import re
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+from .corpus import Kernel, caller_module, kernel_module
+from .images import IMAGE_BYTES, ORDINARY_IMAGES, images
+from .machine import object_file
+from .targets import Target
+from .tools import WORK, Command, ToolError, digest, llvm, llvm_version, refresh, run, write_text
+
+BUFFER_BYTES = 65536 + 320
+"""Buffers are staggered, or all would compete for the same cache sets."""
+USUAL_INTEGER = "16"
+C_TYPES = {"i1": "_Bool", "i8": "char", "i16": "short", "i32": "int", "i64": "long long", "ptr": "void *"}
+C_TYPES |= {"float": "float", "double": "double"}
+
+
+class Workload(Protocol):
+    """A module to compile, and a way to run it."""
+
+    @property
+    def name(self) -> str:
+        """Its row's label."""
+
+    def module(self, target: Target) -> Path:
+        """The IR that both compilers start from."""
+
+    def caller(self, target: Target, own_memory: bool = False) -> Path:
+        """An object that defines `call`. With `own_memory` it needs no more than an image of the caller."""
+
+    def inputs(self) -> list[bytes]:
+        """The memory of each call."""
+
+
+@dataclass(frozen=True)
+class CorpusKernel:
+    """A kernel of the corpus."""
+
+    kernel: Kernel
+
+    @property
+    def name(self) -> str:
+        return self.kernel.name
+
+    def module(self, target: Target) -> Path:
+        return kernel_module(self.kernel, target)
+
+    def caller(self, target: Target, own_memory: bool = False) -> Path:
+        return object_file(caller_module(self.kernel, target), target)
+
+    def inputs(self) -> list[bytes]:
+        count = 1 if self.kernel.group == "whole programs" else ORDINARY_IMAGES
+        data = images(self.kernel.numbers, count)
+        return [data[start : start + IMAGE_BYTES] for start in range(0, len(data), IMAGE_BYTES)]
+
+
+@dataclass(frozen=True)
+class SourceFile:
+    """A function in a free-standing file of C or IR. Each pointer gets a buffer of its own."""
+
+    path: Path
+    function: str
+    """Empty for the last one that the file exports."""
+    numbers: Sequence[str]
+    """The arguments that are not pointers, in order."""
+    flags: Sequence[str]
+
+    @classmethod
+    def parse(cls, text: str, flags: Sequence[str]) -> "SourceFile":
+        """Read `FILE[:FUNCTION[:NUMBER,...]]`."""
+        path, function, numbers, *_ = [*text.split(":"), "", ""]
+        if not Path(path).is_file():
+            raise ToolError(f"`{path}` is neither a kernel of the corpus nor a file")
+        return cls(Path(path), function, numbers.split(",") if numbers else [], flags)
+
+    @property
+    def name(self) -> str:
+        return self.path.stem + (f":{self.function}" if self.function else "")
+
+    def module(self, target: Target) -> Path:
+        command: Command = [
+            llvm("clang"),
+            *target.flags,
+            target.level,
+            "-w",
+            "-ffreestanding",
+            *self.flags,
+            "-S",
+            "-emit-llvm",
+        ]
+        product = WORK / "files" / target.name / f"{self.path.stem}-{digest(repr(self))[:8]}.ll"
+        return refresh(
+            product,
+            digest(llvm_version(), [str(word) for word in command], self.path),
+            lambda: run([*command, self.path, "-o", product]),
+        )
+
+    def _signature(self, module: Path) -> tuple[str, list[str]]:
+        exported = dict(
+            re.findall(r"(?m)^define (?!internal|private)[^@]*@(\w+)\((.*)\)", module.read_text())
+        )
+        name = self.function or next(reversed(exported), "")
+        if name not in exported:
+            raise ToolError(f"{self.path} exports no function {name}".strip())
+        parameters = re.sub(r"\((?:[^()]|\([^()]*\))*\)", "", exported[name])
+        kinds = [each.split()[0] for each in parameters.split(",") if each]
+        if unknown := set(kinds) - set(C_TYPES):
+            raise ToolError(f"{self.path}: cannot pass {name} an argument of type {unknown.pop()}")
+        return name, [C_TYPES[kind] for kind in kinds]
+
+    def caller(self, target: Target, own_memory: bool = False) -> Path:
+        module = self.module(target)
+        (name, kinds), numbers = self._signature(module), iter(self.numbers)
+        arguments = [
+            f"memory + {index * BUFFER_BYTES}" if kind == "void *" else next(numbers, USUAL_INTEGER)
+            for index, kind in enumerate(kinds)
+        ]
+        words = len(kinds) * BUFFER_BYTES // 4
+        text = f"""void {name}({", ".join(kinds) or "void"});
+static _Alignas(64) unsigned own[{words + 1}] = {{[0 ... {words}] = 0x3C123456}};
+void call(char *image) {{
+  char *memory = {"(char *)own" if own_memory else "image"};
+  {name}({", ".join(arguments)});
+}}
+"""
+        source = write_text(module.with_name(f"{module.stem}-caller{int(own_memory)}.c"), text)
+        return object_file(source, target, "-ffreestanding", *["-fPIC"] * own_memory)
+
+    def inputs(self) -> list[bytes]:
+        """Random words, whose exponents make them small numbers when read as floats."""
+        generator, count = random.Random(0), 12 * BUFFER_BYTES // 4
+        return [
+            struct.pack(
+                f"<{count}I", *(generator.getrandbits(32) & 0x81FFFFFF | 0x3C000000 for _ in range(count))
+            )
+        ]

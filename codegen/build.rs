@@ -1,5 +1,5 @@
 //! Compiles the C++ shim against LLVM 22. LLVM's headers are slow to parse, so an object is rebuilt only
-//! when its source or a shim header is newer.
+//! when its source or a shim header that it includes is newer.
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -29,6 +29,13 @@ fn shim_files(extension: &str) -> Vec<PathBuf> {
     files
 }
 
+/// When a source, or a shim header that it includes, last changed. Shim headers do not include each other.
+fn newest_input(source: &Path) -> Option<SystemTime> {
+    let text = fs::read_to_string(source).expect("the shim's sources are text");
+    let included = text.lines().filter_map(|line| line.strip_prefix("#include \"")?.strip_suffix('"'));
+    included.filter_map(|name| modified(&Path::new("shim").join(name))).chain(modified(source)).max()
+}
+
 fn main() {
     println!("cargo:rerun-if-changed=shim");
     println!("cargo:rerun-if-env-changed=LLVM_SYS_221_PREFIX");
@@ -48,13 +55,11 @@ fn main() {
     }
 
     let out = PathBuf::from(env::var_os("OUT_DIR").expect("cargo sets OUT_DIR"));
-    let mut shared_inputs = shim_files("h");
-    shared_inputs.push(Path::new(&include).join("llvm/Config/llvm-config.h"));
-    let headers = shared_inputs.iter().filter_map(|path| modified(path)).max();
+    let llvm = modified(&Path::new(&include).join("llvm/Config/llvm-config.h"));
     let mut objects = Vec::new();
     for source in shim_files("cpp") {
         let object = out.join(source.file_name().expect("a file has a name")).with_extension("o");
-        if modified(&object) < modified(&source).max(headers) {
+        if modified(&object) < newest_input(&source).max(llvm) {
             let compiled = build.clone().file(&source).compile_intermediates();
             fs::rename(&compiled[0], &object).expect("OUT_DIR is writable");
         }

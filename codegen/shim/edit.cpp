@@ -1,4 +1,5 @@
 // The edits that Rust makes to a machine function, by instruction and virtual register number.
+// src/machine/session.rs checks every number before it gets here.
 
 #include "machine.h"
 #include "llvm/CodeGen/MachineInstrBuilder.h"
@@ -15,14 +16,15 @@ MachineInstr &edited(Session *S, uint32_t Index) {
   return *S->Instructions[Index];
 }
 
-// The end of an instruction and of the debug instructions that follow it.
-MachineBasicBlock::iterator pastDebug(MachineInstr &MI) {
-  return skipDebugInstructionsForward(std::next(MachineBasicBlock::iterator(MI)), MI.getParent()->end(),
-                                      false);
-}
-
 MachineBasicBlock::iterator beside(MachineInstr &MI, bool After) {
   return std::next(MachineBasicBlock::iterator(MI), After);
+}
+
+// A register's class may have grown past what the target's spill instruction takes, as on Helium.
+void constrainTo(Session *S, Register Reg, const MachineInstr &MI) {
+  const TargetRegisterClass *Class = S->MRI.getRegClass(Reg);
+  if (const TargetRegisterClass *Narrow = MI.getRegClassConstraintEffectForVReg(Reg, Class, &S->TII, &S->TRI))
+    S->MRI.setRegClass(Reg, Narrow);
 }
 
 void replace(Session *S, uint32_t Index, MachineInstr *New) {
@@ -36,23 +38,6 @@ void replace(Session *S, uint32_t Index, MachineInstr *New) {
 } // namespace
 
 extern "C" {
-
-// Puts the consecutive instructions that `Order` names into that order.
-void insitu_reorder(Session *S, const uint32_t *Order, size_t Count) {
-  MachineInstr &Last = edited(S, *std::max_element(Order, Order + Count));
-  MachineBasicBlock &MBB = *Last.getParent();
-  MachineBasicBlock::iterator End = pastDebug(Last);
-  std::vector<MachineInstr *> Sequence;
-  for (uint32_t Index : ArrayRef(Order, Count)) {
-    MachineInstr &MI = edited(S, Index);
-    for (MachineInstr &Member : make_range(MachineBasicBlock::iterator(MI), pastDebug(MI)))
-      Sequence.push_back(&Member);
-  }
-  for (MachineInstr *MI : Sequence) {
-    MI->clearKillInfo();
-    MBB.splice(End, &MBB, MI);
-  }
-}
 
 uint32_t insitu_new_register(Session *S, uint32_t Class) {
   return S->MRI.createVirtualRegister(S->TRI.getRegClass(Class)).virtRegIndex();
@@ -91,6 +76,7 @@ void insitu_erase(Session *S, uint32_t Index) {
     if (MO.getReg().isVirtual() && S->MRI.hasOneDef(MO.getReg()))
       S->MRI.markUsesInDebugValueAsUndef(MO.getReg());
   MI.eraseFromParent();
+  S->Instructions[Index] = nullptr;
 }
 
 // Merges the load that defines `Reg` into `User`, if that is its only use and the target can.
@@ -100,7 +86,7 @@ bool insitu_fold_load(Session *S, uint32_t User, uint32_t Reg) {
   // A call has records of its own, for debuggers and for control-flow checks.
   if (S->Instructions[User]->isCall() || S->Instructions[User]->hasUnmodeledSideEffects())
     return false;
-  if (!Load->canFoldAsLoad() || !Load->mayLoad() || !S->MRI.hasOneNonDBGUse(Loaded))
+  if (!Load || !Load->canFoldAsLoad() || !Load->mayLoad() || !S->MRI.hasOneNonDBGUse(Loaded))
     return false;
   MachineInstr *Folded = S->TII.optimizeLoadInstr(edited(S, User), &S->MRI, Loaded, Load);
   if (Folded)
@@ -130,12 +116,14 @@ void insitu_store(Session *S, uint32_t Reg, int Slot, uint32_t After) {
   MachineInstr &MI = edited(S, After);
   S->TII.storeRegToStackSlot(*MI.getParent(), beside(MI, true), reg(Reg), false, Slot,
                              S->MRI.getRegClass(reg(Reg)), Register());
+  constrainTo(S, reg(Reg), *beside(MI, true));
 }
 
 void insitu_load(Session *S, uint32_t Reg, int Slot, uint32_t Before) {
   MachineInstr &MI = edited(S, Before);
   S->TII.loadRegFromStackSlot(*MI.getParent(), MI, reg(Reg), Slot, S->MRI.getRegClass(reg(Reg)),
                               Register());
+  constrainTo(S, reg(Reg), *MI.getPrevNode());
 }
 
 // `To` and `From` are numbered as LLVM does, and may be physical.

@@ -6,16 +6,18 @@
 #include "llvm/CodeGen/MachineFunctionPass.h"
 #include "llvm/CodeGen/Passes.h"
 #include "llvm/IR/OptBisect.h"
+#include "llvm/PassInfo.h"
 #include "llvm/Target/RegisterTargetPassConfigCallback.h"
 #include "llvm/Target/TargetMachine.h"
 
 using namespace llvm;
 
 extern "C" void insitu_machine_stage(Stage, Session *, const Function *, const char *Triple, void *Probe);
+extern "C" bool insitu_skips_constant_hoisting(const Function *);
 
 namespace {
 
-// In force from instruction selection to register allocation of one function, which one thread does.
+// In force for some passes on one function, all of which one thread runs.
 thread_local struct Gate : OptPassGate {
   OptPassGate *Previous = nullptr;
   std::vector<std::string> Skipped;
@@ -25,6 +27,37 @@ thread_local struct Gate : OptPassGate {
     return !is_contained(Skipped, Pass) && (!Previous->isEnabled() || Previous->shouldRunPass(Pass, Unit));
   }
 } TheGate;
+
+void skip(LLVMContext &Context, const char *Pass) {
+  if (!TheGate.Previous) {
+    TheGate.Previous = &Context.getOptPassGate();
+    Context.setOptPassGate(TheGate);
+  }
+  TheGate.Skipped.push_back(Pass);
+}
+
+void skipNothing(LLVMContext &Context) {
+  if (TheGate.Previous)
+    Context.setOptPassGate(*std::exchange(TheGate.Previous, nullptr));
+  TheGate.Skipped.clear();
+}
+
+// Stands on either side of constant hoisting, which is a pass on IR.
+template <bool Before> struct HoistingHook : FunctionPass {
+  static inline char ID = 0;
+
+  HoistingHook() : FunctionPass(ID) {}
+  StringRef getPassName() const override { return "insitu"; }
+  void getAnalysisUsage(AnalysisUsage &Usage) const override { Usage.setPreservesAll(); }
+
+  bool runOnFunction(Function &F) override {
+    if (!Before)
+      skipNothing(F.getContext());
+    else if (F.hasFnAttribute("insitu-plan") && insitu_skips_constant_hoisting(&F))
+      skip(F.getContext(), "consthoist");
+    return false;
+  }
+};
 
 // Edits redefine registers freely; this gives each connected piece a register of its own.
 void recomputeLiveness(MachineFunction &MF, LiveIntervals &LIS) {
@@ -57,10 +90,9 @@ template <Stage At> struct Hook : MachineFunctionPass {
 
   bool runOnMachineFunction(MachineFunction &MF) override {
     const Function &F = MF.getFunction();
-    if (At == Allocated && TheGate.Previous) {
-      F.getContext().setOptPassGate(*std::exchange(TheGate.Previous, nullptr));
-      TheGate.Skipped.clear();
-    }
+    // The hook after constant hoisting is missing where that pass is.
+    if (At == Selected || At == Allocated)
+      skipNothing(F.getContext());
     if (!Probe && !F.hasFnAttribute("insitu-plan") && !F.hasFnAttribute("insitu-no-spill"))
       return false;
     Session S{MF};
@@ -91,6 +123,10 @@ void insertHooks(TargetMachine &TM, TargetPassConfig &Config, void *Probe) {
   const Triple &Target = TM.getTargetTriple();
   if (Target.isGPU() || Target.isWasm() || Target.isSPIROrSPIRV() || Target.isDXIL())
     return;
+  if (const PassInfo *Hoisting = Pass::lookupPassInfo("consthoist")) {
+    Config.insertPass(&ShadowStackGCLoweringID, new HoistingHook<true>());
+    Config.insertPass(Hoisting->getTypeInfo(), new HoistingHook<false>());
+  }
   Config.insertPass(&FinalizeISelID, new Hook<Selected>(Probe));
   if (Config.getOptimizeRegAlloc()) {
     Config.insertPass(&DetectDeadLanesID, new Hook<Ssa>(Probe));
@@ -101,11 +137,4 @@ void insertHooks(TargetMachine &TM, TargetPassConfig &Config, void *Probe) {
 
 Pass *createFinalHook(void *Probe) { return new Hook<Final>(Probe); }
 
-extern "C" void insitu_skip_pass(Session *S, const char *Pass) {
-  LLVMContext &Context = S->MF.getFunction().getContext();
-  if (!TheGate.Previous) {
-    TheGate.Previous = &Context.getOptPassGate();
-    Context.setOptPassGate(TheGate);
-  }
-  TheGate.Skipped.push_back(Pass);
-}
+extern "C" void insitu_skip_pass(Session *S, const char *Pass) { skip(S->MF.getFunction().getContext(), Pass); }

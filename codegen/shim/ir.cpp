@@ -11,6 +11,8 @@
 #include "llvm/IR/Module.h"
 #include "llvm/IR/Verifier.h"
 #include "llvm/Transforms/Utils/Cloning.h"
+#include <map>
+#include <mutex>
 
 using namespace llvm;
 
@@ -74,6 +76,54 @@ char *insitu_verify_function(Function *F) {
 
 void insitu_move_before(Instruction *I, Instruction *Position) {
   I->moveBefore(Position->getIterator());
+}
+
+// Takes an instruction out of its program. It is not freed but moved to a module that lives as long as the
+// context, so that a handle on it stays valid.
+void insitu_retire(Instruction *I) {
+  static std::mutex Lock;
+  static auto &Stores = *new std::map<LLVMContext *, WeakVH>;
+  LLVMContext &Context = I->getContext();
+  std::unique_lock Held(Lock);
+  WeakVH &Store = Stores[&Context];
+  Held.unlock();
+  if (!Store) {
+    auto *Owner = new Module("insitu.erased", Context);
+    Owner->setDataLayout(I->getDataLayout());
+    auto *Type = FunctionType::get(Type::getVoidTy(Context), false);
+    Store = BasicBlock::Create(Context, "", Function::Create(Type, GlobalValue::InternalLinkage, "", Owner));
+  }
+  auto *Block = cast<BasicBlock>(Store);
+  if (!I->getType()->isVoidTy())
+    I->replaceAllUsesWith(PoisonValue::get(I->getType()));
+  for (Use &Operand : I->operands())
+    if (Operand.get())
+      Operand.set(isa<BasicBlock>(Operand) ? static_cast<Value *>(Block) : PoisonValue::get(Operand->getType()));
+  I->dropUnknownNonDebugMetadata();
+  I->setMetadata(LLVMContext::MD_DIAssignID, nullptr);
+  if (I->hasName())
+    I->setName("");
+  I->removeFromParent();
+  I->insertInto(Block, Block->end());
+}
+
+// No remark is as hot as the highest threshold. Gives what `insitu_restore_remarks` needs.
+uint64_t insitu_silence_remarks(Function *F) {
+  uint64_t Threshold = F->getContext().getDiagnosticsHotnessThreshold();
+  F->getContext().setDiagnosticsHotnessThreshold(UINT64_MAX);
+  return Threshold;
+}
+
+// The highest threshold is also how LLVM answers when the profile is to set it.
+void insitu_restore_remarks(Function *F, uint64_t Threshold) {
+  F->getContext().setDiagnosticsHotnessThreshold(Threshold == UINT64_MAX ? std::nullopt : std::optional(Threshold));
+}
+
+void insitu_drop_debug_values(Function *F) {
+  for (Instruction &I : instructions(F))
+    for (DbgVariableRecord &Record : make_early_inc_range(filterDbgVars(I.getDbgRecordRange())))
+      if (!Record.isDbgDeclare())
+        Record.eraseFromParent();
 }
 
 void insitu_drop_poison_flags(Instruction *I) { I->dropPoisonGeneratingAnnotations(); }

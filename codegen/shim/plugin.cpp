@@ -22,6 +22,8 @@ cl::list<std::string> Options[] = {
     option("insitu-mode", "auto|force|off", "Keep what measures better, force the in-situ form, or do nothing"),
     option("insitu-effort", "1..3", "Search budget (default 2)"),
     option("insitu-fp", "strict|relaxed", "Whether float results must stay bit-identical (default strict)"),
+    option("insitu-fp-registers", "auto|always|never", "Whether integers may use floating-point registers"),
+    option("insitu-growth", "bytes", "The most code that a function may gain for speed (default 4096)"),
     option("insitu-stages", "settings|order|all", "How much of the optimiser runs (default all)"),
     option("insitu-transpose", "g=f(const,linear,...)", "Define g as the transpose of f"),
     option("insitu-inverse", "g=f", "Define g as the inverse of the in-place map f"),

@@ -1,10 +1,7 @@
 // Describes a machine function as a stream of words, which src/machine/snapshot.rs reads.
 
+#include "evolution.h"
 #include "machine.h"
-#include "llvm/Analysis/AssumptionCache.h"
-#include "llvm/Analysis/LoopInfo.h"
-#include "llvm/Analysis/ScalarEvolution.h"
-#include "llvm/Analysis/TargetLibraryInfo.h"
 #include "llvm/CodeGen/MachineBlockFrequencyInfo.h"
 #include "llvm/CodeGen/MachineBranchProbabilityInfo.h"
 #include "llvm/CodeGen/MachineDominators.h"
@@ -14,8 +11,6 @@
 #include "llvm/CodeGen/TargetFrameLowering.h"
 #include "llvm/CodeGen/TargetLowering.h"
 #include "llvm/CodeGen/TargetSchedule.h"
-#include "llvm/IR/Dominators.h"
-#include "llvm/IR/Module.h"
 
 using namespace llvm;
 
@@ -70,10 +65,17 @@ struct Writer {
                            : Model.computeOperandLatency(Producer->getParent(), Producer->getOperandNo(),
                                                          &MI, MO.getOperandNo());
     uint32_t From = MI.isPHI() && MO.isUse() ? Numbers[MI.getOperand(MO.getOperandNo() + 1).getMBB()] : None;
+    unsigned Position = MO.getOperandNo();
+    const MCOperandInfo *Declared =
+        Position < MI.getDesc().getNumOperands() ? &MI.getDesc().operands()[Position] : nullptr;
+    const TargetRegisterClass *Class = Declared ? S.TII.getRegClass(MI.getDesc(), Position) : nullptr;
+    Register Stack = S.MF.getSubtarget().getTargetLowering()->getStackPointerRegisterToSaveRestore();
     put({Number,
          bits({Reg.isVirtual(), MO.readsReg(), MO.isDef(), Reg.isPhysical() && S.MRI.isReserved(Reg),
-               MO.isTied(), MO.isEarlyClobber(), MO.getSubReg() != 0}),
-         Latency, From});
+               MO.isTied(), MO.isEarlyClobber(), MO.getSubReg() != 0, MO.isImplicit(),
+               Declared && Declared->OperandType == MCOI::OPERAND_MEMORY, Declared && Declared->isPredicate(),
+               Reg.isPhysical() && Stack && S.TRI.regsOverlap(Reg, Stack)}),
+         Latency, From, Position, Class ? Class->getID() : None});
   }
 
   void operands(const MachineInstr &MI, uint32_t &Count) {
@@ -88,7 +90,7 @@ struct Writer {
       };
       if (MO.getReg().isVirtual())
         Emit(MO.getReg().virtRegIndex(), MO.getReg().id());
-      else if (!S.TRI.isConstantPhysReg(MO.getReg()))
+      else if (!S.TRI.isConstantPhysReg(MO.getReg()) && MO.getReg() != S.TRI.getProgramCounter())
         for (MCRegUnit Unit : S.TRI.regunits(MO.getReg()))
           Emit(uint32_t(Unit), uint32_t(Unit));
     }
@@ -117,7 +119,10 @@ struct Writer {
     put({bits({MI.isPHI(), MI.isCall(), MI.isTerminator(), Effects, MI.mayLoad(), MI.mayStore(),
                MI.isDereferenceableInvariantLoad(), MI.isCopy(), MI.isMetaInstruction(),
                MI.isTransient(), MI.isCommutable(), Skippable,
-               MI.getOpcode() == TargetOpcode::LOAD_STACK_GUARD}),
+               MI.getOpcode() == TargetOpcode::LOAD_STACK_GUARD, MI.isBranch(MachineInstr::IgnoreBundle),
+               MI.isReturn(MachineInstr::IgnoreBundle), MI.isInlineAsm(),
+               MI.getFlag(MachineInstr::FrameSetup) || MI.getFlag(MachineInstr::FrameDestroy)}),
+         MI.getOpcode(),
          MI.isTransient() ? 0 : Model.computeInstrLatency(&MI), Model.getNumMicroOps(&MI),
          Several ? MI.getNumExplicitOperands() + 1 - MI.getDesc().getNumOperands() : 0, spillSlot(MI)});
     list([&](uint32_t &Count) { operands(MI, Count); });
@@ -176,7 +181,7 @@ struct Writer {
     bool Unusual = S.MF.exposesReturnsTwice() || S.MF.hasEHFunclets();
     for (MachineBasicBlock &MBB : S.MF) {
       Numbers.insert({&MBB, Numbers.size()});
-      Unusual |= MBB.isInlineAsmBrIndirectTarget();
+      Unusual |= MBB.isInlineAsmBrIndirectTarget() || MBB.isMachineBlockAddressTaken();
       for (MachineInstr &MI : MBB.instrs())
         Unusual |= MI.isBundled() || MI.getOpcode() == TargetOpcode::STATEPOINT;
     }
@@ -215,17 +220,11 @@ struct Writer {
   DenseMap<const MachineLoop *, double> countedLoops(MachineLoopInfo &Loops,
                                                      MachineBlockFrequencyInfo &Frequencies,
                                                      MachineBranchProbabilityInfo &Probabilities) {
-    Function &F = S.MF.getFunction();
-    TargetLibraryInfoImpl Library(F.getParent()->getTargetTriple());
-    TargetLibraryInfo Calls(Library, &F);
-    AssumptionCache Assumptions(F);
-    DominatorTree Dominators(F);
-    LoopInfo Sources(Dominators);
-    ScalarEvolution Evolution(F, Calls, Assumptions, Dominators, Sources);
+    Evolution Sources(S.MF.getFunction());
     DenseMap<const MachineLoop *, double> Corrections;
     for (MachineLoop *Own : Loops.getLoopsInPreorder()) {
       MachineBasicBlock *Header = Own->getHeader();
-      Loop *Source = Sources.getLoopFor(Header->getBasicBlock());
+      Loop *Source = Sources.Loops.getLoopFor(Header->getBasicBlock());
       if (!Source || Source->getLoopDepth() != Own->getLoopDepth())
         continue;
       BlockFrequency Entries(0);
@@ -233,7 +232,7 @@ struct Writer {
         if (!Own->contains(From))
           Entries += Frequencies.getBlockFreq(From) * Probabilities.getEdgeProbability(From, Header);
       uint64_t Runs = Frequencies.getBlockFreq(Header).getFrequency();
-      if (unsigned Trips = Evolution.getSmallConstantTripCount(Source); Trips && Runs)
+      if (unsigned Trips = Sources.Scalars.getSmallConstantTripCount(Source); Trips && Runs)
         Corrections[Own] = double(Trips) * Entries.getFrequency() / Runs;
     }
     return Corrections;
@@ -293,6 +292,40 @@ uint32_t insitu_code_bytes(Session *S) {
     for (MachineInstr &MI : MBB)
       Bytes += S->TII.getInstSizeInBytes(MI);
   return std::min<uint64_t>(Bytes, None);
+}
+
+uint32_t insitu_saved_registers(Session *S) { return S->MF.getFrameInfo().getCalleeSavedInfo().size(); }
+
+const char *insitu_opcode_name(Session *S, uint32_t Opcode) { return S->TII.getName(Opcode).data(); }
+
+// The symbol that a call names, or the text of an assembly statement; otherwise null.
+const char *insitu_symbol(Session *S, uint32_t Index, size_t *Length, bool *IsOfRuntime) {
+  for (const MachineOperand &MO : S->Instructions[Index]->operands()) {
+    if (!MO.isSymbol() && !MO.isGlobal() && !MO.isMCSymbol())
+      continue;
+    StringRef Name = MO.isSymbol()   ? MO.getSymbolName()
+                     : MO.isGlobal() ? MO.getGlobal()->getName()
+                                     : MO.getMCSymbol()->getName();
+    *Length = Name.size(), *IsOfRuntime = !MO.isGlobal();
+    return Name.data();
+  }
+  return nullptr;
+}
+
+// Whether a number names something. `Kind` is a `Numbered` of src/machine/session.rs.
+bool insitu_exists(Session *S, int Kind, uint32_t Number) {
+  switch (Kind) {
+  case 0:
+    return Number < S->Instructions.size() && S->Instructions[Number];
+  case 1:
+    return Number < S->MRI.getNumVirtRegs();
+  case 2:
+    return Number < S->TRI.getNumRegs();
+  case 3:
+    return Number < S->TRI.getNumRegClasses();
+  default:
+    return Number < S->TII.getNumOpcodes();
+  }
 }
 
 bool insitu_machine_may_alias(Session *S, uint32_t First, uint32_t Second) {

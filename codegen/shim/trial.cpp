@@ -6,11 +6,15 @@
 #include "llvm/Analysis/TargetTransformInfo.h"
 #include "llvm/Bitcode/BitcodeReader.h"
 #include "llvm/Bitcode/BitcodeWriter.h"
+#include "llvm/CodeGen/CodeGenTargetMachineImpl.h"
 #include "llvm/CodeGen/MachineModuleInfo.h"
 #include "llvm/IR/DebugInfo.h"
 #include "llvm/IR/DiagnosticInfo.h"
+#include "llvm/IR/InlineAsm.h"
+#include "llvm/IR/InstIterator.h"
 #include "llvm/IR/LegacyPassManager.h"
 #include "llvm/IR/Module.h"
+#include "llvm/Object/ObjectFile.h"
 #include "llvm/Target/TargetLoweringObjectFile.h"
 #include "llvm/Target/TargetMachine.h"
 #include "llvm/Transforms/Utils/Cloning.h"
@@ -20,6 +24,9 @@ using namespace llvm;
 extern "C" void insitu_trial_note(void *Probe, const char *Key, const char *Value);
 
 namespace {
+
+// The most bytes of a global's contents that a trial gets.
+constexpr uint64_t LongestContents = 4096;
 
 // Gives the new module a stand-in for each global that the function names.
 struct StandIns final : ValueMaterializer {
@@ -60,7 +67,10 @@ struct StandIns final : ValueMaterializer {
       New->setUnnamedAddr(Old->getUnnamedAddr());
       if (Old->hasDefinitiveInitializer() && isa<ConstantData>(Old->getInitializer()) &&
           !Old->hasAvailableExternallyLinkage()) {
-        New->setInitializer(Old->getInitializer());
+        // The back end reads contents only to copy a few of them into the code. A long table would be
+        // written and parsed again for every trial.
+        bool IsLong = Old->getDataLayout().getTypeAllocSize(Old->getValueType()) > LongestContents;
+        New->setInitializer(IsLong ? UndefValue::get(Old->getValueType()) : Old->getInitializer());
         New->setLinkage(Old->getLinkage());
       }
     }
@@ -155,6 +165,28 @@ struct Listener final : DiagnosticHandler {
   }
 };
 
+// Whether the trial's object file can be written at little cost and without the rest of the module: inline
+// assembly may use its macros, and every global would be written out in full.
+bool assemblesAlone(Module &M) {
+  for (GlobalVariable &Global : M.globals())
+    if (Global.hasInitializer() && M.getDataLayout().getTypeAllocSize(Global.getValueType()) > 1 << 16)
+      return false;
+  return none_of(instructions(M.getFunction("insitu.trial")), [](Instruction &I) {
+    auto *Call = dyn_cast<CallBase>(&I);
+    return Call && Call->isInlineAsm() && !cast<InlineAsm>(Call->getCalledOperand())->getAsmString().empty();
+  });
+}
+
+uint64_t textBytes(StringRef Object) {
+  auto File = object::ObjectFile::createObjectFile(MemoryBufferRef(Object, "trial"));
+  if (!File)
+    return consumeError(File.takeError()), 0;
+  uint64_t Bytes = 0;
+  for (const object::SectionRef &Section : (*File)->sections())
+    Bytes += Section.isText() ? Section.getSize() : 0;
+  return Bytes;
+}
+
 } // namespace
 
 // `Plan` becomes the copy's "insitu-plan" attribute.
@@ -196,7 +228,15 @@ extern "C" void insitu_trial(TargetMachine *TM, Function *F, const char *Plan, v
     return insitu_trial_note(Probe, "error", "a candidate that cannot be selected would end the process");
   // The assembly printer does this anew for the real compilation.
   TM->getObjFileLowering()->Initialize(Machine->getMMI().getContext(), *TM);
+  // Only x86's assembler knows how long an instruction is.
+  SmallString<0> Object;
+  raw_svector_ostream ObjectStream(Object);
+  if (TM->getTargetTriple().isX86() && assemblesAlone(M))
+    static_cast<CodeGenTargetMachineImpl *>(TM)->addAsmPrinter(
+        Passes, ObjectStream, nullptr, CodeGenFileType::ObjectFile, Machine->getMMI().getContext());
   Passes.run(M);
+  if (uint64_t Bytes = Object.empty() ? 0 : textBytes(Object))
+    insitu_trial_note(Probe, "CodeBytes", std::to_string(Bytes).c_str());
 }
 
 extern "C" bool insitu_target_optimizes(TargetMachine *TM) {

@@ -5,6 +5,7 @@ mod deprecated;
 pub mod guard;
 pub mod host;
 pub mod ir;
+pub mod leakage;
 pub mod machine;
 pub mod measure;
 pub mod memory;

@@ -7,6 +7,7 @@ use inkwell::llvm_sys::prelude::LLVMValueRef;
 use inkwell::llvm_sys::target_machine::LLVMTargetMachineRef;
 
 use crate::ir::{Function, c_string};
+use crate::leakage::Leakage;
 use crate::machine::Plan;
 use crate::machine::probe::Probe;
 use crate::measure::{Measurement, Registers};
@@ -36,6 +37,10 @@ pub struct Traits {
     pub rounds_in_spills: bool,
     /// The size of the code, if the target can tell.
     pub code_bytes: Option<u32>,
+    /// Whether any instruction touches a floating-point or vector register.
+    pub uses_fp_registers: bool,
+    /// The loads and stores in exclusive sections, with those that begin and end them.
+    pub exclusive_accesses: usize,
 }
 
 /// What a trial found.
@@ -47,6 +52,8 @@ pub struct Trial {
     pub registers: Registers,
     /// The kind of its code and of the core.
     pub traits: Traits,
+    /// What its timing may tell about its inputs.
+    pub leakage: Leakage,
     /// If asked for: for each register class, a number of values that are live at once in every order.
     pub lower_bounds: BTreeMap<String, u32>,
 }
@@ -84,6 +91,7 @@ pub fn compile(
             measurement: probe.measurement,
             registers: probe.registers,
             traits: probe.traits,
+            leakage: probe.leakage,
             lower_bounds: probe.lower_bounds,
         }),
     }

@@ -28,6 +28,20 @@ pub enum FloatPolicy {
     Relaxed,
 }
 
+/// When `-insitu-fp-registers` lets integers be kept, or computed, in floating-point and vector registers.
+/// Interrupt handlers and functions built with `-mno-implicit-float` never are.
+#[derive(Clone, Copy, PartialEq, Eq, Debug, Default, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum FpRegisters {
+    /// On 32-bit Arm, only in a function whose stock code uses such registers. Elsewhere always.
+    #[default]
+    Auto,
+    /// Wherever the target has them.
+    Always,
+    /// Nowhere.
+    Never,
+}
+
 /// How much of the optimiser `-insitu-stages` lets run. Each stage includes those before it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug, Default, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -50,6 +64,8 @@ pub struct Options {
     pub effort: u8,
     /// `-insitu-fp`
     pub floats: FloatPolicy,
+    /// `-insitu-fp-registers`
+    pub fp_registers: FpRegisters,
     /// `-insitu-stages`
     pub stages: Stages,
     /// The functions to derive.
@@ -62,6 +78,7 @@ impl Default for Options {
             mode: Mode::default(),
             effort: 2,
             floats: FloatPolicy::default(),
+            fp_registers: FpRegisters::default(),
             stages: Stages::default(),
             requests: Requests::default(),
         }
@@ -104,12 +121,16 @@ impl Options {
         let modes = [("auto", Mode::Auto), ("force", Mode::Force), ("off", Mode::Off)];
         let floats = [("strict", FloatPolicy::Strict), ("relaxed", FloatPolicy::Relaxed)];
         let stages = [("settings", Stages::Settings), ("order", Stages::Order), ("all", Stages::All)];
+        let fp_registers =
+            [("auto", FpRegisters::Auto), ("always", FpRegisters::Always), ("never", FpRegisters::Never)];
         let default = Options::default();
         Ok(Options {
             mode: choice(&values, "insitu-mode", &modes)?.unwrap_or(default.mode),
             effort: choice(&values, "insitu-effort", &[("1", 1), ("2", 2), ("3", 3)])?
                 .unwrap_or(default.effort),
             floats: choice(&values, "insitu-fp", &floats)?.unwrap_or(default.floats),
+            fp_registers: choice(&values, "insitu-fp-registers", &fp_registers)?
+                .unwrap_or(default.fp_registers),
             stages: choice(&values, "insitu-stages", &stages)?.unwrap_or(default.stages),
             requests: Requests {
                 transposes: values("insitu-transpose"),

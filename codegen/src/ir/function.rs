@@ -4,16 +4,19 @@ use std::ffi::c_char;
 use std::ops::Deref;
 
 use super::sys::LLVMAttributeFunctionIndex as ON_FUNCTION;
-use super::sys::LLVMLinkage;
 use super::sys::core::*;
 use super::sys::error::{LLVMDisposeErrorMessage, LLVMGetErrorMessage};
 use super::sys::prelude::{LLVMBasicBlockRef, LLVMValueRef};
 use super::sys::transforms::pass_builder::*;
+use super::sys::{LLVMCallConv, LLVMLinkage};
 use super::{Module, Type, Value, c_string, copy_text, take_message, walk};
 use crate::target::Target;
 
 unsafe extern "C" {
     fn insitu_fork(function: LLVMValueRef) -> LLVMValueRef;
+    fn insitu_silence_remarks(function: LLVMValueRef) -> u64;
+    fn insitu_restore_remarks(function: LLVMValueRef, threshold: u64);
+    fn insitu_drop_debug_values(function: LLVMValueRef);
     fn insitu_adopt(function: LLVMValueRef, from: LLVMValueRef);
     fn insitu_linear_sweep(function: LLVMValueRef);
     fn insitu_shield_float_calls(function: LLVMValueRef, shield: bool);
@@ -139,6 +142,27 @@ impl Function {
         }
     }
 
+    /// Whether the calling convention is that of an interrupt handler, as on x86.
+    pub fn has_handler_convention(self) -> bool {
+        use LLVMCallConv::{
+            LLVMAVRINTRCallConv, LLVMAVRSIGNALCallConv, LLVMMSP430INTRCallConv, LLVMX86INTRCallConv,
+        };
+        let handlers =
+            [LLVMX86INTRCallConv, LLVMMSP430INTRCallConv, LLVMAVRINTRCallConv, LLVMAVRSIGNALCallConv];
+        // SAFETY: a live handle.
+        handlers.map(|convention| convention as u32).contains(&unsafe { LLVMGetFunctionCallConv(self.0) })
+    }
+
+    /// Runs `work`, during which LLVM's passes make no remarks: they would speak of code that may be dropped.
+    pub(crate) fn without_remarks<T>(self, work: impl FnOnce() -> T) -> T {
+        // SAFETY: a live handle.
+        let threshold = unsafe { insitu_silence_remarks(self.0) };
+        let result = work();
+        // SAFETY: a live handle.
+        unsafe { insitu_restore_remarks(self.0, threshold) };
+        result
+    }
+
     /// Sets a quoted attribute.
     pub fn set_string_attribute(self, key: &str, value: &str) {
         // SAFETY: LLVM copies both strings.
@@ -156,6 +180,12 @@ impl Function {
         }
     }
 
+    /// Leaves the variables that live in registers optimised out. Line numbers stay.
+    pub fn drop_debug_values(self) {
+        // SAFETY: a live handle.
+        unsafe { insitu_drop_debug_values(self.0) }
+    }
+
     /// Runs LLVM's verifier on this function alone.
     pub fn verify(self) -> Result<(), String> {
         // SAFETY: a live handle; the string is ours to free.
@@ -168,7 +198,9 @@ impl Function {
         // SAFETY: live handles; the options and the error's message are freed here.
         unsafe {
             let options = LLVMCreatePassBuilderOptions();
-            let error = LLVMRunPassesOnFunction(self.0, c_string(pipeline).as_ptr(), machine, options);
+            let error = self.without_remarks(|| {
+                LLVMRunPassesOnFunction(self.0, c_string(pipeline).as_ptr(), machine, options)
+            });
             LLVMDisposePassBuilderOptions(options);
             if error.is_null() {
                 return Ok(());

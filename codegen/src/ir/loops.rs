@@ -45,7 +45,8 @@ impl Function {
 impl NaturalLoop {
     /// Replaces the loop by copies of its body, if it can. Either way, handles into the function end.
     pub fn unroll(self) -> bool {
+        let header = self.blocks[0];
         // SAFETY: a live handle.
-        unsafe { insitu_linear_unroll(self.blocks[0].0) }
+        header.function().without_remarks(|| unsafe { insitu_linear_unroll(header.0) })
     }
 }

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use rustc_hash::FxHashSet;
+
 use super::sys::core::*;
 use super::sys::prelude::{LLVMBool, LLVMValueRef};
 use super::sys::{self, LLVMAtomicOrdering};
@@ -9,6 +11,8 @@ use super::{BasicBlock, Function, Opcode, Type, copy_text, take_message, walk};
 
 unsafe extern "C" {
     fn insitu_move_before(instruction: LLVMValueRef, position: LLVMValueRef);
+    fn insitu_reorder_ir(order: *const LLVMValueRef, count: usize, end: LLVMValueRef);
+    fn insitu_retire(instruction: LLVMValueRef);
     fn insitu_drop_poison_flags(instruction: LLVMValueRef);
     fn insitu_is_well_defined(value: LLVMValueRef) -> bool;
 }
@@ -267,17 +271,35 @@ impl Value {
         unsafe { insitu_move_before(self.0, position.0) }
     }
 
-    /// Deletes an instruction, which ends this handle. Remaining users see poison.
+    /// Puts the instructions that stand right before this one into the given order. A variable's debug values
+    /// stay true: where the new order leaves it without one, it is optimised out.
+    ///
+    /// # Panics
+    /// Unless `order` holds each of a run of instructions once, and this instruction follows the run.
+    pub fn reorder_preceding(self, order: &[Value]) {
+        let members: FxHashSet<Value> = order.iter().copied().collect();
+        let is_followed =
+            |member: &Value| member.next().is_some_and(|next| next == self || members.contains(&next));
+        assert!(
+            members.len() == order.len() && !members.contains(&self) && order.iter().all(is_followed),
+            "an order names each of a run once"
+        );
+        let order: Vec<LLVMValueRef> = order.iter().map(|member| member.0).collect();
+        if !order.is_empty() {
+            // SAFETY: a permutation of the run that ends at this instruction.
+            unsafe { insitu_reorder_ir(order.as_ptr(), order.len(), self.0) }
+        }
+    }
+
+    /// Takes an instruction out of its function. Remaining users see poison. The handle stays valid for as long
+    /// as the context lives, and names an instruction on poison in a function that belongs to no program.
     ///
     /// # Panics
     /// If this is no instruction in a block.
     pub fn erase(self) {
         assert!(self.block().is_some(), "only instructions are erased");
-        if self.users().next().is_some() {
-            self.replace_with(self.ty().poison());
-        }
-        // SAFETY: an instruction in a block, without users.
-        unsafe { LLVMInstructionEraseFromParent(self.0) }
+        // SAFETY: an instruction in a block.
+        unsafe { insitu_retire(self.0) }
     }
 }
 

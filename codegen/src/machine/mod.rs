@@ -3,9 +3,14 @@
 //! The shim calls in at each stage. Only a function with a plan, with the no-spill demand, or under trial
 //! gets here.
 
+mod accesses;
 mod banks;
 mod colour;
 mod cycles;
+mod exclusive;
+mod family;
+#[cfg(test)]
+mod fixtures;
 mod gaps;
 mod homes;
 mod liveness;
@@ -20,9 +25,11 @@ mod replay;
 mod session;
 mod snapshot;
 mod spill;
+mod taint;
 
 use std::ffi::{CStr, c_char};
 
+pub use family::Family;
 use inkwell::llvm_sys::prelude::LLVMValueRef;
 pub use plan::{Plan, Steps};
 use probe::Probe;
@@ -34,42 +41,6 @@ use crate::ir::{Function, Severity};
 
 /// The attribute of a function whose build must fail if it spills.
 pub const NO_SPILL_ATTRIBUTE: &str = "insitu-no-spill";
-
-/// The architectures whose machine code insitu edits. Others get its IR and LLVM's own settings.
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub enum Family {
-    /// x86-64 and 32-bit x86.
-    X86,
-    /// Arm and Thumb.
-    Arm,
-    /// AArch64.
-    AArch64,
-    /// RV32 and RV64.
-    RiscV,
-}
-
-impl Family {
-    /// The family of a target triple.
-    pub fn of(triple: &str) -> Option<Self> {
-        let starts = |prefixes: &[&str]| prefixes.iter().any(|prefix| triple.starts_with(prefix));
-        match () {
-            _ if starts(&["x86_64", "amd64", "i386", "i486", "i586", "i686"]) => Some(Family::X86),
-            _ if starts(&["aarch64", "arm64"]) => Some(Family::AArch64),
-            _ if starts(&["arm", "thumb"]) => Some(Family::Arm),
-            _ if starts(&["riscv"]) => Some(Family::RiscV),
-            _ => None,
-        }
-    }
-
-    fn has_memory_operands(self) -> bool {
-        self == Family::X86
-    }
-
-    /// Whether parking a value in another bank's register is usually no slower than spilling it.
-    pub fn parks_cheaply(self) -> bool {
-        matches!(self, Family::Arm | Family::AArch64)
-    }
-}
 
 /// A step of a plan that failed its own check, and so was not carried out.
 #[derive(Debug, thiserror::Error)]
@@ -108,19 +79,12 @@ enum Stage {
     Final,
 }
 
-/// Whether integers may be moved to floating-point registers. On x86 that takes SSE2, an interrupt
-/// handler may not have saved them, and a function that clears its integer registers would leave copies there.
-fn may_use_floats(function: Function, family: Family) -> bool {
+/// Whether there is a move between integer and floating-point registers. On x86 that takes SSE2.
+fn has_fp_moves(function: Function, family: Family) -> bool {
     let features = function.target_features();
     let has = |feature: &str| features.iter().any(|listed| listed == feature);
     let implied = function.module().address_bits() == 64;
-    let has_moves = family != Family::X86 || (implied || has("+sse2")) && !has("-sse") && !has("-sse2");
-    let clears_only_integers =
-        function.string_attribute("zero-call-used-regs").is_some_and(|kind| kind.contains("gpr"));
-    has_moves
-        && !clears_only_integers
-        && !function.has_attribute("noimplicitfloat")
-        && function.string_attribute("interrupt").is_none()
+    family != Family::X86 || (implied || has("+sse2")) && !has("-sse") && !has("-sse2")
 }
 
 /// Thumb may load the stack protector's value by an instruction that can name only a low register. LLVM allows
@@ -163,12 +127,28 @@ fn carry_out(
         colour::run(session);
     }
     if stage == Stage::Coalesced && wants(Steps::EVICT) {
-        spill::run(session, &Context { plan, family, may_use_floats: may_use_floats(function, family) })?;
+        let may_use_floats =
+            wants(Steps::PARK_FP) && has_fp_moves(function, family) && !function.shuns_fp_registers();
+        spill::run(session, &Context { plan, family, may_use_floats })?;
     }
     Ok(())
 }
 
 impl Function {
+    /// Whether the function must leave floating-point registers alone, whatever the options say. A handler may
+    /// not have saved them, and a function that clears its integer registers would leave copies there.
+    pub fn shuns_fp_registers(self) -> bool {
+        let marks = ["interrupt", "signal", "no_caller_saved_registers"];
+        marks.iter().any(|mark| self.string_attribute(mark).is_some())
+            || self.has_handler_convention()
+            || self.has_attribute("noimplicitfloat")
+            || self.string_attribute("zero-call-used-regs").is_some_and(|kind| kind.contains("gpr"))
+    }
+
+    fn plan(self) -> Plan {
+        self.string_attribute(Plan::ATTRIBUTE).map_or_else(Plan::default, |text| Plan::parse(&text))
+    }
+
     /// Fails the build unless `count`, the function's spills and reloads, is zero.
     pub fn demand_no_spill(self, count: usize) {
         if count > 0 {
@@ -182,6 +162,11 @@ impl Function {
 }
 
 #[unsafe(no_mangle)]
+extern "C" fn insitu_skips_constant_hoisting(function: LLVMValueRef) -> bool {
+    guard::catch(|| Function(function).plan().steps.contains(Steps::NO_CONSTHOIST)).unwrap_or(false)
+}
+
+#[unsafe(no_mangle)]
 unsafe extern "C" fn insitu_machine_stage(
     stage: Stage,
     session: &mut Session,
@@ -191,18 +176,17 @@ unsafe extern "C" fn insitu_machine_stage(
 ) {
     let function = Function(function);
     // SAFETY: the shim passes a C string.
-    let family = Family::of(&unsafe { CStr::from_ptr(triple) }.to_string_lossy());
+    let triple = unsafe { CStr::from_ptr(triple) }.to_string_lossy();
     let outcome = guard::catch(|| {
-        let plan =
-            function.string_attribute(Plan::ATTRIBUTE).map_or_else(Plan::default, |text| Plan::parse(&text));
+        let plan = function.plan();
         match &mut probe {
-            Some(probe) => probe.observe(stage, session, plan),
+            Some(probe) => probe.observe(stage, session, plan, &triple),
             None if stage == Stage::Allocated && function.string_attribute(NO_SPILL_ATTRIBUTE).is_some() => {
                 function.demand_no_spill(probe::spill_accesses(&session.snapshot()).count())
             }
             None => {}
         }
-        carry_out(stage, session, function, plan, family)
+        carry_out(stage, session, function, plan, Family::of(&triple))
     });
     // A failed check changed nothing. A panic may have left an edit half done, so the code is not to be used.
     let (severity, reason) = match outcome {

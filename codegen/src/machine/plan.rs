@@ -28,6 +28,10 @@ bitflags::bitflags! {
         const NO_MISCHED = 1 << 8;
         /// Skip LLVM's hoisting of machine instructions out of loops.
         const NO_LICM = 1 << 9;
+        /// Let `PARK` keep integers in floating-point registers.
+        const PARK_FP = 1 << 10;
+        /// Skip LLVM's hoisting of constants, which hides their values from instruction selection.
+        const NO_CONSTHOIST = 1 << 11;
     }
 }
 

@@ -2,11 +2,14 @@
 
 use std::collections::BTreeMap;
 
+use rustc_hash::FxHashSet;
+
 use super::gaps::Gaps;
 use super::liveness::Analysis;
 use super::session::Session;
-use super::snapshot::{Code, Instruction, Kind};
-use super::{Plan, Stage, Steps, cycles, reorder};
+use super::snapshot::{Access, Code, Instruction, Kind};
+use super::{Family, Plan, Stage, Steps, cycles, reorder, taint};
+use crate::leakage::Leakage;
 use crate::measure::{Measurement, Pressure, Registers};
 use crate::trial::Traits;
 
@@ -22,6 +25,7 @@ pub struct Probe {
     /// Whether the allocator has given its own counts.
     pub counted: bool,
     pub traits: Traits,
+    pub leakage: Leakage,
     pub finished: bool,
     pub rejected: bool,
     pub fault: Option<String>,
@@ -33,7 +37,7 @@ pub(super) fn spill_accesses(code: &Code) -> impl Iterator<Item = &Instruction> 
 }
 
 impl Probe {
-    pub(super) fn observe(&mut self, stage: Stage, session: &mut Session, plan: Plan) {
+    pub(super) fn observe(&mut self, stage: Stage, session: &mut Session, plan: Plan, triple: &str) {
         match stage {
             Stage::Ordered if self.wants_bounds => self.lower_bounds = reorder::lower_bounds(session),
             Stage::Selected | Stage::Ssa | Stage::Ordered | Stage::Spilled => {}
@@ -47,7 +51,9 @@ impl Probe {
                 // So late, this also catches LLVM's own passes where they assume the usual choice of registers.
                 let edits = Steps::ORDER | Steps::REMAT | Steps::EVICT | Steps::COLOUR;
                 self.rejected |= plan.steps.intersects(edits) && !session.is_valid();
-                self.observe_code(&session.snapshot());
+                let code = session.snapshot();
+                self.observe_code(&code);
+                self.observe_promises(session, &code, triple);
                 self.traits.code_bytes = Some(session.code_bytes()).filter(|&bytes| bytes != u32::MAX);
             }
         }
@@ -106,6 +112,22 @@ impl Probe {
             *weighted += block.frequency;
             figures.in_loops += u32::from(block.loop_depth > 0);
         }
+    }
+
+    fn observe_promises(&mut self, session: &mut Session, code: &Code, triple: &str) {
+        self.leakage = taint::leakage(session, code, triple);
+        let exclusive = code.instructions.iter().filter(|each| each.is(Kind::EXCLUSIVE));
+        self.traits.exclusive_accesses = exclusive.filter(|each| each.is(Kind::LOAD | Kind::STORE)).count();
+        let classes = Family::of(triple).into_iter().flat_map(Family::fp_classes);
+        let classes = classes.filter_map(|name| session.class_named(name));
+        let fp_units: FxHashSet<u32> = classes.flat_map(|class| class.registers).flatten().collect();
+        // A call or a return only passes these registers on.
+        let mut working = code
+            .instructions
+            .iter()
+            .filter(|each| !each.is(Kind::CALL | Kind::RETURN | Kind::META | Kind::ASSEMBLY));
+        self.traits.uses_fp_registers =
+            working.any(|each| each.units(Access::empty(), false).any(|unit| fp_units.contains(&unit)));
     }
 
     fn observe_code(&mut self, code: &Code) {

@@ -34,14 +34,15 @@ pub struct Recipes<'a> {
 }
 
 /// Whether running an instruction again, on the same operands and memory, gives the same and does no harm.
-fn is_repeatable(code: &Code, at: u32, changing: &FxHashSet<u32>) -> bool {
+/// `is_changing` tells which units of reserved registers do not keep their values throughout the function.
+fn is_repeatable(code: &Code, at: u32, is_changing: impl Fn(u32) -> bool) -> bool {
     let instruction = code.at(at);
     let is_last = at + 1 == code.block_of(at).instructions.end;
     !instruction.is(Kind::FIXED | Kind::STORE | Kind::META)
         && instruction.writes().count() == 1
         && instruction.units(Access::READ, false).next().is_none()
         && instruction.units(Access::WRITE, true).next().is_none()
-        && !instruction.units(Access::READ, true).any(|unit| changing.contains(&unit))
+        && !instruction.units(Access::READ, true).any(is_changing)
         && (instruction.is(Kind::LOAD) || instruction.latency <= code.model.load_latency.max(4))
         && !instruction.units(Access::WRITE, false).any(|unit| is_last || code.unit_is_live(unit, at + 1))
 }
@@ -65,14 +66,22 @@ impl<'a> Recipes<'a> {
 
     fn without_anchors(analysis: &'a Analysis) -> Self {
         let code = &analysis.code;
-        let changing = code.instructions.iter().flat_map(|each| each.units(Access::WRITE, true)).collect();
+        let written: FxHashSet<u32> =
+            code.instructions.iter().flat_map(|each| each.units(Access::WRITE, true)).collect();
+        // A callee or an assembly statement may write any reserved register, such as a global register variable,
+        // without saying so.
+        let is_opaque = code
+            .instructions
+            .iter()
+            .any(|each| each.is(Kind::CALL) || each.is(Kind::EFFECTS) && !each.is(Kind::TERMINATOR));
         let mut definer = vec![None; code.classes.len()];
         let mut seen = vec![false; code.classes.len()];
         let mut writers = Vec::new();
         for (at, instruction) in (0..).zip(&code.instructions) {
             for register in instruction.writes() {
                 let first = !std::mem::replace(&mut seen[register as usize], true);
-                let repeatable = first && is_repeatable(code, at, &changing);
+                let repeatable =
+                    first && is_repeatable(code, at, |unit| is_opaque || written.contains(&unit));
                 definer[register as usize] = repeatable.then_some(at);
             }
             if instruction.is(Kind::STORE | Kind::CALL | Kind::EFFECTS) {

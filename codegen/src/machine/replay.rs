@@ -3,7 +3,7 @@
 //! The function is run symbolically, to a fixed point over all paths. The state says, for each home, which
 //! register's present value it holds. Saving sets that, writing a register clears every home that held it, and
 //! where paths join only what all agree on stays. Each restore must find its own register's value, and must
-//! lie before every way out of its block, a thrown exception included.
+//! lie before every way out of its block, a thrown exception included. Nothing may go into an exclusive section.
 
 use std::collections::BTreeMap;
 
@@ -72,7 +72,8 @@ pub fn preserves_values(code: &Code, edits: &[Edit]) -> bool {
         for (at, instruction) in code.numbered(code.blocks[block].instructions.clone()) {
             let edits = &by_instruction[at as usize];
             let is_wrong = |edit: &&Edit| match edit.step {
-                Step::Save(_) => false,
+                _ if instruction.is(Kind::EXCLUSIVE) => true,
+                Step::Save(_) => instruction.is(Kind::TERMINATOR),
                 Step::Restore(home) => instruction.is(Kind::SKIPPABLE) || !state.holds(home, edit.register),
                 Step::Repeat(_) => instruction.is(Kind::SKIPPABLE),
             };
@@ -103,25 +104,14 @@ pub fn preserves_values(code: &Code, edits: &[Edit]) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::machine::snapshot::Access;
+    use crate::machine::fixtures::{self, op};
 
     const SLOT: Home = Home::Slot { number: 0, class: 0 };
 
     /// Blocks with their successors, whose instructions each write one of two registers.
     fn code(blocks: &[(&[u32], &[u32])]) -> Code {
-        let write = (Access::VIRTUAL | Access::WRITE).bits();
-        let mut words = vec![0, 0, 0, 0, 1, 0, 0, 0, 2, 0, 0, blocks.len() as u32];
-        for (successors, written) in blocks {
-            words.extend([0, 0, successors.len() as u32]);
-            words.extend(*successors);
-            words.extend([0, written.len() as u32]);
-            words.extend(
-                written
-                    .iter()
-                    .flat_map(|&register| [0, 1, 1, 0, u32::MAX, 1, register, write, u32::MAX, u32::MAX, 0]),
-            );
-        }
-        Code::read(&words)
+        let writing = |written: &[u32]| written.iter().map(|&register| op(&[register], &[])).collect();
+        fixtures::code(blocks.iter().map(|&(successors, written)| (successors, writing(written))).collect())
     }
 
     fn save(at: u32, register: u32) -> Edit {

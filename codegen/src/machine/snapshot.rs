@@ -25,8 +25,19 @@ bitflags::bitflags! {
         const SKIPPABLE = 1 << 11;
         /// It loads the stack protector's value.
         const GUARD = 1 << 12;
-        /// No value may be brought back in front of it, since that would not hold on every edge.
-        const NO_RESTORE = Self::PHI.bits() | Self::TERMINATOR.bits() | Self::SKIPPABLE.bits();
+        const BRANCH = 1 << 13;
+        const RETURN = 1 << 14;
+        /// It is an inline assembly statement.
+        const ASSEMBLY = 1 << 15;
+        /// It belongs to the prologue or to an epilogue.
+        const FRAME = 1 << 16;
+        /// It lies in an exclusive section, or at an end of one.
+        const EXCLUSIVE = 1 << 17;
+        /// No value may be brought back in front of it.
+        const NO_RESTORE =
+            Self::PHI.bits() | Self::TERMINATOR.bits() | Self::SKIPPABLE.bits() | Self::EXCLUSIVE.bits();
+        /// No value may be saved behind it.
+        const NO_SAVE = Self::TERMINATOR.bits() | Self::EXCLUSIVE.bits();
         /// It keeps its place, and nothing moves across it.
         const FIXED = Self::PHI.bits() | Self::CALL.bits() | Self::TERMINATOR.bits() | Self::EFFECTS.bits();
     }
@@ -41,6 +52,12 @@ bitflags::bitflags! {
         const TIED = 1 << 4;
         const EARLY = 1 << 5;
         const PARTIAL = 1 << 6;
+        const IMPLICIT = 1 << 7;
+        /// The target declares the operand to be a part of an address.
+        const ADDRESS = 1 << 8;
+        /// It decides whether the instruction runs.
+        const PREDICATE = 1 << 9;
+        const STACK_POINTER = 1 << 10;
     }
 }
 
@@ -53,12 +70,17 @@ pub struct Operand {
     pub latency: Option<u32>,
     /// For a phi's input, the block that it comes from.
     pub from: Option<u32>,
+    /// Its number among the instruction's operands, which the units of one register share.
+    pub position: u32,
+    /// The register class that the instruction demands.
+    pub class: Option<u32>,
 }
 
 #[derive(Clone, Debug)]
 pub struct Instruction {
     pub block: u32,
     pub kind: Kind,
+    pub opcode: u32,
     pub latency: u32,
     pub micro_ops: u32,
     /// The registers that a load or store multiple transfers; otherwise zero.
@@ -176,10 +198,19 @@ pub struct Class {
     pub numbers: Vec<u32>,
 }
 
-struct Words<'a>(std::slice::Iter<'a, u32>);
+/// A cursor on the shim's words.
+pub struct Words<'a>(std::slice::Iter<'a, u32>);
 
-impl Words<'_> {
-    fn word(&mut self) -> u32 {
+impl<'a> Words<'a> {
+    pub fn new(words: &'a [u32]) -> Self {
+        Words(words.iter())
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.len() == 0
+    }
+
+    pub fn word(&mut self) -> u32 {
         *self.0.next().expect("the shim writes whole records")
     }
 
@@ -187,7 +218,7 @@ impl Words<'_> {
         Some(self.word()).filter(|&word| word != u32::MAX)
     }
 
-    fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> T) -> Vec<T> {
+    pub fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> T) -> Vec<T> {
         (0..self.word()).map(|_| item(self)).collect()
     }
 
@@ -195,6 +226,7 @@ impl Words<'_> {
         Instruction {
             block,
             kind: Kind::from_bits_retain(self.word()),
+            opcode: self.word(),
             latency: self.word(),
             micro_ops: self.word(),
             transfers: self.word(),
@@ -204,6 +236,8 @@ impl Words<'_> {
                 access: Access::from_bits_retain(words.word()),
                 latency: words.optional(),
                 from: words.optional(),
+                position: words.word(),
+                class: words.optional(),
             }),
             resources: self.list(|words| (words.word(), words.word())),
         }
@@ -212,7 +246,7 @@ impl Words<'_> {
 
 impl Class {
     pub fn read(id: u32, words: &[u32]) -> Self {
-        let mut words = Words(words.iter());
+        let mut words = Words::new(words);
         Class {
             id,
             bytes: words.word(),
@@ -239,7 +273,7 @@ impl Class {
 
 impl Code {
     pub fn read(words: &[u32]) -> Self {
-        let mut words = Words(words.iter());
+        let mut words = Words::new(words);
         let mut code = Code {
             unusual: words.word() != 0,
             frame_bytes: words.word(),
@@ -278,6 +312,34 @@ impl Code {
     /// The instructions of a block with their numbers.
     pub fn numbered(&self, range: Range<u32>) -> impl DoubleEndedIterator<Item = (u32, &Instruction)> {
         range.map(|index| (index, self.at(index)))
+    }
+
+    /// The blocks that lead to each block.
+    pub fn predecessors(&self) -> Vec<Vec<u32>> {
+        let mut predecessors = vec![Vec::new(); self.blocks.len()];
+        for (index, block) in (0..).zip(&self.blocks) {
+            block.successors.iter().for_each(|&next| predecessors[next as usize].push(index));
+        }
+        predecessors
+    }
+
+    /// The instructions that may run right after one.
+    pub fn following(&self, instruction: u32) -> Vec<u32> {
+        let block = self.block_of(instruction);
+        if instruction + 1 < block.instructions.end {
+            return vec![instruction + 1];
+        }
+        let mut blocks = block.successors.clone();
+        let mut done = 0;
+        while let Some(block) = blocks.get(done).map(|&block| &self.blocks[block as usize]) {
+            let beyond = block.successors.iter().filter(|_| block.instructions.is_empty());
+            blocks.extend(beyond.filter(|next| !blocks.contains(next)).collect::<Vec<_>>());
+            done += 1;
+        }
+        blocks
+            .into_iter()
+            .filter_map(|block| self.blocks[block as usize].instructions.clone().next())
+            .collect()
     }
 
     /// The physical register units that are live when a block ends.

@@ -18,13 +18,13 @@ use super::snapshot::{Access, Kind};
 use super::{Context, Fault, remat};
 
 /// Whether code can be put at both ends of a gap to keep its value in a slot.
-fn can_spill(analysis: &Analysis, gap: &Gap, writers_end_blocks: &[bool]) -> bool {
+fn can_spill(analysis: &Analysis, gap: &Gap, cannot_be_saved: &[bool]) -> bool {
     let spillable = analysis.banks.place(gap.register).is_some_and(|place| {
         let bank = &analysis.banks.all[usize::from(place.bank)];
         place.bytes > 0 && (bank.integer || bank.float)
     });
     spillable
-        && !writers_end_blocks[gap.web as usize]
+        && !cannot_be_saved[gap.web as usize]
         && !gap.readers.iter().any(|&at| analysis.code.at(at).is(Kind::NO_RESTORE))
 }
 
@@ -58,12 +58,11 @@ pub fn run(session: &mut Session, context: &Context) -> Result<(), Fault> {
     if context.family.has_memory_operands() {
         extend_over_memory_operands(&analysis, &mut gaps, &mut prices);
     }
-    let mut writers_end_blocks = vec![false; gaps.all.len()];
+    let mut cannot_be_saved = vec![false; gaps.all.len()];
     for gap in &gaps.all {
-        writers_end_blocks[gap.web as usize] |=
-            gap.writers.iter().any(|&at| code.at(at).is(Kind::TERMINATOR));
+        cannot_be_saved[gap.web as usize] |= gap.writers.iter().any(|&at| code.at(at).is(Kind::NO_SAVE));
     }
-    let spillable = gaps.all.iter().map(|gap| can_spill(&analysis, gap, &writers_end_blocks));
+    let spillable = gaps.all.iter().map(|gap| can_spill(&analysis, gap, &cannot_be_saved));
     let mut prices: Vec<_> = spillable.zip(prices).map(|(can, price)| can.then_some(price)).collect();
     let constants = Recipes::constants(&analysis);
     let offers = remat::offer(session, &analysis, &constants, &gaps, &mut prices, context.plan.repeat_cost());

@@ -14,7 +14,7 @@ PLANS = (
     "order,no-misched",
     "remat,eager",
     "evict,colour",
-    "order,fill,remat,evict,park,colour,no-misched",
+    "order,fill,remat,evict,park,park-fp,colour,no-misched",
     "order,remat,eager,evict,park,no-licm",
 )
 

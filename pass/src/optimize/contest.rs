@@ -2,12 +2,12 @@
 //!
 //! A candidate is a *form* of the function's IR together with a plan for the back end.
 
-use insitu_codegen::ir::{BasicBlock, Draft, Function};
-use insitu_codegen::machine::{Plan, Steps};
+use insitu_codegen::ir::{Draft, Function};
+use insitu_codegen::machine::{Family, Plan, Steps};
 use insitu_codegen::trial::{self, Trial, TrialError};
-use rustc_hash::FxHashSet;
 
 use super::gate::{self, Aim};
+use super::promises::{self, Breach};
 use super::{Setting, outcome, pitfalls};
 use crate::report::BlockReport;
 
@@ -47,8 +47,10 @@ pub struct Contest<'a> {
     pub forms: Vec<Form>,
     /// The first is the original as stock LLVM compiles it.
     pub entries: Vec<Entry>,
-    /// The names of the candidates that were dropped for their branches.
-    pub branching: Vec<String>,
+    /// The names of the candidates that were dropped, with the promise that each would break.
+    pub dropped: Vec<(String, Breach)>,
+    /// Whether integers may use floating-point and vector registers.
+    pub allows_fp_registers: bool,
     tried: Vec<(usize, Steps)>,
     /// The work so far, in instructions compiled.
     work: f64,
@@ -64,12 +66,16 @@ impl<'a> Contest<'a> {
             aim,
             forms,
             entries: Vec::new(),
-            branching: Vec::new(),
+            dropped: Vec::new(),
+            allows_fp_registers: false,
             tried: Vec::new(),
             work: 0.0,
         };
         contest.enter(0, Steps::empty());
-        (!contest.entries.is_empty()).then_some(contest)
+        let (stock, family) = (&contest.entries.first()?.trial, Family::of(&setting.target.triple()));
+        contest.allows_fp_registers =
+            promises::allows_fp_registers(function, setting.options.fp_registers, family, stock);
+        Some(contest)
     }
 
     pub fn stock(&self) -> &Trial {
@@ -98,21 +104,6 @@ impl<'a> Contest<'a> {
         let is_doubtful = form.has_step("scalar") && !gate::repays_lost_vectors(stock, trial);
         self.aim.admits(&stock.measurement, &trial.measurement)
             && !(self.aim == Aim::Balanced && (grows || is_doubtful))
-    }
-
-    /// The branches that the back end made of an entry's selects, carries and the like.
-    fn made_branches(&self, entry: &Entry) -> isize {
-        let blocks = self.body(entry.form).blocks();
-        let written: usize = blocks.iter().map(|block| distinct_successors(*block).saturating_sub(1)).sum();
-        entry.trial.traits.forks.cast_signed() - written.cast_signed()
-    }
-
-    /// Whether an entry may branch on data where the original does not. If the original has such branches
-    /// already, their number changes with any order, and tells something only of vectors that were taken apart.
-    fn adds_branches(&self, entry: &Entry) -> bool {
-        let Some(before) = self.entries.first().map(|stock| self.made_branches(stock)) else { return false };
-        let is_comparable = before <= 0 || self.forms[entry.form].has_step("scalar");
-        is_comparable && self.made_branches(entry) > before.max(0)
     }
 
     fn best<'e>(&self, among: impl Iterator<Item = &'e Entry>) -> Option<&'e Entry> {
@@ -144,7 +135,8 @@ impl<'a> Contest<'a> {
     }
 
     /// Compiles a candidate, unless that was done before.
-    pub fn enter(&mut self, form: usize, steps: Steps) {
+    pub fn enter(&mut self, form: usize, mut steps: Steps) {
+        steps.set(Steps::PARK_FP, steps.contains(Steps::PARK) && self.allows_fp_registers);
         if self.tried.contains(&(form, steps)) {
             return;
         }
@@ -158,10 +150,11 @@ impl<'a> Contest<'a> {
                 self.work += f64::from(trial.measurement.instructions)
                     * (1.0 + if searches { SEARCH_WORK } else { 0.0 });
                 let entry = Entry { form, plan, trial };
-                if self.adds_branches(&entry) {
-                    self.branching.push(self.name(&entry));
-                } else {
-                    self.entries.push(entry);
+                let stock = self.entries.first().map(|stock| &stock.trial);
+                match stock.and_then(|stock| promises::breach(stock, &entry.trial, self.allows_fp_registers))
+                {
+                    Some(breach) => self.dropped.push((self.name(&entry), breach)),
+                    None => self.entries.push(entry),
                 }
             }
             Err(TrialError::Rejected) => {}
@@ -204,8 +197,4 @@ impl<'a> Contest<'a> {
         self.enter(form, plan);
         Some(form)
     }
-}
-
-fn distinct_successors(block: BasicBlock) -> usize {
-    block.successors().into_iter().collect::<FxHashSet<_>>().len()
 }

@@ -1,16 +1,17 @@
 //! What a compiler leaves in a module for the linker, which under LTO runs the optimiser.
 //!
-//! The mode and the effort travel as attributes of each function. The float policy does not: a function of
+//! The mode, the effort and the use of floating-point registers travel as attributes of each function. The float policy does not: a function of
 //! another file could be inlined into a relaxed one. A function that must not spill gets a call to a symbol
 //! that nothing defines, so that a linker without the plugin fails instead of leaving the demand unchecked.
 
 use insitu_codegen::ir::{Builder, Function, Module, Value};
 
 use super::directives;
-use crate::options::{Mode, Options};
+use crate::options::{FpRegisters, Mode, Options};
 
 const MODE: &str = "insitu-mode";
 const EFFORT: &str = "insitu-effort";
+const FP_REGISTERS: &str = "insitu-fp-registers";
 const UNCHECKED: &str = "insitu_no_spill_is_unchecked__link_with_the_plugin";
 
 /// Prepares a module for the linker, and says whether it changed.
@@ -21,9 +22,14 @@ pub fn depart(module: Module, options: &Options) -> bool {
         Mode::Off => Some((MODE, "off".to_owned())),
     };
     let effort = (options.effort != Options::default().effort).then(|| (EFFORT, options.effort.to_string()));
+    let fp_registers = match options.fp_registers {
+        FpRegisters::Auto => None,
+        FpRegisters::Always => Some((FP_REGISTERS, "always".to_owned())),
+        FpRegisters::Never => Some((FP_REGISTERS, "never".to_owned())),
+    };
     let (annotated, mut changed) = (directives::read(module), false);
     for function in module.functions().into_iter().filter(|function| function.is_emitted()) {
-        for (key, value) in mode.iter().chain(&effort) {
+        for (key, value) in mode.iter().chain(&effort).chain(&fp_registers) {
             function.set_string_attribute(key, value);
             changed = true;
         }
@@ -49,12 +55,21 @@ pub fn arrive(module: Module) -> bool {
 /// The options for one function: where `options` has the default, what it was compiled with.
 pub fn options_for(function: Function, options: &Options) -> Options {
     let compiled = Options::parse(|name| {
-        function.string_attribute(name).filter(|_| [MODE, EFFORT].contains(&name)).into_iter().collect()
+        function
+            .string_attribute(name)
+            .filter(|_| [MODE, EFFORT, FP_REGISTERS].contains(&name))
+            .into_iter()
+            .collect()
     });
     let (compiled, default) = (compiled.unwrap_or_default(), Options::default());
     Options {
         mode: if options.mode == default.mode { compiled.mode } else { options.mode },
         effort: if options.effort == default.effort { compiled.effort } else { options.effort },
+        fp_registers: if options.fp_registers == default.fp_registers {
+            compiled.fp_registers
+        } else {
+            options.fp_registers
+        },
         ..options.clone()
     }
 }

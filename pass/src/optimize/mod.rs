@@ -10,6 +10,7 @@ pub mod linking;
 mod order;
 mod outcome;
 mod pitfalls;
+mod promises;
 mod strategy;
 
 use insitu_codegen::guard;
@@ -18,7 +19,7 @@ use insitu_codegen::target::Target;
 
 use crate::options::{FloatPolicy, Mode, Options, Stages};
 use crate::report::{self, FunctionReport, Report};
-use crate::rewrite::{self, Proposals, Request};
+use crate::rewrite::{self, Limits, Proposals, Request};
 use crate::{Host, blocks};
 use contest::Contest;
 use directives::Directives;
@@ -90,6 +91,9 @@ fn optimize(function: Function, setting: Setting, directives: Directives) -> Opt
     if !survey.is_promising() && !forced && !directives.no_spill {
         return outcome.keep_original(Verdict::NoBlock);
     }
+    if function.verify().is_err() {
+        return outcome.keep_original(Verdict::Invalid);
+    }
     let aim = if directives.no_spill { Aim::NoSpill } else { Aim::Balanced };
     let Some(mut contest) = Contest::open(function, setting, aim) else {
         return outcome.keep_original(Verdict::Uncompilable);
@@ -110,8 +114,12 @@ fn optimize(function: Function, setting: Setting, directives: Directives) -> Opt
         float_registers: registers.float,
     };
     let resynthesises = setting.options.stages == Stages::All || request.force;
-    let proposals =
-        if resynthesises { rewrite::propose(function, &survey, &request) } else { Proposals::default() };
+    let limits = Limits { packs: contest.allows_fp_registers };
+    let proposals = if resynthesises {
+        rewrite::propose_within(function, &survey, &request, limits)
+    } else {
+        Proposals::default()
+    };
     outcome.refused(&proposals.refusals);
     proposals.faults.iter().for_each(|fault| outcome::warn(function, fault));
     strategy::run(&mut contest, proposals.variants, request.force);

@@ -47,7 +47,7 @@ pub fn reorder(function: Function, registers: Registers, effort: u8) -> bool {
         assert!(graph.admits(&order), "an order broke a dependence");
         let end = run[run.len() - 1].next().expect("a terminator follows");
         if !order.is_sorted() {
-            order.iter().for_each(|&node| run[node as usize].move_before(end));
+            end.reorder_preceding(&order.iter().map(|&node| run[node as usize]).collect::<Vec<_>>());
             moved = true;
         }
     }

@@ -6,8 +6,8 @@ use insitu_codegen::measure::Measurement;
 use insitu_codegen::trial;
 use rustc_hash::FxHashSet;
 
-use super::Setting;
 use super::contest::Contest;
+use super::{Setting, pitfalls};
 use crate::Reach;
 use crate::blocks::{Refusal, Survey};
 use crate::report::{CandidateReport, FunctionReport, RefusalReport};
@@ -27,6 +27,8 @@ pub enum Verdict {
     TooLarge(usize),
     #[error("no linear block is large enough to gain")]
     NoBlock,
+    #[error("LLVM's verifier rejects the function as it was given, so no rewrite of it could be verified")]
+    Invalid,
     #[error("the function cannot be compiled on its own for measuring")]
     Uncompilable,
     #[error("registers cannot be measured on this target")]
@@ -48,6 +50,7 @@ impl Verdict {
             Verdict::BlockAddress => "BlockAddress",
             Verdict::TooLarge(_) => "FunctionTooLarge",
             Verdict::NoBlock => "NoBlock",
+            Verdict::Invalid => "Invalid",
             Verdict::Uncompilable => "Uncompilable",
             Verdict::Unmeasured => "Unmeasured",
             Verdict::ExcessPrecision => "ExcessPrecision",
@@ -151,12 +154,8 @@ impl<'a> Outcome<'a> {
                 cycles,
             });
         }
-        if let Some(name) = contest.branching.first() {
-            self.missed(
-                self.at,
-                "Branches",
-                &format!("{name} is dropped: the back end gives it more branches"),
-            );
+        if let Some((name, breach)) = contest.dropped.first() {
+            self.missed(self.at, breach.kind(), &format!("{name} is dropped: {breach}"));
         }
         let Some(winner) = contest.winner() else {
             let best = contest.leader().map(|best| {
@@ -179,6 +178,7 @@ impl<'a> Outcome<'a> {
         if let Some(draft) = form.draft {
             self.function.adopt(draft);
         }
+        pitfalls::match_trial(self.function, self.setting.target);
         if !plan.steps.is_empty() {
             self.function.set_string_attribute(Plan::ATTRIBUTE, &plan.to_string());
         }

@@ -17,6 +17,14 @@ pub fn avoid(function: Function, target: &Target) {
     }
 }
 
+/// Makes sure that the winner compiles to the code of its trial, which had no debug information. Hexagon's back
+/// end lets debug values change the code.
+pub fn match_trial(function: Function, target: &Target) {
+    if target.triple().starts_with("hexagon") {
+        function.drop_debug_values();
+    }
+}
+
 /// The positions of a factor's words that are at fault. Minus a power of two as a whole is never hoisted.
 fn faulty_words(factor: i128, width: u32) -> Vec<u32> {
     let is_faulty = |&shift: &u32| {

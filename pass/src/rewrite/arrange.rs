@@ -43,7 +43,7 @@ pub(super) fn arrange(region: &[Value], programs: &Programs, aliases: &Aliases) 
     for at in (0..region.len()).filter(|&at| !feeders[at]) {
         graph.place(at, true)?;
     }
-    graph.order.iter().for_each(|&at| region[at].move_before(barrier));
+    barrier.reorder_preceding(&graph.order.iter().map(|&at| region[at]).collect::<Vec<_>>());
     Ok(())
 }
 

@@ -5,7 +5,7 @@ use insitu_algebra::word::{Absorbs, Domain, Machine};
 use insitu_codegen::ir::{Function, Opcode, Value};
 use insitu_codegen::machine::Family as Architecture;
 
-use super::Request;
+use super::{Limits, Request};
 use crate::blocks::Block;
 use crate::options::FloatPolicy;
 
@@ -29,13 +29,14 @@ pub(super) struct Processor {
     pub vector: u32,
     /// Whether vectors of floats may be computed lane by lane.
     pub may_split_floats: bool,
+    may_pack: bool,
     features: Vec<String>,
     integer_registers: u32,
     float_registers: u32,
 }
 
 impl Processor {
-    pub(super) fn new(function: Function, request: &Request) -> Self {
+    pub(super) fn new(function: Function, request: &Request, limits: Limits) -> Self {
         let triple = request.target.triple();
         let is_small = ["thumbv6m", "armv6m", "thumbv8m.base"].iter().any(|name| triple.starts_with(name));
         let architecture = Architecture::of(&triple);
@@ -54,8 +55,16 @@ impl Processor {
         let may_split_floats = lanes_round_alike || request.floats == FloatPolicy::Relaxed;
         let features = function.target_features();
         let Request { integer_registers, float_registers, .. } = *request;
-        let mut processor =
-            Self { family, word, vector: 0, may_split_floats, features, integer_registers, float_registers };
+        let mut processor = Self {
+            family,
+            word,
+            vector: 0,
+            may_split_floats,
+            may_pack: limits.packs,
+            features,
+            integer_registers,
+            float_registers,
+        };
         let has_vectors = match family {
             Family::X86 => word == 64 && !processor.lists("-sse2") || processor.lists("+sse2"),
             Family::Arm64 => !processor.lists("-neon") && !processor.lists("-fp-armv8"),
@@ -82,7 +91,7 @@ impl Processor {
         let bits = Some(block.domain.bits()).filter(|bits| matches!(bits, 8 | 16 | 32 | 64))?;
         let is_stored = |output: &Value| output.users().all(|user| user.opcode() == Some(Opcode::Store));
         let is_loaded = |input: &Value| input.opcode() == Some(Opcode::Load);
-        let fits = self.vector > 0 && block.value_type().lanes().is_none();
+        let fits = self.may_pack && self.vector > 0 && block.value_type().lanes().is_none();
         let lanes = (128 / bits).min(4);
         (fits && block.inputs.iter().all(is_loaded) && block.outputs.iter().all(is_stored))
             .then(|| (lanes as usize, self.machine_with_lanes(block, lanes)))

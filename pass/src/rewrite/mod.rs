@@ -43,6 +43,13 @@ pub struct Request<'a> {
     pub float_registers: u32,
 }
 
+/// What a rewrite may use.
+#[derive(Clone, Copy)]
+pub(crate) struct Limits {
+    /// Whether scalars may be packed into vector registers.
+    pub packs: bool,
+}
+
 /// A copy of the function in which blocks have been replaced.
 pub struct Variant {
     /// The forms and strategies that made it, joined by `+`.
@@ -149,6 +156,15 @@ impl<'a> Subject<'a> {
 
 /// The variants of `function` that are worth compiling. `survey` is that of the function as it stands.
 pub fn propose(function: Function, survey: &Survey, request: &Request) -> Proposals {
+    propose_within(function, survey, request, Limits { packs: true })
+}
+
+pub(crate) fn propose_within(
+    function: Function,
+    survey: &Survey,
+    request: &Request,
+    limits: Limits,
+) -> Proposals {
     let mut proposals = Proposals::default();
     if !function.can_fork() {
         let blocks = survey.blocks.iter().take(1);
@@ -157,7 +173,7 @@ pub fn propose(function: Function, survey: &Survey, request: &Request) -> Propos
         );
         return proposals;
     }
-    let processor = Processor::new(function, request);
+    let processor = Processor::new(function, request, limits);
     let forms = forms::forms(function, survey, &processor, &mut proposals.refusals);
     let mut subjects = vec![Subject::new(&[], function, survey, &processor)];
     subjects

@@ -24,7 +24,7 @@ pub(super) struct Form {
 const SCALARISE: &str = "expand-reductions,scalarizer<load-store>";
 
 /// Folds the lanes that have become constants.
-const SIMPLIFY: &str = "instsimplify,sroa,early-cse,adce";
+const SIMPLIFY: &str = "instsimplify,sroa<preserve-cfg>,early-cse,adce";
 
 /// The forms of `function` that its hints suggest, the most changed last.
 pub(super) fn forms(

@@ -10,8 +10,9 @@ use crate::blocks::{Reason, Refusal};
 /// The most instructions that unrolling may make, before they are simplified.
 const MOST_INSTRUCTIONS: usize = 65536;
 
-/// Folds the table's entries and the branches on them, and keeps local arrays in registers.
-const SIMPLIFY: &str = "instsimplify,simplifycfg,sroa,early-cse<memssa>,instsimplify,adce";
+/// Folds the table's entries and the branches on them, and keeps local arrays in registers. SROA must not
+/// change the control flow: it would turn a select between two arrays into branches.
+const SIMPLIFY: &str = "instsimplify,simplifycfg,sroa<preserve-cfg>,early-cse<memssa>,instsimplify,adce";
 
 /// A copy of `function` without the loops of these counters, if they all run a constant number of times.
 pub(super) fn unrolled(function: Function, counters: &[Value]) -> Result<Option<Draft>, Refusal> {

@@ -3,7 +3,7 @@
 // RUN: %{clang} -Rpass-missed=insitu 2>&1 | FileCheck %s --check-prefix=REMARK
 // RUN: %{clang} | FileCheck %s --implicit-check-not='{{[[:space:]]j[a-z]+[[:space:]]}}'
 // RUN: %{clang} -mllvm -insitu-mode=force | FileCheck %s --implicit-check-not='{{[[:space:]]j[a-z]+[[:space:]]}}'
-// REMARK: scalar{{.*}} is dropped: the back end gives it more branches
+// REMARK: scalar{{.*}} is dropped: a branch would depend on data that the original keeps from its timing
 // CHECK: mix:
 typedef unsigned long long pair __attribute__((ext_vector_type(2)));
 

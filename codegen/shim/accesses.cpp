@@ -1,0 +1,125 @@
+// Says which memory each machine instruction accesses, as words that src/machine/accesses.rs reads.
+
+#include "evolution.h"
+#include "machine.h"
+#include "llvm/Analysis/ScalarEvolutionExpressions.h"
+#include "llvm/Analysis/ValueTracking.h"
+#include "llvm/CodeGen/PseudoSourceValue.h"
+#include "llvm/Support/xxhash.h"
+
+using namespace llvm;
+
+namespace {
+
+// The `Storage` of src/machine/accesses.rs.
+enum Storage { Literal, SpillSlot, StackArgument, Outgoing, Temporary, Local, Pointee, Other, Unknown };
+
+// Offsets beyond this stand for "any".
+constexpr int64_t Far = 1 << 30;
+
+struct Describer {
+  Session &S;
+  const DataLayout &Layout = S.MF.getDataLayout();
+  std::optional<Evolution> Analyses = std::nullopt;
+  DenseMap<const Value *, uint32_t> Locals{0};
+  uint32_t Count = 0;
+
+  // Names an object by the way to it from the arguments and globals, which is alike in all forms of a function.
+  std::string path(const Value *Object, unsigned Depth = 4) {
+    if (auto *Parameter = dyn_cast<Argument>(Object))
+      return "%" + std::to_string(Parameter->getArgNo());
+    if (isa<GlobalValue>(Object))
+      return "@" + Object->getName().str();
+    if (auto *Variable = dyn_cast<AllocaInst>(Object))
+      return "local " + std::to_string(Variable->getAllocationSize(Layout).value_or(TypeSize::getZero()).getKnownMinValue());
+    if (auto *Load = dyn_cast<LoadInst>(Object); Load && Depth) {
+      int64_t Offset = 0;
+      const Value *Base = GetPointerBaseWithConstantOffset(Load->getPointerOperand(), Offset, Layout);
+      return "[" + path(getUnderlyingObject(Base), Depth - 1) + "+" + std::to_string(Offset) + "]";
+    }
+    return "?";
+  }
+
+  void put(const MachineMemOperand &Access, Storage Kind, uint32_t Name, uint32_t Instance, int64_t First, int64_t Last) {
+    LocationSize Size = Access.getSize();
+    bool IsSized = Size.hasValue() && !Size.isScalable();
+    int64_t Bytes = IsSized ? std::min<uint64_t>(Size.getValue().getFixedValue(), Far) : Far;
+    auto Bounded = [&](int64_t Offset, int64_t More) {
+      return uint32_t(std::clamp(std::clamp(Offset, -Far, Far) + Access.getOffset() + More, -Far, Far));
+    };
+    S.Words.insert(S.Words.end(), {uint32_t(Kind), Name, Instance, Bounded(First, 0), Bounded(Last, Bytes),
+                                   Access.isLoad(), Access.isStore()});
+    ++Count;
+  }
+
+  void object(const MachineMemOperand &Access, const Value *Object, int64_t First, int64_t Last) {
+    auto *Global = dyn_cast<GlobalVariable>(Object);
+    Storage Kind = Global && Global->isConstant() && Global->hasLocalLinkage() && Global->hasGlobalUnnamedAddr() ? Literal
+                   : isa<AllocaInst>(Object)                                                                     ? Local
+                   : isa<Argument>(Object)                                                                       ? Pointee
+                                                                                                                 : Other;
+    uint32_t Instance = Kind == Local ? Locals.insert({Object, Locals.size()}).first->second : 0;
+    put(Access, Kind, xxh3_64bits(path(Object)), Instance, First, Last);
+  }
+
+  void pointer(const MachineMemOperand &Access, const Value *Pointer) {
+    auto IsObject = [](const Value *V) { return isa<Argument, GlobalValue, AllocaInst, LoadInst>(V); };
+    int64_t Offset = 0;
+    if (const Value *Base = GetPointerBaseWithConstantOffset(Pointer, Offset, Layout); IsObject(Base))
+      return object(Access, Base, Offset, Offset);
+    if (auto *Step = dyn_cast<Instruction>(Pointer); Step && Step->getParent() && Step->getType()->isPointerTy()) {
+      ScalarEvolution &Scalars = (Analyses ? *Analyses : Analyses.emplace(S.MF.getFunction())).Scalars;
+      const SCEV *Address = Scalars.getSCEV(const_cast<Instruction *>(Step));
+      if (auto *Base = dyn_cast<SCEVUnknown>(Scalars.getPointerBase(Address)); Base && IsObject(Base->getValue())) {
+        ConstantRange Offsets = Scalars.getSignedRange(Scalars.removePointerBase(Address));
+        return object(Access, Base->getValue(), Offsets.getSignedMin().trySExtValue().value_or(-Far),
+                      Offsets.getSignedMax().trySExtValue().value_or(Far));
+      }
+    }
+    SmallVector<const Value *> Objects;
+    getUnderlyingObjects(Pointer, Objects);
+    for (const Value *Object : Objects)
+      object(Access, Object, -Far, Far);
+  }
+
+  void frameObject(const MachineMemOperand &Access, int Index) {
+    const MachineFrameInfo &Frame = S.MF.getFrameInfo();
+    if (Frame.isDeadObjectIndex(Index))
+      return put(Access, Unknown, 0, 0, -Far, Far);
+    if (const AllocaInst *Variable = Frame.getObjectAllocation(Index))
+      return object(Access, Variable, 0, 0);
+    int64_t Offset = Frame.getObjectOffset(Index);
+    if (Frame.isSpillSlotObjectIndex(Index))
+      return put(Access, SpillSlot, Frame.getObjectSize(Index), Index, Offset, Offset);
+    put(Access, Frame.isFixedObjectIndex(Index) ? StackArgument : Temporary, 0, 0, Offset, Offset);
+  }
+
+  void describe(const MachineMemOperand &Access) {
+    const PseudoSourceValue *Special = Access.getPseudoValue();
+    if (auto *Slot = dyn_cast_or_null<FixedStackPseudoSourceValue>(Special))
+      frameObject(Access, Slot->getFrameIndex());
+    else if (Special)
+      put(Access, Special->isStack() ? Outgoing : Literal, 0, 0, 0, 0);
+    else if (const Value *Pointer = Access.getValue())
+      pointer(Access, Pointer);
+    else
+      put(Access, Unknown, 0, 0, -Far, Far);
+  }
+};
+
+} // namespace
+
+// One list for each instruction of the last snapshot.
+extern "C" const uint32_t *insitu_accesses(Session *S, size_t *Length) {
+  S->Words.clear();
+  Describer Writer{*S};
+  for (const MachineInstr *MI : S->Instructions) {
+    size_t At = S->Words.size();
+    S->Words.push_back(Writer.Count = 0);
+    for (const MachineMemOperand *Access : MI ? MI->memoperands() : ArrayRef<MachineMemOperand *>())
+      Writer.describe(*Access);
+    S->Words[At] = Writer.Count;
+  }
+  *Length = S->Words.size();
+  return S->Words.data();
+}

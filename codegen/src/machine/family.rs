@@ -1,0 +1,47 @@
+//! The architectures whose machine code insitu edits.
+
+/// The architectures whose machine code insitu edits. Others get its IR and LLVM's own settings.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Family {
+    /// x86-64 and 32-bit x86.
+    X86,
+    /// Arm and Thumb.
+    Arm,
+    /// AArch64.
+    AArch64,
+    /// RV32 and RV64.
+    RiscV,
+}
+
+impl Family {
+    /// The family of a target triple.
+    pub fn of(triple: &str) -> Option<Self> {
+        let starts = |prefixes: &[&str]| prefixes.iter().any(|prefix| triple.starts_with(prefix));
+        match () {
+            _ if starts(&["x86_64", "amd64", "i386", "i486", "i586", "i686"]) => Some(Family::X86),
+            _ if starts(&["aarch64", "arm64"]) => Some(Family::AArch64),
+            _ if starts(&["arm", "thumb"]) => Some(Family::Arm),
+            _ if starts(&["riscv"]) => Some(Family::RiscV),
+            _ => None,
+        }
+    }
+
+    pub(super) fn has_memory_operands(self) -> bool {
+        self == Family::X86
+    }
+
+    /// LLVM's register classes that together cover the floating-point and vector registers.
+    pub(super) fn fp_classes(self) -> &'static [&'static str] {
+        match self {
+            Family::X86 => &["VR128X", "VR64", "VK16"],
+            Family::Arm => &["DPR", "SPR", "VCCR"],
+            Family::AArch64 => &["FPR128", "PPR"],
+            Family::RiscV => &["FPR32", "VR"],
+        }
+    }
+
+    /// Whether parking a value in another bank's register is usually no slower than spilling it.
+    pub fn parks_cheaply(self) -> bool {
+        matches!(self, Family::Arm | Family::AArch64)
+    }
+}

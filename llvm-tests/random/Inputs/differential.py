@@ -41,7 +41,7 @@ def arguments() -> argparse.Namespace:
     option("--hosts", nargs="+", choices=HOSTS, default=[*HOSTS, *["insitu-llc"] * 4])
     option("--modes", nargs="+", choices=MODES, help="`plan` imposes random back-end steps")
     option("--efforts", nargs="+", choices="123", default=["1"])
-    option("--fp-registers", nargs="*", choices=FP_REGISTERS, default=[], help="none: omit the option")
+    option("--fp-registers", nargs="*", choices=FP_REGISTERS, default=FP_REGISTERS, help="none omits it")
     option(
         "--largest", nargs="+", type=int, default=LARGEST, help="most values in a block; a batch takes one"
     )

@@ -12,7 +12,19 @@ ATTRIBUTES = ("",) * 12 + ("optsize", "optsize minsize", '"frame-pointer"="all"'
 LEVELS = ("", "optsize", "optsize minsize")
 """The attributes that -O2, -Os and -Oz give a function."""
 PROTECTORS = ("sspreq", "sspreq", "sspstrong")
-PLAN_STEPS = ("order", "fill", "loose", "remat", "eager", "evict", "park", "colour", "no-misched", "no-licm")
+PLAN_STEPS: tuple[str, ...] = (
+    "order",
+    "fill",
+    "loose",
+    "remat",
+    "eager",
+    "evict",
+    "park",
+    "colour",
+    "no-misched",
+    "no-licm",
+)
+PLAN_STEPS += ("park-fp", "no-consthoist")
 
 
 @dataclass(frozen=True)
@@ -48,10 +60,12 @@ class Recipe:
     """The definition of an interrupt handler up to its attributes, with `{}` for its name."""
 
 
-def _attributes(generator: random.Random, recipe: Recipe) -> str:
+def _attributes(generator: random.Random, recipe: Recipe, is_handler: bool) -> str:
     attributes = [generator.choice(LEVELS if recipe.traced else ATTRIBUTES)]
     if recipe.planned:
         steps = [step for step in PLAN_STEPS if generator.random() < 0.6]
+        # A plan is obeyed, and the pass would never give a handler this step.
+        steps = [step for step in steps if not (is_handler and step == "park-fp")]
         attributes.append(f'"insitu-plan"="{",".join([*steps, "effort=1"])}"')
     if generator.random() < (0.5 if recipe.traced else 0.1):
         attributes.append(generator.choice(PROTECTORS))
@@ -70,7 +84,7 @@ def generate(seed: int, recipe: Recipe) -> Case:
     )
     body = Body(builder, recipe.abilities, style)
     body.emit(recipe.largest)
-    attributes = f"nounwind {_attributes(generator, recipe)} #0"
+    attributes = f"nounwind {_attributes(generator, recipe, bool(handler))} #0"
     if recipe.abilities.exceptions:
         attributes += " personality ptr @__gxx_personality_v0"
         builder.declarations.add("declare i32 @__gxx_personality_v0(...)")

@@ -54,6 +54,7 @@ suite.substitutions += [
 ]
 
 suite.available_features.add(f"host-{platform.machine()}")
-for program in ("qemu-arm", "qemu-aarch64", "qemu-riscv32", "qemu-i386", "qemu-system-arm"):
+EMULATORS = ("qemu-arm", "qemu-aarch64", "qemu-riscv32", "qemu-i386", "qemu-system-arm")
+for program in (*EMULATORS, "arm-none-eabi-gcc", "clang-19", "ccache"):
     if shutil.which(program):
         suite.available_features.add(program)

@@ -84,6 +84,7 @@ lay_out() {
     install -D -m 644 -t "$1/share/doc/insitu" "$root/README.md"
     install -D -m 644 -t "$1/share/doc/insitu/docs" "$root"/docs/*.*
     install -D -m 644 -t "$1/share/doc/insitu/examples" "$root"/examples/{Makefile,*.*}
+    install -D -m 644 -t "$1/share/doc/insitu/examples/firmware" "$root"/examples/firmware/*
     "$release/insitu" manual "$1/share"
     "$release/insitu-llc" --manual "$1/share"
 }

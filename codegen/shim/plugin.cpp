@@ -24,6 +24,7 @@ cl::list<std::string> Options[] = {
     option("insitu-fp", "strict|relaxed", "Whether float results must stay bit-identical (default strict)"),
     option("insitu-fp-registers", "auto|always|never", "Whether integers may use floating-point registers"),
     option("insitu-growth", "bytes", "The most code that a function may gain for speed (default 4096)"),
+    option("insitu-report", "folder", "Write a report on each module into this folder"),
     option("insitu-stages", "settings|order|all", "How much of the optimiser runs (default all)"),
     option("insitu-transpose", "g=f(const,linear,...)", "Define g as the transpose of f"),
     option("insitu-inverse", "g=f", "Define g as the inverse of the in-place map f"),

@@ -1,9 +1,9 @@
 //! What compiling a function cost.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 /// The register pressure in one class of registers.
-#[derive(Clone, PartialEq, Debug, Default, Serialize)]
+#[derive(Clone, PartialEq, Debug, Default, Serialize, Deserialize)]
 pub struct Pressure {
     /// `integer`, `float` (which includes vectors), or LLVM's name of any other class.
     pub class: String,
@@ -16,7 +16,8 @@ pub struct Pressure {
 }
 
 /// The figures of one compiled function.
-#[derive(Clone, PartialEq, Debug, Default, Serialize)]
+#[derive(Clone, PartialEq, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Measurement {
     /// Stores to spill slots, folded ones included.
     pub spills: u32,

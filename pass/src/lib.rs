@@ -7,6 +7,7 @@ mod optimize;
 pub mod options;
 mod plugin;
 pub mod report;
+mod report_folder;
 pub mod rewrite;
 
 #[allow(deprecated, reason = "this keeps the name")]

@@ -1,11 +1,13 @@
 //! The options, which are spelled alike in every host.
 
+use std::path::PathBuf;
+
 use insitu_codegen::plugin::option_values;
 pub use insitu_derive::Requests;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 /// What `-insitu-mode` asks for.
-#[derive(Clone, Copy, PartialEq, Eq, Debug, Default, Serialize)]
+#[derive(Clone, Copy, PartialEq, Eq, Debug, Default, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Mode {
     /// Keep what measures better.
@@ -68,6 +70,8 @@ pub struct Options {
     pub fp_registers: FpRegisters,
     /// `-insitu-stages`
     pub stages: Stages,
+    /// `-insitu-report`
+    pub report: Option<PathBuf>,
     /// The functions to derive.
     pub requests: Requests,
 }
@@ -80,6 +84,7 @@ impl Default for Options {
             floats: FloatPolicy::default(),
             fp_registers: FpRegisters::default(),
             stages: Stages::default(),
+            report: None,
             requests: Requests::default(),
         }
     }
@@ -132,6 +137,7 @@ impl Options {
             fp_registers: choice(&values, "insitu-fp-registers", &fp_registers)?
                 .unwrap_or(default.fp_registers),
             stages: choice(&values, "insitu-stages", &stages)?.unwrap_or(default.stages),
+            report: values("insitu-report").pop().filter(|folder| !folder.is_empty()).map(PathBuf::from),
             requests: Requests {
                 transposes: values("insitu-transpose"),
                 inverses: values("insitu-inverse"),

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use insitu_codegen::ir::Location;
 pub use insitu_codegen::measure::{Measurement, Pressure};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::options::Mode;
 
@@ -12,7 +12,7 @@ use crate::options::Mode;
 pub const VERSION: u32 = 1;
 
 /// The report on one module.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Report {
     /// Always [`VERSION`].
     pub version: u32,
@@ -24,8 +24,20 @@ pub struct Report {
     pub functions: Vec<FunctionReport>,
 }
 
+/// A report as `-insitu-report` stores it: the same fields, and the module's name.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ModuleReport {
+    /// The source file that the module was made from. It is empty in a report that `insitu-llc --report` wrote.
+    #[serde(default)]
+    pub source: String,
+    /// The rest.
+    #[serde(flatten)]
+    pub report: Report,
+}
+
 /// The report on one function.
-#[derive(Clone, Debug, Default, Serialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct FunctionReport {
     /// The symbol's name.
     pub name: String,
@@ -47,7 +59,7 @@ pub struct FunctionReport {
 }
 
 /// One linear block.
-#[derive(Clone, Debug, Default, Serialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct BlockReport {
     /// The ring, such as `GF(2)` or `Z/2^32`.
     pub ring: String,
@@ -71,7 +83,7 @@ pub struct BlockReport {
 }
 
 /// One candidate that was compiled.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct CandidateReport {
     /// Its name: the parts that it is made of, joined by `+`.
     pub name: String,
@@ -84,7 +96,7 @@ pub struct CandidateReport {
 }
 
 /// One thing that was not done.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct RefusalReport {
     /// A stable name for the kind of reason.
     pub kind: String,

@@ -3,7 +3,7 @@
 use std::ffi::{c_char, c_int};
 use std::fmt;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::sys::core::{LLVMGetDebugLocColumn, LLVMGetDebugLocFilename, LLVMGetDebugLocLine};
 use super::sys::prelude::{LLVMModuleRef, LLVMValueRef};
@@ -29,7 +29,7 @@ pub fn demangle(name: &str) -> String {
 }
 
 /// A place in the source.
-#[derive(Clone, PartialEq, Eq, Debug, Serialize)]
+#[derive(Clone, PartialEq, Eq, Debug, Serialize, Deserialize)]
 pub struct Location {
     /// The file, as the compiler was given it.
     pub file: String,

@@ -2,7 +2,7 @@
 
 use super::sys::core::*;
 use super::sys::prelude::LLVMModuleRef;
-use super::{Function, c_string, walk};
+use super::{Function, c_string, copy_text, walk};
 
 /// A module that someone else owns: the host, or an inkwell module.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -27,6 +27,13 @@ impl Module {
         // SAFETY: a live handle and a C string.
         let found = unsafe { LLVMGetNamedFunction(self.0, c_string(name).as_ptr()) };
         (!found.is_null()).then_some(Function(found))
+    }
+
+    /// The name of the source file, as the front end was given it.
+    pub fn source_name(self) -> String {
+        let mut length = 0;
+        // SAFETY: a live handle; LLVM returns a string of `length` bytes.
+        unsafe { copy_text(LLVMGetSourceFileName(self.0, &mut length), length) }
     }
 
     /// The target triple, which may be empty.

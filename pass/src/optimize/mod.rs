@@ -20,7 +20,7 @@ use insitu_codegen::target::Target;
 use crate::options::{FloatPolicy, Mode, Options, Stages};
 use crate::report::{self, FunctionReport, Report};
 use crate::rewrite::{self, Limits, Proposals, Request};
-use crate::{Host, blocks};
+use crate::{Host, blocks, report_folder};
 use contest::Contest;
 use directives::Directives;
 use gate::Aim;
@@ -39,6 +39,7 @@ struct Setting<'a> {
 
 /// Optimises one function of a module, or all.
 pub fn run(module: Module, only: Option<Function>, target: &Target, options: &Options, host: Host) -> Report {
+    let host = Host { report: host.report || options.report.is_some(), ..host };
     linking::arrive(module);
     let functions = module.functions();
     let annotated = directives::read(module);
@@ -61,7 +62,12 @@ pub fn run(module: Module, only: Option<Function>, target: &Target, options: &Op
         }
     }
     module.drop_unused_declarations(functions.len());
-    Report { version: report::VERSION, target: target.triple(), mode: options.mode, functions: reports }
+    let report =
+        Report { version: report::VERSION, target: target.triple(), mode: options.mode, functions: reports };
+    if let Some(folder) = &options.report {
+        report_folder::write(folder, module, only, &report);
+    }
+    report
 }
 
 /// Why a function may not be touched at all, if so.

@@ -66,7 +66,7 @@ mod tests {
         assert_eq!(faulty_words(-0x3_edcb_a987, 64), [32]);
         assert_eq!(faulty_words(-0x3_edcb_a987, 40), [32]);
         for (factor, width) in [(-4, 64), (-4, 32), (-3, 64), (-1 << 36, 64), (0x4_ffff_ffff, 128)] {
-            assert_eq!(faulty_words(factor, width), []);
+            assert!(faulty_words(factor, width).is_empty());
         }
     }
 }

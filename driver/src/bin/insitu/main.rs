@@ -4,8 +4,10 @@
 //! wrong usage exits with 2.
 
 mod boolean;
+mod cc;
 mod flags;
 mod input;
+mod installation;
 mod json;
 mod printing;
 mod progress;
@@ -34,6 +36,8 @@ enum Command {
     Transpose(transpose::Args),
     Signatures(signatures::Args),
     Flags(flags::Args),
+    Cc(cc::Args),
+    Install(installation::Args),
     /// Write the man pages and shell completions into a folder
     #[command(hide = true)]
     Manual {
@@ -50,6 +54,8 @@ fn run(command: &Command) -> Result<()> {
         Command::Transpose(args) => transpose::run(args),
         Command::Signatures(args) => signatures::run(args),
         Command::Flags(args) => flags::run(args),
+        Command::Cc(args) => cc::run(args),
+        Command::Install(args) => installation::run(args),
         Command::Manual { folder } => manual::write_all(Command::command(), folder)
             .with_context(|| format!("cannot write into {}", folder.display())),
     }

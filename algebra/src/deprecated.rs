@@ -11,3 +11,7 @@ pub type Place = crate::read::Position;
 /// The earlier name of [`IdleRange`](crate::order::evict::IdleRange).
 #[deprecated(note = "use `order::evict::IdleRange`")]
 pub type Gap = crate::order::evict::IdleRange;
+
+/// The earlier name of [`CostedCircuit`](crate::word::CostedCircuit).
+#[deprecated(note = "use `word::CostedCircuit`")]
+pub type Candidate = crate::word::CostedCircuit;

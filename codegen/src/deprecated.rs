@@ -3,7 +3,9 @@
 #![allow(missing_docs, reason = "each deprecation names the item that has the documentation")]
 
 use crate::ir::inspect::{Evolution, MemoryEffects};
-use crate::ir::{Aliases, BasicBlock, Builder, FloatPredicate, Function, IntPredicate, Type, Value};
+use crate::ir::{
+    Aliases, BasicBlock, Builder, FloatPredicate, Function, FunctionClone, IntPredicate, Type, Value,
+};
 
 #[deprecated = "use `MemoryEffects`"]
 pub type CallReach = MemoryEffects;
@@ -200,7 +202,20 @@ impl Builder {
     }
 }
 
+#[deprecated = "use `FunctionClone`"]
+pub type Draft = FunctionClone;
+
 impl Function {
+    #[deprecated = "use `can_clone`"]
+    pub fn can_fork(self) -> bool {
+        self.can_clone()
+    }
+
+    #[deprecated = "use `clone_function`"]
+    pub fn fork(self) -> FunctionClone {
+        self.clone_function()
+    }
+
     #[deprecated = "use `add_attribute`"]
     pub fn add_keyword(self, name: &str) {
         self.add_attribute(name)

@@ -1,5 +1,8 @@
 //! Everything of insitu that touches LLVM directly: handles on IR, target machines, trial compilation and
 //! measurement, and the machine passes that hold an order through the back end.
+//!
+//! For outsiders: [`host`] is `llc` as a library, [`target`] and [`trial`] compile and measure one function, and
+//! [`ir`] has the handles that the pass's own functions take. The rest is public for the pass's sake.
 
 mod deprecated;
 pub mod guard;

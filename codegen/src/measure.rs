@@ -61,3 +61,24 @@ pub struct Registers {
     /// For floats and vectors.
     pub float: u32,
 }
+
+/// What tells which plans are worth a trial, and which candidates may be kept.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Traits {
+    /// Whether the core issues instructions in order.
+    pub in_order: bool,
+    /// Whether the code has a loop.
+    pub has_loop: bool,
+    /// The number of its basic blocks.
+    pub blocks: usize,
+    /// The ways out of its blocks beyond each one's first, before registers are allocated.
+    pub forks: usize,
+    /// Whether a spill would round a float, as on the x87.
+    pub rounds_in_spills: bool,
+    /// The size of the code, if the target can tell.
+    pub code_bytes: Option<u32>,
+    /// Whether any instruction touches a floating-point or vector register.
+    pub uses_fp_registers: bool,
+    /// The loads and stores in exclusive sections, with those that begin and end them.
+    pub exclusive_accesses: usize,
+}

@@ -10,6 +10,7 @@ use crate::ir::{Function, c_string};
 use crate::leakage::Leakage;
 use crate::machine::Plan;
 use crate::machine::probe::Probe;
+pub use crate::measure::Traits;
 use crate::measure::{Measurement, Registers};
 use crate::target::Target;
 
@@ -20,27 +21,6 @@ unsafe extern "C" {
         plan: *const c_char,
         probe: *mut c_void,
     );
-}
-
-/// What tells which plans are worth a trial, and which candidates may be kept.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Traits {
-    /// Whether the core issues instructions in order.
-    pub in_order: bool,
-    /// Whether the code has a loop.
-    pub has_loop: bool,
-    /// The number of its basic blocks.
-    pub blocks: usize,
-    /// The ways out of its blocks beyond each one's first, before registers are allocated.
-    pub forks: usize,
-    /// Whether a spill would round a float, as on the x87.
-    pub rounds_in_spills: bool,
-    /// The size of the code, if the target can tell.
-    pub code_bytes: Option<u32>,
-    /// Whether any instruction touches a floating-point or vector register.
-    pub uses_fp_registers: bool,
-    /// The loads and stores in exclusive sections, with those that begin and end them.
-    pub exclusive_accesses: usize,
 }
 
 /// What a trial found.
@@ -69,14 +49,14 @@ pub enum TrialError {
     Fault(String),
 }
 
-/// Compiles a function or draft by `plan`. Nothing in its module changes.
+/// Compiles a function or clone by `plan`. Nothing in its module changes.
 pub fn compile(
     target: &Target,
     function: Function,
     plan: Plan,
     wants_bounds: bool,
 ) -> Result<Trial, TrialError> {
-    if !function.can_fork() {
+    if !function.can_clone() {
         return Err(TrialError::Rejected);
     }
     let mut probe = Probe { wants_bounds, ..Probe::default() };

@@ -40,5 +40,5 @@ mod transpose;
 pub use error::{Cause, Error, Reason};
 pub use install::vectorize;
 pub use pipeline::{run, signatures};
-pub use request::{Requests, annotations};
+pub use request::{Requests, annotations, is_requested, is_ring_annotation};
 pub use signatures::{Signature, Signatures};

@@ -160,6 +160,25 @@ pub struct Rules {
     pub operations: Vec<DeclaredOperation>,
 }
 
+fn ring_operation(name: &str) -> Option<RingOperation> {
+    match name {
+        "insitu.add" => Some(RingOperation::Add),
+        "insitu.sub" => Some(RingOperation::Subtract),
+        "insitu.mul" => Some(RingOperation::Multiply),
+        _ => None,
+    }
+}
+
+/// Whether an annotation declares its function to be an operation of a ring, as `insitu.add:ring` does.
+pub fn is_ring_annotation(text: &str) -> bool {
+    text.split_once(':').and_then(|(name, _)| ring_operation(name)).is_some()
+}
+
+/// Whether the options or the module ask for any function.
+pub fn is_requested(module: Module, options: &Requests) -> bool {
+    !ModuleRequests::read(module, options).requests.is_empty()
+}
+
 impl Rules {
     /// The ring operation that a function is declared to be.
     pub fn operation(&self, function: Function) -> Option<&DeclaredOperation> {
@@ -168,12 +187,7 @@ impl Rules {
 
     fn add_operation(&mut self, function: Function, text: &str) {
         let (name, ring) = text.split_once(':').unwrap_or((text, ""));
-        let operation = match name {
-            "insitu.add" => RingOperation::Add,
-            "insitu.sub" => RingOperation::Subtract,
-            "insitu.mul" => RingOperation::Multiply,
-            _ => return,
-        };
+        let Some(operation) = ring_operation(name) else { return };
         self.operations.push(DeclaredOperation { function, operation, ring: ring.to_owned() });
     }
 
@@ -270,7 +284,7 @@ impl ModuleRequests {
     fn add_marker(&mut self, marker: Value, text: &str, functions: &[Function]) -> Result<(), Reason> {
         let (name, choice) = text.split_at(text.find(['(', ':']).unwrap_or(text.len()));
         let (transform, is_given) = match (name.trim(), functions) {
-            ("insitu.add" | "insitu.sub" | "insitu.mul", &[function, ..]) => {
+            (name, &[function, ..]) if ring_operation(name).is_some() => {
                 self.rules.add_operation(function, text);
                 self.rule_markers.push(marker);
                 return Ok(());

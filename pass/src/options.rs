@@ -116,6 +116,20 @@ fn choice<T: Copy>(
 }
 
 impl Options {
+    /// The name of every option.
+    pub const NAMES: &[&str] = &[
+        "insitu-mode",
+        "insitu-effort",
+        "insitu-fp",
+        "insitu-fp-registers",
+        "insitu-stages",
+        "insitu-report",
+        "insitu-transpose",
+        "insitu-inverse",
+        "insitu-jvp",
+        "insitu-vjp",
+    ];
+
     /// Reads the options that LLVM's parser has taken from the host's command line.
     pub fn from_command_line() -> Result<Self, OptionError> {
         Self::parse(option_values)

@@ -11,9 +11,11 @@ use insitu_codegen::ir::{Function, Module};
 use insitu_codegen::plugin::{PluginInfo, Point};
 use insitu_codegen::target::Target;
 
-use crate::optimize::linking;
+use crate::derived::derive_requested;
+use crate::host::{Host, Reach};
 use crate::options::{Mode, Options};
-use crate::{Host, Reach, blocks, derive_requested, optimize};
+use crate::select::linking;
+use crate::{find, select};
 
 /// The entry point that LLVM looks up in a plugin.
 #[unsafe(export_name = "llvmGetPassPluginInfo")]
@@ -44,7 +46,8 @@ fn handle(point: Point, module: Module, only: Option<Function>, target: Option<&
         Point::Named | Point::Last => Some(Reach::Ir),
         Point::Linked | Point::BackEnd => Some(Reach::BackEnd),
     };
-    let own = target.is_none().then(|| Target::for_module(module));
+    let needs_target = reach.is_some() || insitu_derive::is_requested(module, &options.requests);
+    let own = (target.is_none() && needs_target).then(|| Target::for_module(module));
     let target = target.or(own.as_ref().and_then(|own| own.as_ref().ok()));
     let done = ENTERED.replace(Some(module)) == Some(module) && point != Point::Start;
     let functions = if done { Vec::new() } else { derive_requested(module, target, &options) };
@@ -52,7 +55,7 @@ fn handle(point: Point, module: Module, only: Option<Function>, target: Option<&
     match (reach, target, &own) {
         (Some(reach), Some(target), _) => {
             insitu_derive::vectorize(&functions, target);
-            optimize::run(module, only, target, &options, Host { reach, report: false });
+            select::run(module, only, target, &options, Host { reach, report: false });
             true
         }
         (Some(_), None, Some(Err(reason))) if options.mode != Mode::Off => {
@@ -67,7 +70,7 @@ fn handle(point: Point, module: Module, only: Option<Function>, target: Option<&
 fn print_blocks(module: Module, only: Option<Function>) -> bool {
     let functions = only.map_or_else(|| module.functions(), |one| vec![one]);
     let defined = functions.into_iter().filter(|function| !function.is_declaration());
-    let text: String = defined.map(blocks::describe).collect();
+    let text: String = defined.map(find::describe).collect();
     // As with LLVM's own printers, a closed standard error is not the pass's concern.
     std::io::stderr().write_all(text.as_bytes()).ok();
     false

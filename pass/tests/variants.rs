@@ -8,12 +8,12 @@ use std::fmt::Write;
 use std::io::Write as _;
 use std::process::{Command, Stdio};
 
-use insitu::blocks::survey;
-use insitu::options::FloatPolicy;
-use insitu::rewrite::{Request, propose};
+use insitu::find::survey;
+use insitu::rewrite::{self, Constraints};
 use insitu_codegen::inkwell::context::Context;
 use insitu_codegen::inkwell::memory_buffer::MemoryBuffer;
 use insitu_codegen::ir::Module;
+use insitu_codegen::measure::Registers;
 use insitu_codegen::target::Target;
 
 /// The copies of a function. The first adopts the forced variant.
@@ -236,16 +236,16 @@ fn rewrite(module: Module, cases: &[usize]) -> Vec<String> {
     for case in cases {
         let original = module.function(&format!("f{case}")).unwrap();
         let variants = [true, false].into_iter().flat_map(|force| {
-            let (floats, integer_registers) = (FloatPolicy::Strict, [5, 15][case % 2]);
-            let request =
-                Request { force, floats, effort: 2, target: &target, integer_registers, float_registers: 16 };
-            let proposals = propose(original, &survey(original), &request);
-            assert_eq!(proposals.faults, [""; 0], "case {case}");
-            proposals.variants
+            let registers = Registers { integer: [5, 15][case % 2], float: 16 };
+            let mut constraints = Constraints::new(&target, registers);
+            constraints.force = force;
+            let rewrites = rewrite::rewrite(original, &survey(original), &constraints);
+            assert_eq!(rewrites.faults, [""; 0], "case {case}");
+            rewrites.candidates
         });
         for (copy, variant) in variants.take(COPIES).enumerate() {
-            names.extend(variant.name.split('+').map(String::from));
-            module.function(&format!("f{case}.{copy}")).unwrap().adopt(variant.draft);
+            names.extend(variant.transformations().iter().map(ToString::to_string));
+            module.function(&format!("f{case}.{copy}")).unwrap().adopt(variant.into_clone().unwrap());
         }
     }
     names

@@ -9,7 +9,7 @@ pub(super) const TRAFFIC_WEIGHT: f32 = 0.4;
 
 /// A circuit that should compute the same map as another. It has not been checked.
 #[derive(Clone, Debug)]
-pub struct Candidate {
+pub struct CostedCircuit {
     /// The strategy that made it.
     pub strategy: &'static str,
     /// The circuit, in the order to run it in.
@@ -20,7 +20,7 @@ pub struct Candidate {
     pub packed: Option<Packed>,
 }
 
-impl Candidate {
+impl CostedCircuit {
     /// A scalar candidate, with its cost on `machine`.
     pub fn new(strategy: &'static str, circuit: Circuit, machine: &Machine) -> Self {
         Self { strategy, cost: machine.cost(&circuit), circuit, packed: None }
@@ -46,10 +46,10 @@ pub(super) fn order(
     network: &Network,
     machine: &Machine,
     traversals: &[Traversal],
-) -> Candidate {
-    let candidates = traversals
-        .iter()
-        .map(|&traversal| Candidate::new(strategy, sequence(network, traversal, machine.registers), machine));
-    let score = |candidate: &Candidate| candidate.cost.weighed(TRAFFIC_WEIGHT);
+) -> CostedCircuit {
+    let candidates = traversals.iter().map(|&traversal| {
+        CostedCircuit::new(strategy, sequence(network, traversal, machine.registers), machine)
+    });
+    let score = |candidate: &CostedCircuit| candidate.cost.weighed(TRAFFIC_WEIGHT);
     candidates.min_by(|a, b| score(a).total_cmp(&score(b))).expect("there is a traversal")
 }

@@ -19,7 +19,9 @@ mod tests;
 mod verify;
 mod views;
 
-pub use candidate::{Candidate, Packed};
+#[allow(deprecated)]
+pub use crate::deprecated::Candidate;
+pub use candidate::{CostedCircuit, Packed};
 pub use circuit::{Circuit, Domain, Gate, Operator};
 pub use expansion::{Entry, Expansion};
 pub use machine::{Absorbs, Cost, Machine};

@@ -6,7 +6,7 @@
 //!   vector and the large one between vectors.
 //! - Any matrix can be applied by columns: each input is spread over a vector and scaled by constants.
 
-use super::candidate::{Candidate, Packed, order};
+use super::candidate::{CostedCircuit, Packed, order};
 use super::network::{Network, Signed};
 use super::sequence::Traversal;
 use super::{Circuit, Coefficients, Domain, Expansion, Gate, Machine, Operator, Rotations};
@@ -76,7 +76,7 @@ struct Packing {
 }
 
 /// Circuits for `circuit`'s map on vectors of 2, 4, 8 or 16 lanes, which `machine` describes.
-pub fn pack(circuit: &Circuit, matrix: &Expansion, lanes: usize, machine: &Machine) -> Vec<Candidate> {
+pub fn pack(circuit: &Circuit, matrix: &Expansion, lanes: usize, machine: &Machine) -> Vec<CostedCircuit> {
     let fits = |plain: &Matrix<u128>| plain.rows().is_multiple_of(lanes) && plain.columns() >= lanes;
     let Some(plain) = matrix.plain().filter(|plain| fits(plain) && !matrix.is_affine()) else {
         return Vec::new();
@@ -91,7 +91,7 @@ pub fn pack(circuit: &Circuit, matrix: &Expansion, lanes: usize, machine: &Machi
     };
     let candidate = |Packing { mut network, gathers, scatters, constants }| {
         network.flatten();
-        let Candidate { circuit, mut cost, .. } =
+        let CostedCircuit { circuit, mut cost, .. } =
             order("", &network, machine, &[Traversal::Outputs, Traversal::Nearest]);
 
         let moves =
@@ -99,7 +99,12 @@ pub fn pack(circuit: &Circuit, matrix: &Expansion, lanes: usize, machine: &Machi
         cost.instructions += moves as f32;
         cost.time = VECTOR_SLOWNESS * (cost.time + moves as f32);
         let packed = Packed { circuit, gathers, scatters, constants };
-        Candidate { strategy: "vector", circuit: packed.unpacked(matrix.inputs), cost, packed: Some(packed) }
+        CostedCircuit {
+            strategy: "vector",
+            circuit: packed.unpacked(matrix.inputs),
+            cost,
+            packed: Some(packed),
+        }
     };
     packings.into_iter().map(candidate).collect()
 }

@@ -3,7 +3,7 @@
 //! The strategies of [`crate::share`] work on plain matrices. Each is run once; then those that came close
 //! to the best are run again, the best most often, until the budget is spent.
 
-use super::candidate::{Candidate, TRAFFIC_WEIGHT, order};
+use super::candidate::{CostedCircuit, TRAFFIC_WEIGHT, order};
 use super::network::{Network, Signed};
 use super::sequence::Traversal;
 use super::views::{self, Solver};
@@ -59,7 +59,7 @@ struct Resynthesizer<'a> {
     work: u64,
     /// The least score so far.
     best: f32,
-    candidates: Vec<Candidate>,
+    candidates: Vec<CostedCircuit>,
 }
 
 /// Other circuits for the map of `circuit`, whose matrix is `matrix`.
@@ -68,7 +68,7 @@ pub fn resynthesize(
     matrix: &Expansion,
     machine: &Machine,
     budget: Budget,
-) -> Vec<Candidate> {
+) -> Vec<CostedCircuit> {
     let best = budget.goal.weighed(TRAFFIC_WEIGHT);
     let mut resynthesizer =
         Resynthesizer { circuit, matrix, machine, work: budget.work, best, candidates: Vec::new() };
@@ -143,7 +143,7 @@ impl Resynthesizer<'_> {
             if ordered { &[Traversal::Listed] } else { &[Traversal::Outputs, Traversal::Nearest] };
         let mut candidate = order(strategy, network, self.machine, traversals);
         if self.circuit.domain.is_real() && !self.circuit.multiplies() {
-            candidate = Candidate::new(strategy, candidate.circuit.by_doubling(), self.machine);
+            candidate = CostedCircuit::new(strategy, candidate.circuit.by_doubling(), self.machine);
         }
         let score = candidate.cost.weighed(TRAFFIC_WEIGHT);
         self.best = self.best.min(score);

@@ -84,7 +84,7 @@ impl Function {
         unsafe { insitu_remarks_wanted(self.0) }
     }
 
-    /// Reports on this function, at the line of the instruction `at`, which may belong to a draft.
+    /// Reports on this function, at the line of the instruction `at`, which may belong to a clone.
     /// `name` identifies the kind of a remark in optimisation records.
     pub fn diagnose(self, severity: Severity, at: Option<Value>, name: &str, message: &str) {
         let at = at.filter(|value| value.opcode().is_some()).map_or(std::ptr::null_mut(), |value| value.0);

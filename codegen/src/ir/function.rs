@@ -1,4 +1,4 @@
-//! Functions, their basic blocks, and drafts: copies that can be changed freely and then kept or dropped.
+//! Functions, their basic blocks, and clones: copies that can be changed freely and then kept or dropped.
 
 use std::ffi::c_char;
 use std::ops::Deref;
@@ -229,8 +229,8 @@ impl Function {
         result
     }
 
-    /// Whether [`Self::fork`] works: there is a body, and no block's address is taken.
-    pub fn can_fork(self) -> bool {
+    /// Whether [`Self::clone_function`] works: there is a body, and no block's address is taken.
+    pub fn can_clone(self) -> bool {
         // SAFETY: a live handle.
         !self.is_declaration() && !unsafe { insitu_takes_block_address(self.0) }
     }
@@ -238,31 +238,31 @@ impl Function {
     /// A copy to work on, with the same instructions in the same order.
     ///
     /// # Panics
-    /// Unless [`Self::can_fork`].
-    pub fn fork(self) -> Draft {
-        assert!(self.can_fork(), "the function cannot be copied");
+    /// Unless [`Self::can_clone`].
+    pub fn clone_function(self) -> FunctionClone {
+        assert!(self.can_clone(), "the function cannot be copied");
         // SAFETY: a definition whose blocks nothing else names.
-        Draft(Function(unsafe { insitu_fork(self.0) }))
+        FunctionClone(Function(unsafe { insitu_fork(self.0) }))
     }
 
-    /// Replaces the body by a draft's. Handles on the old body end; those on the draft's instructions stay.
+    /// Replaces the body by a clone's. Handles on the old body end; those on the clone's instructions stay.
     ///
     /// # Panics
-    /// If the draft has another type.
-    pub fn adopt(self, draft: Draft) {
+    /// If the clone has another type.
+    pub fn adopt(self, clone: FunctionClone) {
         // SAFETY: live handles of one function type.
         unsafe {
-            assert!(LLVMGlobalGetValueType(self.0) == LLVMGlobalGetValueType(draft.0.0), "another's draft");
-            insitu_adopt(self.0, draft.0.0);
+            assert!(LLVMGlobalGetValueType(self.0) == LLVMGlobalGetValueType(clone.0.0), "another's clone");
+            insitu_adopt(self.0, clone.0.0);
         }
     }
 }
 
 /// A nameless copy of a function, which leaves its module when dropped.
 #[derive(Debug)]
-pub struct Draft(Function);
+pub struct FunctionClone(Function);
 
-impl Deref for Draft {
+impl Deref for FunctionClone {
     type Target = Function;
 
     fn deref(&self) -> &Function {
@@ -270,9 +270,9 @@ impl Deref for Draft {
     }
 }
 
-impl Drop for Draft {
+impl Drop for FunctionClone {
     fn drop(&mut self) {
-        // SAFETY: the draft owns the function, and nothing refers to it.
+        // SAFETY: the clone owns the function, and nothing refers to it.
         unsafe { LLVMDeleteFunction(self.0.0) }
     }
 }

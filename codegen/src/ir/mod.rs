@@ -1,12 +1,12 @@
 //! Untyped, copyable handles on LLVM IR.
 //!
-//! inkwell owns contexts, modules and buffers. A pass, however, walks IR that belongs to its host and treats
+//! The host owns the context and the module; in tests, inkwell does. A pass walks IR that belongs to its host and treats
 //! instructions of all types alike, which inkwell's typed values do not allow; these handles do.
 //!
 //! # The handle contract
 //!
-//! A handle is a plain pointer. It must not be used after the thing it names has been erased or its module
-//! dropped. Every `SAFETY` comment in this module relies on that. Accessors check the kind of a value before
+//! A handle is a plain pointer. It must not be used after its module or its [`FunctionClone`] has been dropped, or
+//! after a method that says so has ended it. [`Value::erase`] ends none. Every `SAFETY` comment in this module relies on that. Accessors check the kind of a value before
 //! they ask LLVM, so a question that does not apply gives `None` or `false`.
 
 mod builder;
@@ -23,11 +23,11 @@ mod value;
 use std::ffi::{CStr, CString, c_char};
 
 #[allow(deprecated, reason = "this keeps the name")]
-pub use crate::deprecated::Overlaps;
+pub use crate::deprecated::{Draft, Overlaps};
 pub use builder::Builder;
 pub use diagnostic::{Location, Severity, demangle};
 pub use effects::{Aliases, Effect, Footprint};
-pub use function::{BasicBlock, Draft, Function};
+pub use function::{BasicBlock, Function, FunctionClone};
 pub use inkwell::values::InstructionOpcode as Opcode;
 pub use inkwell::{FloatPredicate, IntPredicate};
 pub use loops::NaturalLoop;

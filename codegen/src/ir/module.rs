@@ -43,7 +43,7 @@ impl Module {
     }
 
     /// Deletes the unused declarations that follow the first `kept` functions, such as intrinsics that only a
-    /// dropped draft called.
+    /// dropped clone called.
     pub fn drop_unused_declarations(self, kept: usize) {
         for function in self.functions().into_iter().skip(kept) {
             if function.is_declaration() && function.as_value().users().next().is_none() {

@@ -37,7 +37,7 @@ impl Bank {
 
 /// Where a virtual register lives.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub struct Place {
+pub struct BankUse {
     pub bank: u8,
     pub weight: u8,
     pub class: u32,
@@ -49,7 +49,7 @@ pub struct Place {
 
 pub struct Banks {
     pub all: Vec<Bank>,
-    places: Vec<Option<Place>>,
+    uses: Vec<Option<BankUse>>,
 }
 
 impl Banks {
@@ -80,17 +80,17 @@ impl Banks {
             let overlaps = || class.registers.iter().map(|register| all[bank].class.overlap(register));
             let weight = overlaps().max().unwrap_or(1) as u8;
             let strays = overlaps().any(|overlap| overlap == 0) && class.bytes == all[bank].class.bytes;
-            by_class.insert(id, Place { bank: bank as u8, weight, class: id, bytes: class.bytes, strays });
+            by_class.insert(id, BankUse { bank: bank as u8, weight, class: id, bytes: class.bytes, strays });
         }
-        let places = code.classes.iter().map(|class| by_class.get(&(*class)?).copied()).collect();
-        Banks { all, places }
+        let uses = code.classes.iter().map(|class| by_class.get(&(*class)?).copied()).collect();
+        Banks { all, uses }
     }
 
-    pub fn place(&self, register: u32) -> Option<Place> {
-        self.places[register as usize]
+    pub fn bank_use(&self, register: u32) -> Option<BankUse> {
+        self.uses[register as usize]
     }
 
     pub fn is_integer(&self, register: u32) -> bool {
-        self.place(register).is_some_and(|place| self.all[usize::from(place.bank)].integer)
+        self.bank_use(register).is_some_and(|usage| self.all[usize::from(usage.bank)].integer)
     }
 }

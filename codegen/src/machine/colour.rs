@@ -3,13 +3,14 @@
 //! LLVM's allocator takes long ranges first, which leaves holes that short ones do not fit: in code that needs
 //! every register it spills although a perfect assignment exists. This finds one, taking ranges in the order of
 //! the code; a range that finds no register ejects those in its way, which grow dearer to eject each time.
+//! This is priority-based colouring with eviction, as in LLVM's greedy allocator, in the order of a linear scan.
 //! The result is only a hint. The allocator still checks everything, so a wrong one can cost but not break.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use super::gaps::Gaps;
-use super::liveness::Analysis;
+use super::idle::IdleRanges;
+use super::liveness::Liveness;
 use super::session::Session;
 use super::snapshot::{Access, Class, Instruction, Kind};
 
@@ -22,7 +23,7 @@ const PLACEMENTS: usize = 4;
 const RESERVED: u32 = u32::MAX;
 
 #[derive(Default)]
-struct Live {
+struct LiveRange {
     points: Vec<Range<u32>>,
     /// Virtual registers, and units of physical ones, whose register would save a copy or an encoding's byte.
     partners: Vec<u32>,
@@ -32,46 +33,53 @@ struct Live {
     chosen: Option<usize>,
 }
 
-struct Board<'a> {
-    analysis: &'a Analysis,
+/// A span of one register unit that a live range owns.
+struct Segment {
+    end: u32,
+    owner: u32,
+}
+
+/// Which live range has which register unit when, as in LLVM's class of this name.
+struct LiveRegMatrix<'a> {
+    liveness: &'a Liveness,
     classes: BTreeMap<u32, Class>,
-    ranges: Vec<Live>,
-    /// For each register unit, the spans that are taken: by start, their end and owner.
-    taken: Vec<BTreeMap<u32, (u32, u32)>>,
+    ranges: Vec<LiveRange>,
+    /// For each register unit, the spans that are taken: by their start.
+    taken: Vec<BTreeMap<u32, Segment>>,
 }
 
 pub fn run(session: &mut Session) {
-    let analysis = Analysis::new(session);
-    let gaps = Gaps::new(&analysis, false);
-    let mut board = Board::new(session, &analysis, &gaps);
-    let start = |board: &Board, register: u32| {
-        Some((board.ranges[register as usize].points.first()?.start, register))
+    let liveness = Liveness::new(session);
+    let idle = IdleRanges::new(&liveness, false);
+    let mut matrix = LiveRegMatrix::new(session, &liveness, &idle);
+    let start = |matrix: &LiveRegMatrix, register: u32| {
+        Some((matrix.ranges[register as usize].points.first()?.start, register))
     };
     let mut waiting: BTreeSet<_> =
-        (0..board.ranges.len() as u32).filter_map(|register| start(&board, register)).collect();
+        (0..matrix.ranges.len() as u32).filter_map(|register| start(&matrix, register)).collect();
     let mut budget = PLACEMENTS * waiting.len();
     let mut left = Vec::new();
     while let Some((_, register)) = waiting.pop_first() {
-        if budget == 0 || board.ranges[register as usize].ejections >= EJECTIONS {
+        if budget == 0 || matrix.ranges[register as usize].ejections >= EJECTIONS {
             left.push(register);
             continue;
         }
         budget -= 1;
-        let ejected = board.place(register);
-        waiting.extend(ejected.into_iter().filter_map(|other| start(&board, other)));
+        let ejected = matrix.place(register);
+        waiting.extend(ejected.into_iter().filter_map(|other| start(&matrix, other)));
     }
     for register in left {
-        if board.best(register).is_some_and(|(_, blockers)| blockers.is_empty()) {
-            board.place(register);
+        if matrix.best(register).is_some_and(|(_, blockers)| blockers.is_empty()) {
+            matrix.place(register);
         }
     }
     // Some targets would rather split a range that crosses blocks than be the first to use a callee-saved
     // register, and the pieces have no hint. So the ranges within one block go first.
-    let mut crosses = vec![false; board.ranges.len()];
-    gaps.all.iter().for_each(|gap| crosses[gap.register as usize] |= gap.crosses);
-    for (register, range) in (0..).zip(&board.ranges) {
+    let mut crosses = vec![false; matrix.ranges.len()];
+    idle.all.iter().for_each(|range| crosses[range.register as usize] |= range.crosses);
+    for (register, range) in (0..).zip(&matrix.ranges) {
         if let Some(chosen) = range.chosen {
-            session.suggest(register, board.class(register).numbers[chosen], !crosses[register as usize]);
+            session.suggest(register, matrix.class(register).numbers[chosen], !crosses[register as usize]);
         }
     }
 }
@@ -89,13 +97,13 @@ fn merged(mut spans: Vec<Range<u32>>) -> Vec<Range<u32>> {
     spans
 }
 
-impl<'a> Board<'a> {
-    fn new(session: &mut Session, analysis: &'a Analysis, gaps: &Gaps) -> Self {
-        let code = &analysis.code;
-        let mut ranges: Vec<Live> = code.classes.iter().map(|_| Live::default()).collect();
+impl<'a> LiveRegMatrix<'a> {
+    fn new(session: &mut Session, liveness: &'a Liveness, idle: &IdleRanges) -> Self {
+        let code = &liveness.code;
+        let mut ranges: Vec<LiveRange> = code.classes.iter().map(|_| LiveRange::default()).collect();
         let mut classes = BTreeMap::new();
-        gaps.occupied(analysis, |register, span| {
-            if let Some(place) = analysis.banks.place(register) {
+        idle.occupied(liveness, |register, span| {
+            if let Some(place) = liveness.banks.bank_use(register) {
                 classes.entry(place.class).or_insert_with(|| session.class(place.class));
                 ranges[register as usize].points.push(span);
             }
@@ -128,19 +136,23 @@ impl<'a> Board<'a> {
             })
             .collect();
         let clobbered: Vec<u32> = (0..units).filter(|unit| !saved.contains(unit)).collect();
-        gaps.physical(analysis, |point, live, at_call| {
+        idle.physical(liveness, |point, live, at_call| {
             for &unit in live.iter().chain(clobbered.iter().filter(|_| at_call)).filter(|&&unit| unit < units)
             {
                 fixed[unit as usize].push(point..point + 1);
             }
         });
-        let reserve =
-            |spans| merged(spans).into_iter().map(|span| (span.start, (span.end, RESERVED))).collect();
-        Board { analysis, classes, ranges, taken: fixed.into_iter().map(reserve).collect() }
+        let reserve = |spans| {
+            merged(spans)
+                .into_iter()
+                .map(|span| (span.start, Segment { end: span.end, owner: RESERVED }))
+                .collect()
+        };
+        LiveRegMatrix { liveness, classes, ranges, taken: fixed.into_iter().map(reserve).collect() }
     }
 
     fn class(&self, register: u32) -> &Class {
-        &self.classes[&self.analysis.banks.place(register).expect("a live range has a class").class]
+        &self.classes[&self.liveness.banks.bank_use(register).expect("a live range has a class").class]
     }
 
     fn units(&self, register: u32) -> &[u32] {
@@ -148,12 +160,13 @@ impl<'a> Board<'a> {
     }
 
     /// The owners of whatever overlaps a live range in the given units.
-    fn blockers(&self, range: &Live, units: &[u32]) -> Vec<u32> {
+    fn blockers(&self, range: &LiveRange, units: &[u32]) -> Vec<u32> {
         let mut blockers = Vec::new();
         for (&unit, span) in units.iter().flat_map(|unit| range.points.iter().map(move |span| (unit, span))) {
             let before = self.taken[unit as usize].range(..span.end).rev();
-            blockers
-                .extend(before.take_while(|(_, (end, _))| *end > span.start).map(|(_, &(_, owner))| owner));
+            blockers.extend(
+                before.map(|(_, segment)| segment).take_while(|it| it.end > span.start).map(|it| it.owner),
+            );
         }
         blockers.sort_unstable();
         blockers.dedup();
@@ -196,7 +209,8 @@ impl<'a> Board<'a> {
         for unit in self.units(register).to_vec() {
             for span in &self.ranges[register as usize].points {
                 match taken {
-                    true => self.taken[unit as usize].insert(span.start, (span.end, register)),
+                    true => self.taken[unit as usize]
+                        .insert(span.start, Segment { end: span.end, owner: register }),
                     false => self.taken[unit as usize].remove(&span.start),
                 };
             }

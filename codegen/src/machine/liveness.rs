@@ -7,7 +7,7 @@ use super::session::Session;
 use super::snapshot::{Code, Instruction, Kind};
 
 /// A machine function with what every later step needs to know of it.
-pub struct Analysis {
+pub struct Liveness {
     pub code: Code,
     pub banks: Banks,
     /// The registers live on entry to each block. A phi's result is not among them.
@@ -24,7 +24,7 @@ pub fn step_back(live: &mut FixedBitSet, instruction: &Instruction) {
     }
 }
 
-impl Analysis {
+impl Liveness {
     pub fn new(session: &mut Session) -> Self {
         let code = session.snapshot();
         Self::of(session, code)
@@ -50,6 +50,6 @@ impl Analysis {
                 live_in[index] = live;
             }
         }
-        Analysis { banks: Banks::new(session, &code), code, live_in, live_out }
+        Liveness { banks: Banks::new(session, &code), code, live_in, live_out }
     }
 }

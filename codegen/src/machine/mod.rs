@@ -5,26 +5,28 @@
 
 mod accesses;
 mod banks;
+mod chains;
+mod checker;
 mod colour;
 mod cycles;
 mod exclusive;
 mod family;
 #[cfg(test)]
 mod fixtures;
-mod gaps;
-mod homes;
+mod idle;
 mod liveness;
+mod locations;
 mod parking;
 mod plan;
 pub(crate) mod probe;
-mod recipes;
 mod regions;
 mod remat;
 mod reorder;
-mod replay;
 mod session;
 mod snapshot;
 mod spill;
+mod spilled;
+mod step;
 mod taint;
 
 use std::ffi::{CStr, c_char};
@@ -35,49 +37,13 @@ pub use plan::{Plan, Steps};
 use probe::Probe;
 use session::Session;
 use snapshot::{Instruction, Kind};
+use step::{Context, Fault, Stage};
 
 use crate::guard;
 use crate::ir::{Function, Severity};
 
 /// The attribute of a function whose build must fail if it spills.
 pub const NO_SPILL_ATTRIBUTE: &str = "insitu-no-spill";
-
-/// A step of a plan that failed its own check, and so was not carried out.
-#[derive(Debug, thiserror::Error)]
-enum Fault {
-    #[error("an order broke a dependence")]
-    Order,
-    #[error("spill code lost a value")]
-    Spills,
-}
-
-struct Context {
-    plan: Plan,
-    family: Family,
-    /// Whether integer code may use floating-point registers.
-    may_use_floats: bool,
-}
-
-/// The shim's `Stage`.
-#[derive(Clone, Copy, PartialEq, Eq)]
-#[repr(C)]
-#[allow(dead_code, reason = "only the shim makes these")]
-enum Stage {
-    /// After instruction selection.
-    Selected,
-    /// After the optimisations in SSA form.
-    Ssa,
-    /// After ordering and repeating instructions.
-    Ordered,
-    /// After coalescing and scheduling, before registers are allocated.
-    Coalesced,
-    /// After spill code has been placed.
-    Spilled,
-    /// After register allocation.
-    Allocated,
-    /// Before the code is written.
-    Final,
-}
 
 /// Whether there is a move between integer and floating-point registers. On x86 that takes SSE2.
 fn has_fp_moves(function: Function, family: Family) -> bool {

@@ -6,12 +6,13 @@
 
 use std::collections::BTreeMap;
 
-use super::gaps::Gaps;
-use super::homes::{Guest, Home};
-use super::liveness::Analysis;
+use super::family::Family;
+use super::idle::IdleRanges;
+use super::liveness::Liveness;
 use super::session::Session;
 use super::snapshot::{Class, Kind};
-use super::{Context, Family};
+use super::spilled::{SpillLocation, SpilledValue};
+use super::step::Context;
 
 /// The accesses to memory that a spare register must replace to be worth saving in the prologue.
 const WORTH_SAVING: usize = 6;
@@ -19,23 +20,23 @@ const WORTH_SAVING: usize = 6;
 /// Thumb-1's high registers. LLVM cannot spill them, so they are assigned here, within single blocks.
 const HIGH: &str = "hGPR";
 
-pub struct Lot<'a> {
+pub struct SpareRegisters<'a> {
     pub context: &'a Context,
-    pub analysis: &'a Analysis,
-    pub gaps: &'a Gaps,
+    pub liveness: &'a Liveness,
+    pub idle: &'a IdleRanges,
 }
 
-impl Lot<'_> {
+impl SpareRegisters<'_> {
     /// The class whose registers can hold a value.
-    fn spare_class(&self, guest: &Guest) -> Option<&'static str> {
-        let (code, bank) = (&self.analysis.code, &self.analysis.banks.all[usize::from(guest.place.bank)]);
+    fn spare_class(&self, value: &SpilledValue) -> Option<&'static str> {
+        let (code, bank) = (&self.liveness.code, &self.liveness.banks.all[usize::from(value.usage.bank)]);
         let to_floats =
             bank.integer && !bank.float && code.float_class.is_some() && self.context.may_use_floats;
         let to_integers = bank.float && !bank.integer;
         let is_low = bank.class.name == "tGPR" && code.integer_class == Some(bank.class.id);
-        match (self.context.family, guest.place.bytes) {
-            _ if guest.place.weight != 1 => None,
-            (Family::Arm, 4) if is_low => (!guest.crosses).then_some(HIGH),
+        match (self.context.family, value.usage.bytes) {
+            _ if value.usage.weight != 1 => None,
+            (Family::Arm, 4) if is_low => (!value.crosses).then_some(HIGH),
             (Family::Arm, 4) if to_floats => Some("SPR"),
             (Family::Arm, 4) if to_integers => Some("rGPR"),
             (Family::X86, 4) if to_floats => Some("FR32"),
@@ -48,35 +49,35 @@ impl Lot<'_> {
         }
     }
 
-    /// The homes of the guests that find room. `pressure` grows by the registers that they take.
+    /// The spill locations of the values that find room. `pressure` grows by the registers that they take.
     pub fn park(
         &self,
         session: &mut Session,
-        guests: &[Guest],
+        values: &[SpilledValue],
         pressure: &mut [Vec<i16>],
-    ) -> BTreeMap<u32, Home> {
-        let mut homes = BTreeMap::new();
-        for bank in 0..self.analysis.banks.all.len() as u8 {
+    ) -> BTreeMap<u32, SpillLocation> {
+        let mut locations = BTreeMap::new();
+        for bank in 0..self.liveness.banks.all.len() as u8 {
             let mut classes = BTreeMap::new();
             let mut waiting = Vec::new();
-            for guest in guests.iter().filter(|guest| guest.place.bank == bank) {
-                if let Some(name) = self.spare_class(guest) {
+            for value in values.iter().filter(|value| value.usage.bank == bank) {
+                if let Some(name) = self.spare_class(value) {
                     let class = classes.entry(name).or_insert_with(|| session.class_named(name));
-                    waiting.extend(class.as_ref().map(|class| (guest, class.id)));
+                    waiting.extend(class.as_ref().map(|class| (value, class.id)));
                 }
             }
             match classes.into_values().flatten().next() {
-                Some(spare) if spare.name == HIGH => self.fill_fixed(&spare, waiting, &mut homes),
-                Some(spare) => self.fill(&spare, waiting, pressure, &mut homes),
+                Some(spare) if spare.name == HIGH => self.fill_fixed(&spare, waiting, &mut locations),
+                Some(spare) => self.fill(&spare, waiting, pressure, &mut locations),
                 None => {}
             }
         }
-        homes
+        locations
     }
 
     /// The points at which nothing is parked.
     fn closed(&self) -> impl Iterator<Item = usize> {
-        let instructions = self.analysis.code.instructions.iter().zip(&self.gaps.point);
+        let instructions = self.liveness.code.instructions.iter().zip(&self.idle.point);
         let closing = instructions.filter(|(each, _)| each.is(Kind::CALL | Kind::EFFECTS));
         closing.flat_map(|(_, &point)| [point as usize, point as usize + 1])
     }
@@ -84,28 +85,28 @@ impl Lot<'_> {
     fn fill(
         &self,
         spare: &Class,
-        mut waiting: Vec<(&Guest, u32)>,
+        mut waiting: Vec<(&SpilledValue, u32)>,
         pressure: &mut [Vec<i16>],
-        homes: &mut BTreeMap<u32, Home>,
+        locations: &mut BTreeMap<u32, SpillLocation>,
     ) {
-        let banks = &self.analysis.banks.all;
+        let banks = &self.liveness.banks.all;
         let host = banks.iter().position(|bank| bank.class.meets(spare));
         let mut taken = match host {
             Some(host) => {
                 let weight = spare.overlap(&banks[host].class.registers[0]).max(1) as i16;
                 pressure[host].iter().map(|needed| needed.saturating_mul(weight)).collect()
             }
-            None => self.gaps.held(self.analysis, spare),
+            None => self.idle.held(self.liveness, spare),
         };
         let limit = spare.registers.len() as i16;
         let free = taken.iter().copied().fold(limit - spare.callee_saved as i16, i16::max).min(limit);
         self.closed().for_each(|point| taken[point] = limit);
         for allowed in free..=limit {
             let Some(admitted) = admit(&mut waiting, &mut taken, allowed, allowed > free) else { break };
-            for (guest, class) in admitted {
-                homes.insert(guest.web, Home::Parked { web: guest.web, class });
+            for (value, class) in admitted {
+                locations.insert(value.web, SpillLocation::Parked { web: value.web, class });
                 for (host, span) in
-                    host.into_iter().flat_map(|host| guest.points.iter().map(move |span| (host, span)))
+                    host.into_iter().flat_map(|host| value.points.iter().map(move |span| (host, span)))
                 {
                     pressure[host][span.clone()].iter_mut().for_each(|needed| *needed += 1);
                 }
@@ -113,37 +114,43 @@ impl Lot<'_> {
         }
     }
 
-    fn fill_fixed(&self, spare: &Class, mut waiting: Vec<(&Guest, u32)>, homes: &mut BTreeMap<u32, Home>) {
+    fn fill_fixed(
+        &self,
+        spare: &Class,
+        mut waiting: Vec<(&SpilledValue, u32)>,
+        locations: &mut BTreeMap<u32, SpillLocation>,
+    ) {
         let free = spare.registers.len() - spare.callee_saved as usize;
         for (index, (units, &number)) in spare.registers.iter().zip(&spare.numbers).enumerate() {
             let alone = Class { registers: vec![units.clone()], callee_saved: 0, ..spare.clone() };
-            let mut taken = self.gaps.held(self.analysis, &alone);
+            let mut taken = self.idle.held(self.liveness, &alone);
             self.closed().for_each(|point| taken[point] = 1);
             let admitted = admit(&mut waiting, &mut taken, 1, index >= free).unwrap_or_default();
-            homes.extend(admitted.into_iter().map(|(guest, _)| (guest.web, Home::Fixed { number })));
+            locations
+                .extend(admitted.into_iter().map(|(value, _)| (value.web, SpillLocation::Fixed { number })));
         }
     }
 }
 
-/// Takes the guests that fit while at most `allowed` registers are taken, unless that is not worth `saving`
+/// Takes the values that fit while at most `allowed` registers are taken, unless that is not worth `saving`
 /// a register.
 fn admit<'a>(
-    waiting: &mut Vec<(&'a Guest, u32)>,
+    waiting: &mut Vec<(&'a SpilledValue, u32)>,
     taken: &mut Vec<i16>,
     allowed: i16,
     saving: bool,
-) -> Option<Vec<(&'a Guest, u32)>> {
+) -> Option<Vec<(&'a SpilledValue, u32)>> {
     let mut trial = taken.clone();
-    let (admitted, left): (Vec<_>, Vec<_>) = waiting.iter().partition(|(guest, _)| {
-        let fits = guest.points.iter().all(|span| trial[span.clone()].iter().all(|&taken| taken < allowed));
-        guest
+    let (admitted, left): (Vec<_>, Vec<_>) = waiting.iter().partition(|(value, _)| {
+        let fits = value.points.iter().all(|span| trial[span.clone()].iter().all(|&taken| taken < allowed));
+        value
             .points
             .iter()
             .filter(|_| fits)
             .for_each(|span| trial[span.clone()].iter_mut().for_each(|taken| *taken += 1));
         fits
     });
-    let gain: usize = admitted.iter().map(|(guest, _): &(&Guest, u32)| guest.accesses).sum();
+    let gain: usize = admitted.iter().map(|(value, _): &(&SpilledValue, u32)| value.accesses).sum();
     (!saving || gain >= WORTH_SAVING || left.is_empty()).then(|| {
         (*waiting, *taken) = (left, trial);
         admitted

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::recipes::REPEAT_COST;
+use super::chains::REPEAT_COST;
 
 bitflags::bitflags! {
     /// The steps of a plan.

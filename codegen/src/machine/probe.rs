@@ -4,14 +4,16 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashSet;
 
-use super::gaps::Gaps;
-use super::liveness::Analysis;
+use super::family::Family;
+use super::idle::IdleRanges;
+use super::liveness::Liveness;
+use super::plan::{Plan, Steps};
 use super::session::Session;
 use super::snapshot::{Access, Code, Instruction, Kind};
-use super::{Family, Plan, Stage, Steps, cycles, reorder, taint};
+use super::step::Stage;
+use super::{cycles, reorder, taint};
 use crate::leakage::Leakage;
-use crate::measure::{Measurement, Pressure, Registers};
-use crate::trial::Traits;
+use crate::measure::{Measurement, Pressure, Registers, Traits};
 
 /// The register classes that hold a `float` or `double` with more digits than its spill slot does.
 const X87_CLASSES: [&str; 2] = ["RFP32", "RFP64"];
@@ -42,9 +44,9 @@ impl Probe {
             Stage::Ordered if self.wants_bounds => self.lower_bounds = reorder::lower_bounds(session),
             Stage::Selected | Stage::Ssa | Stage::Ordered | Stage::Spilled => {}
             Stage::Coalesced => {
-                let analysis = Analysis::new(session);
-                self.observe_pressure(session, &analysis);
-                self.observe_selection(session, &analysis.code);
+                let liveness = Liveness::new(session);
+                self.observe_pressure(session, &liveness);
+                self.observe_selection(session, &liveness.code);
             }
             Stage::Allocated => self.observe_spills(&session.snapshot()),
             Stage::Final => {
@@ -79,11 +81,11 @@ impl Probe {
             .any(|register| code.classes[register as usize].is_some_and(|class| wide.contains(&Some(class))));
     }
 
-    fn observe_pressure(&mut self, session: &mut Session, analysis: &Analysis) {
-        let gaps = Gaps::new(analysis, false);
-        for (bank, needed) in analysis.banks.all.iter().zip(&gaps.pressure) {
+    fn observe_pressure(&mut self, session: &mut Session, liveness: &Liveness) {
+        let idle = IdleRanges::new(liveness, false);
+        for (bank, needed) in liveness.banks.all.iter().zip(&idle.pressure) {
             let at = |&point: &u32| needed[point as usize].max(needed[point as usize + 1]) as u32;
-            let curve: Vec<u32> = gaps.point.iter().map(at).collect();
+            let curve: Vec<u32> = idle.point.iter().map(at).collect();
             let peak = curve.iter().copied().max().unwrap_or(0);
             self.measurement.pressure.push(Pressure {
                 class: bank.name(),
@@ -95,8 +97,8 @@ impl Probe {
         let mut count =
             |class: Option<u32>| class.map_or(0, |class| session.class(class).registers.len() as u32);
         self.registers = Registers {
-            integer: count(analysis.code.integer_class),
-            float: count(analysis.code.float_class),
+            integer: count(liveness.code.integer_class),
+            float: count(liveness.code.float_class),
         };
     }
 

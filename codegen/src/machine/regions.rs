@@ -12,9 +12,9 @@ use fixedbitset::FixedBitSet;
 use insitu_algebra::order::{Graph, Node, Value};
 use rustc_hash::FxHashMap;
 
-use super::gaps::Gaps;
-use super::liveness::{Analysis, step_back};
-use super::recipes::{REPEAT_COST, Recipes};
+use super::chains::{REPEAT_COST, RematChains};
+use super::idle::IdleRanges;
+use super::liveness::{Liveness, step_back};
 use super::session::Session;
 use super::snapshot::{Access, Block, Code, Instruction, Kind};
 use crate::memory::{self, MOST_NODES};
@@ -80,51 +80,54 @@ fn runs(code: &Code, block: &Block) -> Vec<Vec<Group>> {
 
 /// For each block, the registers that pass through it unused and that other blocks force out of their
 /// registers in any case. They leave room for the block's own values.
-fn absentees(analysis: &Analysis) -> Vec<Vec<u32>> {
-    let code = &analysis.code;
-    let mut absent = vec![Vec::new(); code.blocks.len()];
+fn spilled_throughout(liveness: &Liveness) -> Vec<Vec<u32>> {
+    let code = &liveness.code;
+    let mut spilled = vec![Vec::new(); code.blocks.len()];
     if code.blocks.iter().all(|block| block.loop_depth == 0) {
-        return absent;
+        return spilled;
     }
-    let gaps = Gaps::new(analysis, false);
-    let prices: Vec<_> = gaps.spill_prices(analysis).into_iter().map(Some).collect();
+    let idle = IdleRanges::new(liveness, false);
+    let prices: Vec<_> = idle.spill_prices(liveness).into_iter().map(Some).collect();
     let loops =
         (0..).zip(&code.blocks).filter(|(_, block)| block.loop_depth > 0 && !block.instructions.is_empty());
     let whole: FxHashMap<Range<u32>, usize> =
-        loops.map(|(index, block)| (gaps.points(block), index)).collect();
-    for bank in 0..analysis.banks.all.len() {
-        let evicted = gaps.evict(analysis, bank, 0, &prices).evicted;
-        for (gap, _) in gaps.all.iter().zip(evicted).filter(|(_, evicted)| *evicted) {
-            gap.spans
+        loops.map(|(index, block)| (idle.points(block), index)).collect();
+    for bank in 0..liveness.banks.all.len() {
+        let evicted = idle.evict(liveness, bank, 0, &prices).evicted;
+        for (range, _) in idle.all.iter().zip(evicted).filter(|(_, evicted)| *evicted) {
+            range
+                .spans
                 .iter()
                 .filter_map(|span| whole.get(span))
-                .for_each(|&block| absent[block].push(gap.register));
+                .for_each(|&block| spilled[block].push(range.register));
         }
     }
-    absent
+    spilled
 }
 
 /// The regions of a function.
-pub fn find(session: &mut Session, analysis: &Analysis, recipes: &Recipes) -> Vec<Region> {
-    let code = &analysis.code;
+pub fn find(session: &mut Session, liveness: &Liveness, chains: &RematChains) -> Vec<Region> {
+    let code = &liveness.code;
 
     let mut regions = Vec::new();
-    for ((block, live_out), absent) in code.blocks.iter().zip(&analysis.live_out).zip(absentees(analysis)) {
+    for ((block, live_out), spilled) in
+        code.blocks.iter().zip(&liveness.live_out).zip(spilled_throughout(liveness))
+    {
         let (mut live, mut end) = (live_out.clone(), block.instructions.end);
-        absent.into_iter().for_each(|register| live.remove(register as usize));
+        spilled.into_iter().for_each(|register| live.remove(register as usize));
         for groups in runs(code, block).into_iter().rev() {
             let stop = groups[groups.len() - 1].instructions.end;
             code.numbered(stop..end).rev().for_each(|(_, each)| step_back(&mut live, each));
             end = stop;
-            let mut banks: Vec<_> = analysis.banks.all.iter().map(|bank| bank.size()).collect();
+            let mut banks: Vec<_> = liveness.banks.all.iter().map(|bank| bank.size()).collect();
             banks.resize(banks.len().max(1), insitu_algebra::order::Bank::of(1));
             if block.frequency >= HOT {
                 banks.iter_mut().for_each(|bank| bank.free = bank.limit);
             }
             let span = groups[0].instructions.start..stop;
             let builder = Builder {
-                analysis,
-                recipes,
+                liveness,
+                chains,
                 span,
                 graph: Graph::new(banks),
                 values: FxHashMap::default(),
@@ -141,8 +144,8 @@ pub fn find(session: &mut Session, analysis: &Analysis, recipes: &Recipes) -> Ve
 }
 
 struct Builder<'a> {
-    analysis: &'a Analysis,
-    recipes: &'a Recipes<'a>,
+    liveness: &'a Liveness,
+    chains: &'a RematChains<'a>,
     span: Range<u32>,
     graph: Graph,
     /// The value of each register. A copy, which the coalescer will remove, has its source's.
@@ -153,7 +156,7 @@ struct Builder<'a> {
 
 impl Builder<'_> {
     fn build(mut self, session: &mut Session, groups: &[Group], live_out: &FixedBitSet) -> Graph {
-        let code = &self.analysis.code;
+        let code = &self.liveness.code;
         groups.iter().for_each(|group| self.add_node(session, group.instructions.clone()));
         for register in live_out.ones() {
             let value = self.value(session, register as u32);
@@ -181,7 +184,7 @@ impl Builder<'_> {
     /// Where a loop computes a variable's next value after the last use of its present one, keeps it so.
     /// The two can then share a register or a slot, and no copy is needed between iterations.
     fn keep_updates_in_place(&mut self) {
-        let code = &self.analysis.code;
+        let code = &self.liveness.code;
         let block = code.at(self.span.start).block;
         let phis = code
             .numbered(code.block_of(self.span.start).instructions.clone())
@@ -208,26 +211,26 @@ impl Builder<'_> {
         if let Some(&value) = self.values.get(&register) {
             return value;
         }
-        let place = self.analysis.banks.place(register);
-        let (bank, weight) = place.map_or((0, 0), |place| (place.bank, place.weight));
+        let usage = self.liveness.banks.bank_use(register);
+        let (bank, weight) = usage.map_or((0, 0), |usage| (usage.bank, usage.weight));
         let mut value = Value { bank, weight, ..Value::default() };
-        let block = self.analysis.code.at(self.span.start).block;
-        if let Some(recipe) = self.recipes.before(session, register, self.span.start, self.span.end) {
-            let cost = self.recipes.cost(&recipe, REPEAT_COST);
+        let block = self.liveness.code.at(self.span.start).block;
+        if let Some(chain) = self.chains.before(session, register, self.span.start, self.span.end) {
+            let cost = self.chains.cost(&chain, REPEAT_COST);
             if cost < value.store + value.restore {
                 (value.store, value.restore) = (0, cost);
             }
         }
-        value.live_out = self.recipes.is_anchor(register, block) && self.addresses(register);
+        value.live_out = self.chains.is_anchor(register, block) && self.addresses(register);
         let number = self.graph.add_value(value);
         self.values.insert(register, number);
         number
     }
 
     /// Whether a register takes part in the address of a load in this region, directly or in one step. Such
-    /// an anchor is kept to the end, so that the recipes that need it hold.
+    /// an anchor is kept to the end, so that the chains that need it hold.
     fn addresses(&self, register: u32) -> bool {
-        let code = &self.analysis.code;
+        let code = &self.liveness.code;
         let mut derived = vec![register];
         code.numbered(self.span.clone()).any(|(_, instruction)| {
             if instruction.reads().any(|read| read == register) {
@@ -241,7 +244,7 @@ impl Builder<'_> {
     fn add_node(&mut self, session: &mut Session, group: Range<u32>) {
         let number = self.graph.nodes.len() as u32;
         let mut node = Node::default();
-        for (_, instruction) in self.analysis.code.numbered(group) {
+        for (_, instruction) in self.liveness.code.numbered(group) {
             for register in instruction.reads() {
                 let value = self.value(session, register);
                 node.after.extend(self.definers.get(&register).filter(|&&definer| definer != number));
@@ -270,7 +273,7 @@ impl Builder<'_> {
         let mut reads = instruction.reads();
         let source = reads.next().filter(|_| instruction.is(Kind::TRANSIENT) && reads.next().is_none())?;
         let [from, to] = [source, result]
-            .map(|register| self.analysis.banks.place(register).map(|place| (place.bank, place.weight)));
+            .map(|register| self.liveness.banks.bank_use(register).map(|usage| (usage.bank, usage.weight)));
         (from == to).then_some(source)
     }
 }

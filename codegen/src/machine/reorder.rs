@@ -9,11 +9,13 @@ use std::ops::Range;
 use insitu_algebra::order::{self, MAX_RESOURCES, Pipeline, Timing};
 use rustc_hash::FxHashSet;
 
-use super::liveness::Analysis;
-use super::recipes::Recipes;
+use super::chains::RematChains;
+use super::liveness::Liveness;
+use super::plan::{Plan, Steps};
+use super::regions;
 use super::session::Session;
 use super::snapshot::{Access, Code, Instruction, Kind};
-use super::{Fault, Plan, Steps, regions};
+use super::step::Fault;
 use crate::search;
 
 /// A region that runs less often than this, per call, gets the least effort.
@@ -30,12 +32,12 @@ pub fn refill(session: &mut Session, plan: Plan) -> Result<(), Fault> {
 }
 
 fn rearrange(session: &mut Session, plan: Plan, searches: bool) -> Result<(), Fault> {
-    let analysis = Analysis::new(session);
-    if analysis.code.unusual {
+    let liveness = Liveness::new(session);
+    if liveness.code.unusual {
         return Ok(());
     }
-    let recipes = if searches { Recipes::new(&analysis) } else { Recipes::none(&analysis) };
-    for region in regions::find(session, &analysis, &recipes) {
+    let chains = if searches { RematChains::new(&liveness) } else { RematChains::none(&liveness) };
+    for region in regions::find(session, &liveness, &chains) {
         let effort = if region.frequency < COLD { 1 } else { plan.effort };
         let mut order = if searches {
             search::best_order(&region.graph, effort)
@@ -43,7 +45,7 @@ fn rearrange(session: &mut Session, plan: Plan, searches: bool) -> Result<(), Fa
             (0..region.groups.len() as u32).collect()
         };
         if plan.steps.contains(Steps::FILL) && region.graph.admits(&order) {
-            let mut pipeline = pipeline(&analysis.code, &region.groups);
+            let mut pipeline = pipeline(&liveness.code, &region.groups);
             if searches && plan.steps.contains(Steps::LOOSE) && region.frequency > 1.0 {
                 pipeline.overdraft = region.graph.banks.iter().map(|bank| bank.limit.div_ceil(4)).collect();
             }
@@ -104,9 +106,9 @@ pub fn lower_bounds(session: &mut Session) -> BTreeMap<String, u32> {
             .operands
             .retain(|it| !(it.access.contains(Access::VIRTUAL) && undefined.contains(&it.register)));
     }
-    let analysis = Analysis::of(session, code);
-    let regions = regions::find(session, &analysis, &Recipes::none(&analysis));
+    let liveness = Liveness::of(session, code);
+    let regions = regions::find(session, &liveness, &RematChains::none(&liveness));
     let bound =
         |bank: u8| regions.iter().map(|region| order::lower_bound(&region.graph, bank)).max().unwrap_or(0);
-    (0..).zip(&analysis.banks.all).map(|(index, bank)| (bank.name(), bound(index))).collect()
+    (0..).zip(&liveness.banks.all).map(|(index, bank)| (bank.name(), bound(index))).collect()
 }

@@ -20,7 +20,7 @@ use crate::leakage::{Channel, Input, Leakage, Origin};
 
 /// Where a value can be from one instruction to the next.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Location {
+enum Holder {
     Unit(u32),
     SpillSlot(u32),
     /// The arguments that have been put on the stack for the next call.
@@ -32,8 +32,8 @@ enum Location {
 enum Node {
     /// One that depends on the nodes listed under this number.
     Computed(u32),
-    /// What a location holds when a block begins.
-    Entering { block: u32, location: Location },
+    /// What a holder holds when a block begins.
+    Entering { block: u32, holder: Holder },
     /// What the load of this number finds in memory.
     Loaded(u32),
     /// The result of a callee.
@@ -55,8 +55,8 @@ struct Observation {
 #[derive(Default)]
 struct Graph {
     computed: Vec<Vec<Node>>,
-    /// For each block, what it has left in the locations that it wrote.
-    leaving: Vec<FxHashMap<Location, Node>>,
+    /// For each block, what it has left in the holders that it wrote.
+    leaving: Vec<FxHashMap<Holder, Node>>,
     loads: Vec<Transfer>,
     stores: FxHashMap<Object, Vec<(Transfer, Node)>>,
     observations: Vec<Observation>,
@@ -123,13 +123,13 @@ struct Builder {
 }
 
 impl Builder {
-    fn held(&self, location: Location) -> Node {
-        let written = self.graph.leaving[self.block as usize].get(&location).copied();
-        written.unwrap_or(Node::Entering { block: self.block, location })
+    fn held(&self, holder: Holder) -> Node {
+        let written = self.graph.leaving[self.block as usize].get(&holder).copied();
+        written.unwrap_or(Node::Entering { block: self.block, holder })
     }
 
-    fn set(&mut self, location: Location, node: Node) {
-        self.graph.leaving[self.block as usize].insert(location, node);
+    fn set(&mut self, holder: Holder, node: Node) {
+        self.graph.leaving[self.block as usize].insert(holder, node);
     }
 
     fn join(&mut self, nodes: Vec<Node>) -> Node {
@@ -148,7 +148,7 @@ impl Builder {
                 && !operand.access.intersects(Access::STACK_POINTER | Access::VIRTUAL)
                 && chosen(operand)
         });
-        read.map(|operand| self.held(Location::Unit(operand.register))).collect()
+        read.map(|operand| self.held(Holder::Unit(operand.register))).collect()
     }
 
     /// The positions of the operands that make up an instruction's address.
@@ -235,9 +235,9 @@ impl Builder {
         let loaded: Vec<Node> = accesses.iter().map(|access| self.load(facts.at, access)).collect();
         inputs.extend(&loaded);
         if instruction.is(Kind::CALL) {
-            inputs.push(self.held(Location::Outgoing));
+            inputs.push(self.held(Holder::Outgoing));
             let nothing = self.join(Vec::new());
-            self.set(Location::Outgoing, nothing);
+            self.set(Holder::Outgoing, nothing);
         }
         if let Some(channel) = facts.channel() {
             self.observe(channel, inputs.clone(), facts.frequency);
@@ -276,7 +276,7 @@ impl Builder {
                 Some(index) => self.join([&address[..], &[loaded[index]]].concat()),
                 None => result,
             };
-            self.set(Location::Unit(operand.register), node);
+            self.set(Holder::Unit(operand.register), node);
         }
     }
 
@@ -284,8 +284,8 @@ impl Builder {
         match access.object.storage {
             _ if !access.loads => self.join(Vec::new()),
             Storage::Literal => self.join(Vec::new()),
-            Storage::SpillSlot => self.held(Location::SpillSlot(access.object.instance)),
-            Storage::Outgoing => self.held(Location::Outgoing),
+            Storage::SpillSlot => self.held(Holder::SpillSlot(access.object.instance)),
+            Storage::Outgoing => self.held(Holder::Outgoing),
             _ => {
                 self.graph.loads.push(Transfer { at, access: access.clone() });
                 Node::Loaded(self.graph.loads.len() as u32 - 1)
@@ -294,18 +294,18 @@ impl Builder {
     }
 
     fn store(&mut self, at: u32, access: &MemoryAccess, mut data: Vec<Node>) {
-        let location = match access.object.storage {
-            Storage::SpillSlot => Location::SpillSlot(access.object.instance),
-            Storage::Outgoing => Location::Outgoing,
+        let holder = match access.object.storage {
+            Storage::SpillSlot => Holder::SpillSlot(access.object.instance),
+            Storage::Outgoing => Holder::Outgoing,
             _ => {
                 let store = (Transfer { at, access: access.clone() }, self.join(data));
                 return self.graph.stores.entry(access.object).or_default().push(store);
             }
         };
         // A slot that is shared holds one value at a time, however small. Arguments add up.
-        data.extend((location == Location::Outgoing).then(|| self.held(location)));
+        data.extend((holder == Holder::Outgoing).then(|| self.held(holder)));
         let node = self.join(data);
-        self.set(location, node);
+        self.set(holder, node);
     }
 }
 
@@ -386,16 +386,16 @@ impl<'a> Tracer<'a> {
                 _ if !seen.insert(node) => {}
                 Node::Computed(number) => pending.extend(&self.graph.computed[number as usize]),
                 Node::Returned(callee) => drop(inputs.insert(Input::whole(Origin::Result(callee)))),
-                Node::Entering { block, location } => {
-                    if let Location::Unit(unit) = location
+                Node::Entering { block, holder } => {
+                    if let Holder::Unit(unit) = holder
                         && block == 0
                         && self.code.blocks[0].live_units.contains(&unit)
                     {
                         inputs.insert(Input::whole(Origin::Register(unit)));
                     }
                     pending.extend(self.predecessors[block as usize].iter().map(|&block| {
-                        let written = self.graph.leaving[block as usize].get(&location).copied();
-                        written.unwrap_or(Node::Entering { block, location })
+                        let written = self.graph.leaving[block as usize].get(&holder).copied();
+                        written.unwrap_or(Node::Entering { block, holder })
                     }));
                 }
                 Node::Loaded(number) => {

@@ -180,7 +180,7 @@ impl<'a> WorkingFunctions<'a> {
             Some(Progress::Opaque) => return Ok(None),
             None => {}
         }
-        if !original.can_fork() || original.is_variadic() || catches(original) {
+        if !original.can_clone() || original.is_variadic() || catches(original) {
             self.copies.insert(original, Progress::Opaque);
             return Ok(None);
         }

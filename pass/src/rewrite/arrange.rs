@@ -41,7 +41,7 @@ pub(super) fn arrange(region: &[Value], programs: &Programs, aliases: &Aliases) 
     graph.order_accesses(aliases);
     let feeders = graph.feeders();
     for at in (0..region.len()).filter(|&at| !feeders[at]) {
-        graph.place(at, true)?;
+        graph.schedule(at, true)?;
     }
     barrier.reorder_preceding(&graph.order.iter().map(|&at| region[at]).collect::<Vec<_>>());
     Ok(())
@@ -66,11 +66,11 @@ fn is_plumbing(value: Value) -> bool {
 
 impl<'a> Graph<'a> {
     fn new(region: &'a [Value], programs: &Programs) -> Self {
-        let places: FxHashMap<Value, usize> = region.iter().copied().zip(0..).collect();
+        let positions: FxHashMap<Value, usize> = region.iter().copied().zip(0..).collect();
         let (mut before, mut readers) = (vec![Vec::new(); region.len()], vec![Vec::new(); region.len()]);
         for (at, value) in region.iter().enumerate() {
-            before[at].extend(programs.get(value).and_then(|previous| places.get(previous.as_ref()?)));
-            for &operand in value.operands().filter_map(|operand| places.get(&operand)) {
+            before[at].extend(programs.get(value).and_then(|previous| positions.get(previous.as_ref()?)));
+            for &operand in value.operands().filter_map(|operand| positions.get(&operand)) {
                 before[at].push(operand);
                 readers[operand].push(at);
             }
@@ -92,7 +92,7 @@ impl<'a> Graph<'a> {
         {
             let (writes, footprint) = (value.effect() == Effect::Write, value.footprint());
             let is_fence = writes && loads.len() + stores.len() >= ACCESSES_COMPARED;
-            let conflicts = |&&(other, place): &&(usize, Option<Footprint>)| match (footprint, place) {
+            let conflicts = |&&(other, known): &&(usize, Option<Footprint>)| match (footprint, known) {
                 _ if is_fence => true,
                 (Some(a), Some(b)) if a.base == b.base && a.offset.abs_diff(b.offset) < 1 << 15 => {
                     a.offset.abs_diff(b.offset) < if a.offset < b.offset { a.size } else { b.size }
@@ -125,8 +125,8 @@ impl<'a> Graph<'a> {
         feeders
     }
 
-    /// Places an instruction after all that must come before it.
-    fn place(&mut self, root: usize, drains: bool) -> Result<(), Circular> {
+    /// Schedules an instruction after all that must come before it.
+    fn schedule(&mut self, root: usize, drains: bool) -> Result<(), Circular> {
         let mut stack = vec![(root, 0)];
         while let Some((at, next)) = stack.pop() {
             match (self.states[at], self.before[at].get(next)) {
@@ -148,13 +148,13 @@ impl<'a> Graph<'a> {
         Ok(())
     }
 
-    /// Places the old readers of a value that need little else, and theirs in turn, towards a store.
+    /// Schedules the old readers of a value that need little else, and theirs in turn, towards a store.
     fn drain(&mut self, at: usize, depth: u32) -> Result<(), Circular> {
         for reader in self.readers[at].clone() {
             let is_ready = !self.is_new[reader]
                 && self.before[reader].iter().all(|&earlier| self.is_at_hand(earlier, 3));
             if depth > 0 && is_ready && self.states[reader] == State::Waiting {
-                self.place(reader, false)?;
+                self.schedule(reader, false)?;
                 self.drain(reader, depth - 1)?;
             }
         }

@@ -7,8 +7,8 @@ use insitu_algebra::word::{Circuit, Domain, Gate, Operator, Packed};
 use insitu_codegen::ir::{Builder, Opcode, Type, Value};
 use rustc_hash::FxHashMap;
 
-use super::emit::Emitter;
-use crate::blocks::number;
+use super::gates::Emitter;
+use crate::find::number;
 
 impl Emitter {
     /// Emits `packed` on scalar `inputs`, and returns the scalar outputs.
@@ -47,33 +47,6 @@ impl Emitter {
             .zip(0..)
             .fold(ty.poison(), |vector, (it, lane)| self.note(self.builder.with_member(vector, lane, it)));
         self.note(self.builder.freeze(vector))
-    }
-
-    fn lane_constants(&self, ty: Type, numbers: impl Iterator<Item = u128>) -> Value {
-        let put = |vector, (number, lane)| {
-            self.builder.with_member(vector, lane, self.constant(ty.scalar(), number))
-        };
-        numbers.zip(0..).fold(ty.zero(), put)
-    }
-
-    /// Moves lanes, or negates some: integers as `(x ^ m) - m`, floats by picking from `x` and `-x`.
-    pub(super) fn across_lanes(&mut self, operator: Operator, value: Value) -> Value {
-        let (ty, lanes) = (value.ty(), value.ty().lanes().unwrap_or(1));
-        let Operator::Signs(negative) = operator else {
-            let sources: Vec<_> = (0..lanes as usize).map(|lane| operator.source_lane(lane) as u32).collect();
-            return self.builder.shuffle(value, ty.poison(), &sources);
-        };
-        let signs = (0..lanes).map(|lane| negative >> lane & 1 == 1);
-        if self.domain.is_real() {
-            let sources: Vec<_> =
-                signs.zip(0..).map(|(negated, lane)| lane + u32::from(negated) * lanes).collect();
-            let negated = self.note(self.builder.fneg(value));
-            return self.builder.shuffle(value, negated, &sources);
-        }
-        let ones = self.domain.ones();
-        let mask = self.lane_constants(ty, signs.map(|negated| if negated { ones } else { 0 }));
-        let flipped = self.note(self.builder.binary(Opcode::Xor, value, mask));
-        self.builder.binary(Opcode::Sub, flipped, mask)
     }
 }
 

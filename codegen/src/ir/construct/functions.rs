@@ -126,10 +126,10 @@ impl Function {
     /// The copy has the same instructions in the same order.
     pub fn copy_body(self, source: Function, arguments: &[Value]) {
         assert!(self.is_declaration() && arguments.len() == source.arguments().len(), "no room for the body");
-        let draft = source.fork();
+        let clone = source.clone_function();
         // SAFETY: two live functions of one module.
-        unsafe { insitu_move_body(self.0, draft.as_value().0) };
-        for (old, &new) in draft.arguments().into_iter().zip(arguments) {
+        unsafe { insitu_move_body(self.0, clone.as_value().0) };
+        for (old, &new) in clone.arguments().into_iter().zip(arguments) {
             old.replace_with(new);
         }
     }

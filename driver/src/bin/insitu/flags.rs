@@ -1,6 +1,5 @@
 //! `insitu flags`: the options that load the plugin into a compiler or linker.
 
-use std::cell::RefCell;
 use std::path::Path;
 
 use anyhow::{Result, ensure};
@@ -54,17 +53,13 @@ impl Setting {
             "report" => std::path::absolute(value).map_err(|error| error.to_string())?.display().to_string(),
             _ => value.split_whitespace().collect(),
         };
-        let names = RefCell::new(Vec::new());
-        let values = |option: &str| {
-            let known = option.trim_start_matches("insitu-");
-            names.borrow_mut().push(known.to_owned());
-            if known == name { vec![value.clone()] } else { Vec::new() }
-        };
-        Options::parse(values).map_err(|error| error.to_string())?;
-        let names = names.into_inner();
-        if !names.iter().any(|known| known == name) {
+        let own = format!("insitu-{name}");
+        if !Options::NAMES.contains(&own.as_str()) {
+            let names: Vec<&str> = Options::NAMES.iter().map(|it| it.trim_start_matches("insitu-")).collect();
             return Err(format!("there is no option '{name}'; the options are {}", names.join(", ")));
         }
+        let values = |option: &str| if option == own { vec![value.clone()] } else { Vec::new() };
+        Options::parse(values).map_err(|error| error.to_string())?;
         Ok(Setting(format!("-insitu-{name}={value}")))
     }
 }

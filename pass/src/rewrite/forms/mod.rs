@@ -7,18 +7,11 @@ mod remainders;
 mod unroll;
 mod widths;
 
-use insitu_codegen::ir::{Draft, Function, Opcode, Value};
+use insitu_codegen::ir::{Function, FunctionClone, Opcode, Value};
 
-use super::machines::Processor;
-use crate::blocks::{MOST_OPERATIONS, Refusal, Survey, survey};
-
-/// A function in another form.
-pub(super) struct Form {
-    /// The steps that made it.
-    pub steps: Vec<&'static str>,
-    pub draft: Draft,
-    pub survey: Survey,
-}
+use super::processor::Processor;
+use crate::candidate::{Candidate, Transformation};
+use crate::find::{MOST_OPERATIONS, Refusal, Survey, survey};
 
 /// Takes vectors apart.
 const SCALARISE: &str = "expand-reductions,scalarizer<load-store>";
@@ -26,35 +19,34 @@ const SCALARISE: &str = "expand-reductions,scalarizer<load-store>";
 /// Folds the lanes that have become constants.
 const SIMPLIFY: &str = "instsimplify,sroa<preserve-cfg>,early-cse,adce";
 
-/// The forms of `function` that its hints suggest, the most changed last.
+/// The forms of `original` that its hints suggest, each with its survey, the most changed last.
 pub(super) fn forms(
-    function: Function,
+    original: &Candidate,
     found: &Survey,
     processor: &Processor,
     refusals: &mut Vec<Refusal>,
-) -> Vec<Form> {
-    let mut forms: Vec<Form> = Vec::new();
-    let mut derive = |step, change: &mut dyn FnMut(Function, &Survey) -> Option<Draft>| {
-        let (source, known) = forms.last().map_or((function, found), |form| (*form.draft, &form.survey));
-        if let Some(draft) = change(source, known) {
-            let steps =
-                forms.last().map_or(&[][..], |form| &form.steps).iter().copied().chain([step]).collect();
-            forms.push(Form { steps, survey: survey(*draft), draft });
+) -> Vec<(Candidate, Survey)> {
+    let mut forms: Vec<(Candidate, Survey)> = Vec::new();
+    let mut apply = |transformation, change: &mut dyn FnMut(Function, &Survey) -> Option<FunctionClone>| {
+        let (source, known) = forms.last().map_or((original, found), |(form, known)| (form, known));
+        if let Some(clone) = change(source.body(), known) {
+            let found = survey(*clone);
+            forms.push((source.then([transformation], clone), found));
         }
     };
-    derive("unrolled", &mut |source, known| {
+    apply(Transformation::Unroll, &mut |source, known| {
         unroll::unrolled(source, &known.hints.counters).unwrap_or_else(|refusal| {
             refusals.push(refusal);
             None
         })
     });
-    derive("scalar", &mut |source, known| {
+    apply(Transformation::Scalarise, &mut |source, known| {
         known.hints.crosses_lanes.then(|| scalarised(source, processor))?
     });
-    derive("widened", &mut |source, known| {
-        let draft = known.hints.changes_width.then(|| source.fork())?;
-        let changed = widths::unify(*draft, processor.word) | remainders::delay(*draft);
-        changed.then(|| draft.sweep()).map(|()| draft)
+    apply(Transformation::Widen, &mut |source, known| {
+        let clone = known.hints.changes_width.then(|| source.clone_function())?;
+        let changed = widths::unify(*clone, processor.word) | remainders::delay(*clone);
+        changed.then(|| clone.sweep()).map(|()| clone)
     });
     forms
 }
@@ -78,13 +70,13 @@ fn computes_with_float_lanes(instruction: Value) -> bool {
         && instruction.operands().any(has_float_lanes)
 }
 
-fn scalarised(function: Function, processor: &Processor) -> Option<Draft> {
+fn scalarised(function: Function, processor: &Processor) -> Option<FunctionClone> {
     let rounds_otherwise = |each: Value| !processor.may_split_floats && computes_with_float_lanes(each);
     if function.instructions().any(|each| has_wild_lane(each) || rounds_otherwise(each)) {
         return None;
     }
     let lanes = function.instructions().map(|instruction| instruction.ty().lanes().unwrap_or(1) as usize);
-    let draft = (lanes.sum::<usize>() <= 4 * MOST_OPERATIONS).then(|| function.fork())?;
-    draft.run_passes(SCALARISE, None).ok()?;
-    draft.without_float_folding(|| draft.run_passes(SIMPLIFY, None)).ok().map(|()| draft)
+    let clone = (lanes.sum::<usize>() <= 4 * MOST_OPERATIONS).then(|| function.clone_function())?;
+    clone.run_passes(SCALARISE, None).ok()?;
+    clone.without_float_folding(|| clone.run_passes(SIMPLIFY, None)).ok().map(|()| clone)
 }

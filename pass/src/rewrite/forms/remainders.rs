@@ -8,7 +8,7 @@
 use insitu_codegen::ir::{BasicBlock, Builder, Function, IntPredicate, Opcode, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::blocks::number;
+use crate::find::number;
 
 /// The longest chain of operations that is looked through.
 const DEEPEST: u32 = 128;

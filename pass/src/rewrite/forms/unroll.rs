@@ -2,10 +2,10 @@
 //!
 //! Those loops go, with every loop inside them. A loop around them that only repeats the map stays.
 
-use insitu_codegen::ir::{BasicBlock, Draft, Function, NaturalLoop, Value};
+use insitu_codegen::ir::{BasicBlock, Function, FunctionClone, NaturalLoop, Value};
 use rustc_hash::FxHashMap;
 
-use crate::blocks::{Reason, Refusal};
+use crate::find::{Reason, Refusal};
 
 /// The most instructions that unrolling may make, before they are simplified.
 const MOST_INSTRUCTIONS: usize = 65536;
@@ -15,7 +15,7 @@ const MOST_INSTRUCTIONS: usize = 65536;
 const SIMPLIFY: &str = "instsimplify,simplifycfg,sroa<preserve-cfg>,early-cse<memssa>,instsimplify,adce";
 
 /// A copy of `function` without the loops of these counters, if they all run a constant number of times.
-pub(super) fn unrolled(function: Function, counters: &[Value]) -> Result<Option<Draft>, Refusal> {
+pub(super) fn unrolled(function: Function, counters: &[Value]) -> Result<Option<FunctionClone>, Refusal> {
     let Some(&first) = counters.first() else { return Ok(None) };
     let mut runs: FxHashMap<BasicBlock, usize> = FxHashMap::default();
     let mut headers = Vec::new();
@@ -35,15 +35,15 @@ pub(super) fn unrolled(function: Function, counters: &[Value]) -> Result<Option<
     if size > MOST_INSTRUCTIONS {
         return Err(Refusal { reason: Reason::Growth(size), at: first });
     }
-    let draft = function.fork();
-    let copies: FxHashMap<_, _> = function.blocks().into_iter().zip(draft.blocks()).collect();
+    let clone = function.clone_function();
+    let copies: FxHashMap<_, _> = function.blocks().into_iter().zip(clone.blocks()).collect();
     let unrolls = |header: &BasicBlock| {
-        let found = draft.natural_loops().into_iter().find(|found| found.blocks[0] == copies[header]);
+        let found = clone.natural_loops().into_iter().find(|found| found.blocks[0] == copies[header]);
         found.is_some_and(NaturalLoop::unroll)
     };
     let done = !headers.is_empty()
-        && draft.without_float_folding(|| {
-            headers.iter().rev().all(unrolls) && draft.run_passes(SIMPLIFY, None).is_ok()
+        && clone.without_float_folding(|| {
+            headers.iter().rev().all(unrolls) && clone.run_passes(SIMPLIFY, None).is_ok()
         });
-    Ok(done.then_some(draft))
+    Ok(done.then_some(clone))
 }

@@ -7,7 +7,7 @@
 use insitu_codegen::ir::{Builder, Function, Opcode, Type, Value};
 use rustc_hash::FxHashMap;
 
-use crate::blocks::{decode, number};
+use crate::find::{decode, number};
 
 /// The longest chain of operations that a conversion is moved through.
 const DEEPEST: u32 = 128;

@@ -133,26 +133,6 @@ fn base(mut value: Value) -> Value {
     value
 }
 
-/// Which results are pinned to their place. A pin holds the order but stops folding.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Pins {
-    /// Those with several users.
-    Shared,
-    /// All results of arithmetic.
-    All,
-}
-
-impl Pins {
-    pub const ALL: [Pins; 2] = [Pins::Shared, Pins::All];
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Pins::Shared => "pin-shared",
-            Pins::All => "pin-all",
-        }
-    }
-}
-
 /// The assembly constraint for a type that fills one register.
 fn constraint(ty: Type, word: u32, registers: Registers, family: Option<Family>) -> Option<&'static str> {
     if let Some(width) = ty.int_width() {
@@ -167,15 +147,16 @@ fn constraint(ty: Type, word: u32, registers: Registers, family: Option<Family>)
     }
 }
 
-/// Pins results to their places, and says whether there were any.
-pub fn pin(function: Function, density: Pins, registers: Registers, family: Option<Family>) -> bool {
+/// Pins the results of arithmetic to their places: `all`, or those with several users. A pin holds the order but
+/// stops folding. Says whether there were any.
+pub fn pin(function: Function, all: bool, registers: Registers, family: Option<Family>) -> bool {
     use Opcode::{Add, Call, FAdd, FMul, FSub, Sub, Xor};
     let word = function.module().address_bits();
     let mut pinned = false;
     for instruction in runs(function).into_iter().flatten() {
         let users: FxHashSet<Value> = instruction.users().collect();
         let wanted = matches!(instruction.opcode(), Some(Add | Sub | Xor | FAdd | FSub | FMul | Call))
-            && (density == Pins::All || users.len() > 1)
+            && (all || users.len() > 1)
             && !users.iter().any(|user| matches!(user.opcode(), Some(Opcode::ICmp | Opcode::GetElementPtr)));
         let (Some(letter), Some(next), true) =
             (constraint(instruction.ty(), word, registers, family), instruction.next(), wanted)

@@ -6,10 +6,11 @@ use insitu_codegen::measure::Measurement;
 use insitu_codegen::trial;
 use rustc_hash::FxHashSet;
 
-use super::contest::Contest;
-use super::{Setting, pitfalls};
-use crate::Reach;
-use crate::blocks::{Refusal, Survey};
+use super::candidates::{CandidateSet, Dropped, Measured};
+use super::setting::Setting;
+use super::workarounds;
+use crate::find::{Refusal, Survey};
+use crate::host::Reach;
 use crate::report::{CandidateReport, FunctionReport, RefusalReport};
 
 /// Why a function stays as it is.
@@ -59,13 +60,6 @@ impl Verdict {
     }
 }
 
-/// Reports an internal fault, after which the candidate in question is dropped.
-pub fn warn(function: Function, fault: &str) {
-    let message =
-        format!("insitu: internal fault, so a rewrite of {} was dropped: {fault}", function.readable_name());
-    function.diagnose(Severity::Warning, None, "Fault", &message);
-}
-
 fn change(before: &Measurement, after: &Measurement) -> String {
     let (spills, cycles) = ([before.traffic(), after.traffic()], [before.cycles, after.cycles]);
     format!(
@@ -74,7 +68,7 @@ fn change(before: &Measurement, after: &Measurement) -> String {
     )
 }
 
-pub struct Outcome<'a> {
+pub struct Reporter<'a> {
     function: Function,
     setting: Setting<'a>,
     no_spill: bool,
@@ -83,14 +77,14 @@ pub struct Outcome<'a> {
     report: FunctionReport,
 }
 
-impl<'a> Outcome<'a> {
+impl<'a> Reporter<'a> {
     pub fn new(function: Function, setting: Setting<'a>, no_spill: bool) -> Self {
         let report = FunctionReport {
             name: function.name(),
             winner: "original".to_owned(),
             ..FunctionReport::default()
         };
-        Outcome { function, setting, no_spill, at: None, report }
+        Reporter { function, setting, no_spill, at: None, report }
     }
 
     pub fn found(&mut self, survey: &Survey) {
@@ -113,8 +107,7 @@ impl<'a> Outcome<'a> {
         // A macro or an unrolled loop puts many instructions on one line, and one remark says it for all.
         let mut said = FxHashSet::default();
         for refusal in refusals {
-            if said.insert((refusal.to_string(), refusal.at.location().map(|place| (place.file, place.line))))
-            {
+            if said.insert((refusal.to_string(), refusal.at.location().map(|it| (it.file, it.line)))) {
                 self.missed(Some(refusal.at), refusal.kind(), refusal);
             }
         }
@@ -143,42 +136,43 @@ impl<'a> Outcome<'a> {
         self.finish(Plan::default(), None)
     }
 
-    pub fn conclude(mut self, mut contest: Contest) -> Option<FunctionReport> {
-        let before = contest.stock().measurement.clone();
-        for entry in &contest.entries {
-            let Measurement { spills, reloads, cycles, .. } = entry.trial.measurement;
+    pub fn conclude(mut self, set: CandidateSet) -> Option<FunctionReport> {
+        let before = set.stock.trial.measurement.clone();
+        for Measured { candidate, trial } in [&set.stock].into_iter().chain(&set.measured) {
+            let Measurement { spills, reloads, cycles, .. } = trial.measurement;
             self.report.candidates.push(CandidateReport {
-                name: contest.name(entry),
+                name: candidate.to_string(),
                 spills,
                 reloads,
                 cycles,
             });
         }
-        if let Some((name, breach)) = contest.dropped.first() {
-            self.missed(self.at, breach.kind(), &format!("{name} is dropped: {breach}"));
+        if let Some(Dropped { candidate, breach }) = set.dropped.first() {
+            self.missed(self.at, breach.kind(), &format!("{candidate} is dropped: {breach}"));
         }
-        let Some(winner) = contest.winner() else {
-            let best = contest.leader().map(|best| {
-                format!(" (best: {}, {})", contest.name(best), change(&before, &best.trial.measurement))
-            });
-            return self.keep_original(Verdict::NoGain(best.unwrap_or_default()));
+        let Some(Measured { candidate, trial }) = set.winner() else {
+            let best = |best: &Measured| {
+                format!(" (best: {}, {})", best.candidate, change(&before, &best.trial.measurement))
+            };
+            return self.keep_original(Verdict::NoGain(set.leader().map(best).unwrap_or_default()));
         };
-        self.report.winner = contest.name(winner);
-        let summary = format!(
-            "{} by {}: {}",
-            self.function.readable_name(),
-            self.report.winner,
-            change(&before, &winner.trial.measurement)
+        self.report.winner = candidate.to_string();
+        let (name, change) = (self.function.readable_name(), change(&before, &trial.measurement));
+        self.function.diagnose(
+            Severity::Done,
+            self.at,
+            "Rewritten",
+            &format!("rewrote {name} by {candidate}: {change}"),
         );
-        self.function.diagnose(Severity::Done, self.at, "Rewritten", &format!("rewrote {summary}"));
 
-        let (plan, form) = (winner.plan, winner.form);
-        let form = contest.forms.swap_remove(form);
-        self.report.blocks = form.blocks.unwrap_or(self.report.blocks);
-        if let Some(draft) = form.draft {
-            self.function.adopt(draft);
+        let (winner, plan) = (candidate.clone(), candidate.plan());
+        // The winner's body can be adopted only when no other candidate shares it.
+        drop(set);
+        self.report.blocks = winner.blocks().map_or(self.report.blocks, <[_]>::to_vec);
+        if winner.is_transformed() {
+            self.function.adopt(winner.into_clone().expect("the other candidates are gone"));
         }
-        pitfalls::match_trial(self.function, self.setting.target);
+        workarounds::match_trial(self.function, self.setting.target);
         if !plan.steps.is_empty() {
             self.function.set_string_attribute(Plan::ATTRIBUTE, &plan.to_string());
         }

@@ -13,7 +13,7 @@ pub(super) fn explain(region: &Region, block: &Block, reader: Value) -> Option<R
     let opcode = reader.opcode()?;
     let modular = matches!(block.domain, Domain::Modular(_));
     let is_funnel = || matches!(reader.intrinsic().as_deref(), Some("llvm.fshl" | "llvm.fshr"));
-    let inside = region.place(reader).is_some();
+    let inside = region.position(reader).is_some();
     let linear = if inside { region.linear(reader) } else { decode(reader) };
     Some(match (opcode, linear) {
         (Opcode::UDiv | Opcode::SDiv | Opcode::URem | Opcode::SRem | Opcode::FDiv, _) => Reason::Rounding,

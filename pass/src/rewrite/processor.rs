@@ -3,15 +3,16 @@
 
 use insitu_algebra::word::{Absorbs, Domain, Machine};
 use insitu_codegen::ir::{Function, Opcode, Value};
-use insitu_codegen::machine::Family as Architecture;
+use insitu_codegen::machine::Family;
+use insitu_codegen::measure::Registers;
 
-use super::{Limits, Request};
-use crate::blocks::Block;
+use super::constraints::Constraints;
+use crate::find::Block;
 use crate::options::FloatPolicy;
 
 /// The kinds of processor that the estimate tells apart.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Family {
+enum Isa {
     X86,
     Arm64,
     Arm,
@@ -22,7 +23,7 @@ enum Family {
 
 /// The target of one function.
 pub(super) struct Processor {
-    family: Family,
+    isa: Isa,
     /// The width of an integer register.
     pub word: u32,
     /// The width of a vector register, or 0.
@@ -36,44 +37,44 @@ pub(super) struct Processor {
 }
 
 impl Processor {
-    pub(super) fn new(function: Function, request: &Request, limits: Limits) -> Self {
-        let triple = request.target.triple();
+    pub(super) fn new(function: Function, constraints: &Constraints) -> Self {
+        let triple = constraints.target.triple();
         let is_small = ["thumbv6m", "armv6m", "thumbv8m.base"].iter().any(|name| triple.starts_with(name));
-        let architecture = Architecture::of(&triple);
-        let family = match architecture {
-            Some(Architecture::X86) => Family::X86,
-            Some(Architecture::AArch64) => Family::Arm64,
-            Some(Architecture::Arm) if is_small => Family::SmallArm,
-            Some(Architecture::Arm) => Family::Arm,
-            Some(Architecture::RiscV) | None => Family::Other,
+        let family = Family::of(&triple);
+        let isa = match family {
+            Some(Family::X86) => Isa::X86,
+            Some(Family::AArch64) => Isa::Arm64,
+            Some(Family::Arm) if is_small => Isa::SmallArm,
+            Some(Family::Arm) => Isa::Arm,
+            Some(Family::RiscV) | None => Isa::Other,
         };
         let is_wide = triple.split('-').next().is_some_and(|name| name.contains("64") || name == "s390x");
         let word = if is_wide { 64 } else { 32 };
         // The vector units of 32-bit Arm and of others flush subnormals, and 32-bit x86 may use the x87.
-        let lanes_round_alike = matches!(architecture, Some(Architecture::AArch64 | Architecture::RiscV))
-            || family == Family::X86 && is_wide;
-        let may_split_floats = lanes_round_alike || request.floats == FloatPolicy::Relaxed;
+        let lanes_round_alike =
+            matches!(family, Some(Family::AArch64 | Family::RiscV)) || isa == Isa::X86 && is_wide;
+        let may_split_floats = lanes_round_alike || constraints.floats == FloatPolicy::Relaxed;
         let features = function.target_features();
-        let Request { integer_registers, float_registers, .. } = *request;
+        let Registers { integer: integer_registers, float: float_registers } = constraints.registers;
         let mut processor = Self {
-            family,
+            isa,
             word,
             vector: 0,
             may_split_floats,
-            may_pack: limits.packs,
+            may_pack: constraints.packs,
             features,
             integer_registers,
             float_registers,
         };
-        let has_vectors = match family {
-            Family::X86 => word == 64 && !processor.lists("-sse2") || processor.lists("+sse2"),
-            Family::Arm64 => !processor.lists("-neon") && !processor.lists("-fp-armv8"),
+        let has_vectors = match isa {
+            Isa::X86 => word == 64 && !processor.lists("-sse2") || processor.lists("+sse2"),
+            Isa::Arm64 => !processor.lists("-neon") && !processor.lists("-fp-armv8"),
             _ => processor.lists("+neon"),
         };
         if has_vectors && !function.has_attribute("noimplicitfloat") && !processor.lists("+soft-float") {
             processor.vector = if processor.lists("+avx2") { 256 } else { 128 };
         }
-        processor.may_split_floats |= family == Family::X86 && processor.vector > 0;
+        processor.may_split_floats |= isa == Isa::X86 && processor.vector > 0;
         processor
     }
 
@@ -99,7 +100,7 @@ impl Processor {
 
     /// The machine for vectors of a block's elements, or for the elements if there is one lane.
     fn machine_with_lanes(&self, block: &Block, lanes: u32) -> Machine {
-        let (domain, x86) = (block.domain, self.family == Family::X86);
+        let (domain, x86) = (block.domain, self.isa == Isa::X86);
         let in_vectors = lanes > 1 && self.vector > 0;
         let general = !in_vectors && (!domain.is_real() || self.float_registers == 0);
         let pieces = match () {
@@ -110,7 +111,7 @@ impl Processor {
         let resident = is_resident(block);
         // One register holds the address of the data, or the loop's counter.
         let registers = if general { self.integer_registers.saturating_sub(1) } else { self.float_registers };
-        let wide = matches!(self.family, Family::X86 | Family::Arm64);
+        let wide = matches!(self.isa, Isa::X86 | Isa::Arm64);
         Machine {
             registers: (registers / pieces).max(2) as usize,
             pieces,
@@ -122,11 +123,11 @@ impl Processor {
             },
             product: self.product(domain, general, pieces, lanes),
             multipliers: if wide { 2.0 } else { 1.0 },
-            two_address: x86 && (general || !self.lists("+avx")) || self.family == Family::SmallArm,
+            two_address: x86 && (general || !self.lists("+avx")) || self.isa == Isa::SmallArm,
             memory_operands: x86,
-            absorbs: match self.family {
-                Family::X86 if general => Absorbs::SmallShifts,
-                Family::Arm | Family::Arm64 if general && pieces == 1 => Absorbs::Everything,
+            absorbs: match self.isa {
+                Isa::X86 if general => Absorbs::SmallShifts,
+                Isa::Arm | Isa::Arm64 if general && pieces == 1 => Absorbs::Everything,
                 _ if general && self.lists("+zba") => Absorbs::SmallShifts,
                 _ => Absorbs::Nothing,
             },
@@ -136,13 +137,13 @@ impl Processor {
 
     /// The instructions for one product, with those that make its constant.
     fn product(&self, domain: Domain, general: bool, pieces: u32, lanes: u32) -> f32 {
-        let constant = if self.family == Family::X86 { 0.0 } else { 1.0 };
+        let constant = if self.isa == Isa::X86 { 0.0 } else { 1.0 };
         let per_piece = match domain {
             Domain::Modular(_) if general => {
                 (pieces / lanes + 1) as f32 / 2.0 + 0.5 * f32::from(pieces > lanes)
             }
             Domain::Modular(33..) => 8.0,
-            Domain::Modular(17..) if self.family == Family::X86 && !self.lists("+sse4.1") => 7.0,
+            Domain::Modular(17..) if self.isa == Isa::X86 && !self.lists("+sse4.1") => 7.0,
             _ => 1.0,
         };
         constant + per_piece * pieces as f32

@@ -36,8 +36,8 @@ impl Block {
             results.filter(|value| value.users().any(|user| !inside.contains(&user))).collect();
         let coefficients =
             distinct(steps.iter().filter_map(|(_, operation)| operation.run_time_coefficient()));
-        sort_by_place(&mut inputs, source);
-        sort_by_place(&mut outputs, destination);
+        sort_as_listed(&mut inputs, source);
+        sort_as_listed(&mut outputs, destination);
         Self { domain, inputs, outputs, coefficients, steps }
     }
 
@@ -48,7 +48,7 @@ impl Block {
 
     /// The first instruction.
     pub fn first_instruction(&self) -> Value {
-        self.steps[0].0
+        self.instructions().next().expect("a block is not empty")
     }
 
     /// The type of the values.
@@ -104,25 +104,31 @@ fn distinct(values: impl Iterator<Item = Value>) -> Vec<Value> {
 }
 
 /// Where a value stands among its like: in an array, among the arguments, or among the phis of a basic block.
-type Place = (Option<Value>, i64);
+struct Element {
+    /// The array or the basic block; none for arguments.
+    list: Option<Value>,
+    index: i64,
+}
 
-fn in_memory(footprint: Footprint) -> Place {
-    (Some(footprint.base), footprint.offset)
+fn in_memory(footprint: Footprint) -> Element {
+    Element { list: Some(footprint.base), index: footprint.offset }
 }
 
 /// The place of an argument or a phi. Long lists of phis are counted only in part, to bound the work.
-fn in_list(value: Value, reader: Value) -> Option<Place> {
+fn in_list(value: Value, reader: Value) -> Option<Element> {
     if value.is_argument() {
         let arguments = reader.block()?.function().arguments();
-        return Some((None, arguments.iter().position(|&argument| argument == value)? as i64));
+        let index = arguments.iter().position(|&argument| argument == value)? as i64;
+        return Some(Element { list: None, index });
     }
     let is_phi = |value: &Value| value.opcode() == Some(Opcode::Phi);
     let following = std::iter::successors(Some(value), |phi| phi.next()).take_while(is_phi).take(256).count();
-    (following > 0).then(|| (value.block().map(|block| block.as_value()), -(following as i64)))
+    (following > 0)
+        .then(|| Element { list: value.block().map(|block| block.as_value()), index: -(following as i64) })
 }
 
 /// Where an input comes from, looking through a few conversions and scalings.
-fn source(input: Value) -> Option<Place> {
+fn source(input: Value) -> Option<Element> {
     let before = |value: &Value| {
         let passes = matches!(
             value.opcode()?,
@@ -135,7 +141,7 @@ fn source(input: Value) -> Option<Place> {
 }
 
 /// Where an output goes, looking through a few instructions with one reader, such as a rounding shift.
-fn destination(output: Value) -> Option<Place> {
+fn destination(output: Value) -> Option<Element> {
     let is_sink = |user: &Value| matches!(user.opcode(), Some(Opcode::Store | Opcode::Phi));
     let only = |users: &mut dyn Iterator<Item = Value>| users.next().filter(|_| users.next().is_none());
     let mut value = output;
@@ -149,13 +155,13 @@ fn destination(output: Value) -> Option<Place> {
     None
 }
 
-/// Groups values by the home of their place, in order of first appearance, and sorts each group.
-fn sort_by_place(values: &mut [Value], place: fn(Value) -> Option<Place>) {
-    let mut homes = FxHashMap::default();
+/// Groups values by their list, in order of first appearance, and sorts each group.
+fn sort_as_listed(values: &mut [Value], element: fn(Value) -> Option<Element>) {
+    let mut ranks = FxHashMap::default();
     values.sort_by_cached_key(|&value| {
-        let (home, offset) = place(value).unwrap_or((Some(value), 0));
-        let next = homes.len();
-        (*homes.entry(home).or_insert(next), offset)
+        let Element { list, index } = element(value).unwrap_or(Element { list: Some(value), index: 0 });
+        let next = ranks.len();
+        (*ranks.entry(list).or_insert(next), index)
     });
 }
 

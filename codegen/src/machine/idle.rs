@@ -1,7 +1,7 @@
-//! The live ranges of a whole function, cut into gaps at every access.
+//! The live ranges of a whole function, cut into idle ranges at every access.
 //!
-//! A gap that reaches the end of a block goes on in the successors, so it is one piece on all paths: a value
-//! is in its register either throughout a gap or not at all, and no edge ever needs code of its own. Gaps that
+//! An idle range that reaches the end of a block goes on in the successors, so it is one piece on all paths: a value
+//! is in its register either throughout an idle range or not at all, and no edge ever needs code of its own. Idle ranges that
 //! follow one another without a write between them hold the same value and form a *web*.
 
 use std::ops::Range;
@@ -10,20 +10,20 @@ use insitu_algebra::order::evict::{self, Demand, Eviction};
 use petgraph::unionfind::UnionFind;
 use rustc_hash::FxHashMap;
 
-use super::liveness::Analysis;
+use super::liveness::Liveness;
 use super::snapshot::{Access, Block, Class, Kind};
 
 /// How many sweeps choose the evictions of a bank.
 const SWEEPS: u32 = 12;
 
 #[derive(Clone, Debug, Default)]
-pub struct Gap {
+pub struct IdleRange {
     pub register: u32,
     pub web: u32,
     pub spans: Vec<Range<u32>>,
-    /// The instructions that write the value, which this gap follows.
+    /// The instructions that write the value, which this idle range follows.
     pub writers: Vec<u32>,
-    /// The instructions that read it at the gap's ends.
+    /// The instructions that read it at the idle range's ends.
     pub readers: Vec<u32>,
     /// Whether it passes from one block to another.
     pub crosses: bool,
@@ -31,9 +31,9 @@ pub struct Gap {
     pub merges: bool,
 }
 
-pub struct Gaps {
-    pub all: Vec<Gap>,
-    /// The gap of a register before and after an instruction.
+pub struct IdleRanges {
+    pub all: Vec<IdleRange>,
+    /// The idle range of a register before and after an instruction.
     before: FxHashMap<(u32, u32), u32>,
     after: FxHashMap<(u32, u32), u32>,
     /// Each instruction's reading point; its writing point is the next. Hotter blocks come first.
@@ -42,17 +42,24 @@ pub struct Gaps {
     pub pressure: Vec<Vec<i16>>,
 }
 
-/// What evicting a gap costs.
+/// What evicting an idle range costs.
 #[derive(Clone, Copy)]
 pub struct Price {
     pub store: u32,
     pub restore: u32,
 }
 
-impl Gaps {
-    /// With `whole_crossings`, all of a register's gaps that cross blocks count as one.
-    pub fn new(analysis: &Analysis, whole_crossings: bool) -> Self {
-        let code = &analysis.code;
+/// Each live register's piece at the start and at the end of a block.
+struct BlockEnds {
+    entering: FxHashMap<u32, u32>,
+    leaving: FxHashMap<u32, u32>,
+}
+
+impl IdleRanges {
+    /// With `whole_crossings`, all of a register's idle ranges that cross blocks count as one.
+    pub fn new(liveness: &Liveness, whole_crossings: bool) -> Self {
+        let code = &liveness.code;
+        // Eviction serves earlier points first, so the hottest block gets the first choice of registers.
         let mut hottest: Vec<usize> = (0..code.blocks.len()).collect();
         hottest.sort_by(|&a, &b| code.blocks[b].frequency.total_cmp(&code.blocks[a].frequency));
         let mut point = vec![0; code.instructions.len()];
@@ -61,29 +68,31 @@ impl Gaps {
         {
             point[index as usize] = reading;
         }
-        let pressure = vec![vec![0; 2 * point.len()]; analysis.banks.all.len()];
-        let mut gaps = Gaps {
+        let pressure = vec![vec![0; 2 * point.len()]; liveness.banks.all.len()];
+        let mut idle = IdleRanges {
             all: Vec::new(),
             before: FxHashMap::default(),
             after: FxHashMap::default(),
             point,
             pressure,
         };
-        let ends: Vec<_> = (0..code.blocks.len()).map(|block| gaps.cut_block(analysis, block)).collect();
+        let ends: Vec<_> = (0..code.blocks.len()).map(|block| idle.cut_block(liveness, block)).collect();
 
-        let mut joined = UnionFind::<u32>::new(gaps.all.len());
-        for (block, (_, leaving)) in code.blocks.iter().zip(&ends) {
-            for (register, &entering) in block.successors.iter().flat_map(|&next| &ends[next as usize].0) {
+        let mut joined = UnionFind::<u32>::new(idle.all.len());
+        for (block, BlockEnds { leaving, .. }) in code.blocks.iter().zip(&ends) {
+            for (register, &entering) in
+                block.successors.iter().flat_map(|&next| &ends[next as usize].entering)
+            {
                 joined.union(leaving[register], entering);
             }
         }
         let mut first = FxHashMap::default();
-        for (index, piece) in (0..).zip(&gaps.all).filter(|(_, piece)| whole_crossings && piece.crosses) {
+        for (index, piece) in (0..).zip(&idle.all).filter(|(_, piece)| whole_crossings && piece.crosses) {
             joined.union(*first.entry(piece.register).or_insert(index), index);
         }
-        gaps.join(&joined);
-        gaps.count(analysis);
-        gaps
+        idle.join(&joined);
+        idle.count(liveness);
+        idle
     }
 
     /// The points of a block.
@@ -92,16 +101,22 @@ impl Gaps {
         start..start + 2 * block.instructions.len() as u32
     }
 
-    /// Cuts one block's live ranges into pieces. Gives each register's piece at its start and at its end.
-    fn cut_block(&mut self, analysis: &Analysis, index: usize) -> (FxHashMap<u32, u32>, FxHashMap<u32, u32>) {
-        let (code, block) = (&analysis.code, &analysis.code.blocks[index]);
+    /// Cuts one block's live ranges into pieces.
+    fn cut_block(&mut self, liveness: &Liveness, index: usize) -> BlockEnds {
+        let (code, block) = (&liveness.code, &liveness.code.blocks[index]);
         let Range { start, end } = self.points(block);
         let mut open = FxHashMap::default();
-        for register in analysis.live_out[index].ones() {
-            let merges = !block.successors.iter().any(|&next| analysis.live_in[next as usize][register]);
+        for register in liveness.live_out[index].ones() {
+            let merges = !block.successors.iter().any(|&next| liveness.live_in[next as usize][register]);
             let spans = std::iter::once(start..end).collect();
             open.insert(register as u32, self.all.len() as u32);
-            self.all.push(Gap { register: register as u32, spans, crosses: true, merges, ..Gap::default() });
+            self.all.push(IdleRange {
+                register: register as u32,
+                spans,
+                crosses: true,
+                merges,
+                ..IdleRange::default()
+            });
         }
         let leaving = open.clone();
         for (at, instruction) in code.numbered(block.instructions.clone()).rev() {
@@ -122,54 +137,56 @@ impl Gaps {
                     self.after.insert((at, register), piece);
                 }
                 self.before.insert((at, register), self.all.len() as u32);
-                self.all.push(Gap {
+                self.all.push(IdleRange {
                     register,
                     spans: std::iter::once(start..reading).collect(),
                     readers: vec![at],
-                    ..Gap::default()
+                    ..IdleRange::default()
                 });
             }
         }
         open.values().for_each(|&piece| self.all[piece as usize].crosses = true);
-        (open, leaving)
+        BlockEnds { entering: open, leaving }
     }
 
-    /// Merges the pieces into gaps, and numbers the webs.
+    /// Merges the pieces into idle ranges, and numbers the webs.
     fn join(&mut self, joined: &UnionFind<u32>) {
         let mut numbers = FxHashMap::default();
         let mut number_of_piece = Vec::new();
         for (index, piece) in (0..).zip(std::mem::take(&mut self.all)) {
             let number = *numbers.entry(joined.find(index)).or_insert(self.all.len() as u32);
             number_of_piece.push(number);
-            let Some(gap) = self.all.get_mut(number as usize) else {
+            let Some(range) = self.all.get_mut(number as usize) else {
                 self.all.push(piece);
                 continue;
             };
-            gap.spans.extend(piece.spans);
-            gap.writers.extend(piece.writers);
-            gap.readers.extend(piece.readers);
-            gap.merges |= piece.merges;
+            range.spans.extend(piece.spans);
+            range.writers.extend(piece.writers);
+            range.readers.extend(piece.readers);
+            range.merges |= piece.merges;
         }
         self.before
             .values_mut()
             .chain(self.after.values_mut())
-            .for_each(|gap| *gap = number_of_piece[*gap as usize]);
+            .for_each(|range| *range = number_of_piece[*range as usize]);
         let mut webs = UnionFind::<u32>::new(self.all.len());
-        for gap in 0..self.all.len() as u32 {
-            for next in self.sequels(gap) {
-                webs.union(gap, next);
+        for range in 0..self.all.len() as u32 {
+            for next in self.sequels(range) {
+                webs.union(range, next);
             }
         }
-        (0..).zip(&mut self.all).for_each(|(index, gap)| gap.web = webs.find(index));
+        (0..).zip(&mut self.all).for_each(|(index, range)| range.web = webs.find(index));
     }
 
     /// Calls `cover` with spans that together are the points at which each virtual register is live.
-    pub fn occupied(&self, analysis: &Analysis, mut cover: impl FnMut(u32, Range<u32>)) {
-        self.all.iter().for_each(|gap| gap.spans.iter().for_each(|span| cover(gap.register, span.clone())));
+    pub fn occupied(&self, liveness: &Liveness, mut cover: impl FnMut(u32, Range<u32>)) {
+        self.all
+            .iter()
+            .for_each(|range| range.spans.iter().for_each(|span| cover(range.register, span.clone())));
         for &(at, register) in self.before.keys() {
             cover(register, self.point[at as usize]..self.point[at as usize] + 1);
         }
-        for (instruction, &reading) in analysis.code.instructions.iter().zip(&self.point) {
+        for (instruction, &reading) in liveness.code.instructions.iter().zip(&self.point) {
             for register in instruction.writes() {
                 let early = instruction.accesses(register, Access::EARLY)
                     && !instruction.accesses(register, Access::READ);
@@ -179,8 +196,8 @@ impl Gaps {
     }
 
     /// Calls `visit` with each point, the physical register units live there, and whether a call returns there.
-    pub fn physical(&self, analysis: &Analysis, mut visit: impl FnMut(u32, &[u32], bool)) {
-        let code = &analysis.code;
+    pub fn physical(&self, liveness: &Liveness, mut visit: impl FnMut(u32, &[u32], bool)) {
+        let code = &liveness.code;
         for block in &code.blocks {
             let mut live = code.units_leaving(block);
             for (at, instruction) in code.numbered(block.instructions.clone()).rev() {
@@ -192,12 +209,12 @@ impl Gaps {
         }
     }
 
-    fn count(&mut self, analysis: &Analysis) {
+    fn count(&mut self, liveness: &Liveness) {
         let mut changes = vec![vec![0; 2 * self.point.len() + 1]; self.pressure.len()];
-        self.occupied(analysis, |register, span| {
-            if let Some(place) = analysis.banks.place(register) {
-                changes[usize::from(place.bank)][span.start as usize] += i32::from(place.weight);
-                changes[usize::from(place.bank)][span.end as usize] -= i32::from(place.weight);
+        self.occupied(liveness, |register, span| {
+            if let Some(usage) = liveness.banks.bank_use(register) {
+                changes[usize::from(usage.bank)][span.start as usize] += i32::from(usage.weight);
+                changes[usize::from(usage.bank)][span.end as usize] -= i32::from(usage.weight);
             }
         });
         for (pressure, changes) in self.pressure.iter_mut().zip(changes) {
@@ -213,61 +230,62 @@ impl Gaps {
         self.after.get(&(instruction, register)).copied()
     }
 
-    /// The gaps in which the same value lives on after this one.
-    pub fn sequels(&self, gap: u32) -> impl Iterator<Item = u32> {
-        let gap = &self.all[gap as usize];
-        gap.readers.iter().filter_map(|&reader| {
-            self.after(reader, gap.register)
+    /// The idle ranges in which the same value lives on after this one.
+    pub fn sequels(&self, range: u32) -> impl Iterator<Item = u32> {
+        let range = &self.all[range as usize];
+        range.readers.iter().filter_map(|&reader| {
+            self.after(reader, range.register)
                 .filter(|&next| !self.all[next as usize].writers.contains(&reader))
         })
     }
 
     /// How many registers of a class are out of the allocator's hands at each point: those that carry
     /// arguments and results, and at a call all that it may overwrite.
-    pub fn held(&self, analysis: &Analysis, class: &Class) -> Vec<i16> {
+    pub fn held(&self, liveness: &Liveness, class: &Class) -> Vec<i16> {
         let mut held = vec![0; 2 * self.point.len()];
         let unsaved = class.registers.len() - class.callee_saved as usize;
-        self.physical(analysis, |point, live, at_call| {
+        self.physical(liveness, |point, live, at_call| {
             held[point as usize] = class.overlap(live).max(if at_call { unsaved } else { 0 }) as i16;
         });
         held
     }
 
-    /// Chooses the gaps to evict from one bank, among those that have a price, so that `spare` registers stay free. The result's flags are for
-    /// all gaps.
-    pub fn evict(&self, analysis: &Analysis, bank: usize, spare: u16, prices: &[Option<Price>]) -> Eviction {
-        let limit = analysis.banks.all[bank].limit() - spare;
-        let mut pressure = self.held(analysis, &analysis.banks.all[bank].class);
+    /// Chooses the idle ranges to evict from one bank, among those that have a price, so that `spare` registers stay free. The result's flags are for
+    /// all idle ranges.
+    pub fn evict(&self, liveness: &Liveness, bank: usize, spare: u16, prices: &[Option<Price>]) -> Eviction {
+        let limit = liveness.banks.all[bank].limit() - spare;
+        let mut pressure = self.held(liveness, &liveness.banks.all[bank].class);
         pressure
             .iter_mut()
             .zip(&self.pressure[bank])
             .for_each(|(held, needed)| *held = held.saturating_add(*needed));
         let mut demand = Demand { pressure, ..Demand::default() };
-        for ((index, gap), price) in (0..).zip(&self.all).zip(prices) {
-            let place = analysis.banks.place(gap.register).filter(|place| usize::from(place.bank) == bank);
+        for ((index, range), price) in (0..).zip(&self.all).zip(prices) {
+            let usage =
+                liveness.banks.bank_use(range.register).filter(|usage| usize::from(usage.bank) == bank);
             let Price { store, restore } = price.unwrap_or(Price { store: 0, restore: 0 });
             demand.gaps.push(evict::IdleRange {
-                value: gap.web,
-                weight: place.map_or(0, |place| place.weight.into()),
+                value: range.web,
+                weight: usage.map_or(0, |usage| usage.weight.into()),
                 store,
                 restore,
             });
-            if place.is_some() && price.is_some() {
-                demand.spans.extend(gap.spans.iter().map(|span| (index, span.clone())));
+            if usage.is_some() && price.is_some() {
+                demand.spans.extend(range.spans.iter().map(|span| (index, span.clone())));
             }
         }
         evict::evict(&demand, limit, SWEEPS)
     }
 
-    /// The price of keeping each gap in a spill slot.
-    pub fn spill_prices(&self, analysis: &Analysis) -> Vec<Price> {
-        let total = |at: &[u32]| at.iter().map(|&at| weighted(analysis, at, evict::ACCESS)).sum::<u32>();
+    /// The price of keeping each idle range in a spill slot.
+    pub fn spill_prices(&self, liveness: &Liveness) -> Vec<Price> {
+        let total = |at: &[u32]| at.iter().map(|&at| weighted(liveness, at, evict::ACCESS)).sum::<u32>();
         let mut stores = vec![0; self.all.len()];
-        self.all.iter().for_each(|gap| stores[gap.web as usize] += total(&gap.writers));
-        let price = |gap: &Gap| Price {
-            store: stores[gap.web as usize].max(1),
-            restore: total(&gap.readers)
-                + if gap.merges { total(&gap.writers).max(evict::ACCESS.into()) } else { 0 },
+        self.all.iter().for_each(|range| stores[range.web as usize] += total(&range.writers));
+        let price = |range: &IdleRange| Price {
+            store: stores[range.web as usize].max(1),
+            restore: total(&range.readers)
+                + if range.merges { total(&range.writers).max(evict::ACCESS.into()) } else { 0 },
         };
         self.all.iter().map(price).collect()
     }
@@ -275,7 +293,7 @@ impl Gaps {
 
 /// A cost at an instruction, weighted by how hot it is. Code size and time both matter, and frequencies are
 /// mostly guesses, so the weight is the frequency to the power of 3/4.
-pub fn weighted(analysis: &Analysis, instruction: u32, cost: u16) -> u32 {
-    let root = analysis.code.block_of(instruction).frequency.clamp(0.25, 1e6).sqrt();
+pub fn weighted(liveness: &Liveness, instruction: u32, cost: u16) -> u32 {
+    let root = liveness.code.block_of(instruction).frequency.clamp(0.25, 1e6).sqrt();
     (f64::from(cost) * root * root.sqrt()) as u32
 }

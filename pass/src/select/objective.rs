@@ -14,7 +14,7 @@ const TRAFFIC_WORTH_OUT_OF_ORDER: f64 = 0.4;
 
 /// What a function is optimised for.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub enum Aim {
+pub enum Objective {
     /// Spills and cycles, giving up neither.
     Balanced,
     /// The in-situ form is settled: no spill in a loop comes first.
@@ -23,16 +23,16 @@ pub enum Aim {
     NoSpill,
 }
 
-impl Aim {
+impl Objective {
     /// Whether `candidate` may take the place of `stock`.
     pub fn admits(self, stock: &Measurement, candidate: &Measurement) -> bool {
         let (before, after) = (stock.traffic(), candidate.traffic());
         let fewer_spills = after < before && candidate.cycles <= stock.cycles * (1.0 + CYCLE_SLACK);
         let faster = after <= before && candidate.cycles < stock.cycles * (1.0 - CYCLE_SLACK);
         match self {
-            Aim::Balanced => fewer_spills || faster,
-            Aim::Forced => true,
-            Aim::NoSpill => after < before || faster,
+            Objective::Balanced => fewer_spills || faster,
+            Objective::Forced => true,
+            Objective::NoSpill => after < before || faster,
         }
     }
 
@@ -44,9 +44,9 @@ impl Aim {
         let worth = if in_order { TRAFFIC_WORTH_IN_ORDER } else { TRAFFIC_WORTH_OUT_OF_ORDER };
         let balance = (0.7 * time + 0.3 * length) * (1.0 + worth * traffic / f64::from(stock.traffic() + 16));
         match self {
-            Aim::Balanced => balance,
-            Aim::Forced => balance + 1000.0 * f64::from(candidate.in_loops),
-            Aim::NoSpill => balance + 1000.0 * traffic,
+            Objective::Balanced => balance,
+            Objective::Forced => balance + 1000.0 * f64::from(candidate.in_loops),
+            Objective::NoSpill => balance + 1000.0 * traffic,
         }
     }
 }
@@ -76,7 +76,8 @@ mod tests {
 
     #[test]
     fn a_candidate_gains_in_one_figure_and_keeps_the_other() {
-        let admits = |spills, cycles| Aim::Balanced.admits(&figures(10, 100.0), &figures(spills, cycles));
+        let admits =
+            |spills, cycles| Objective::Balanced.admits(&figures(10, 100.0), &figures(spills, cycles));
         assert!(admits(9, 102.0));
         assert!(admits(10, 97.0));
         assert!(!admits(0, 102.5));
@@ -87,7 +88,9 @@ mod tests {
     #[test]
     fn the_no_spill_demand_pays_with_cycles() {
         let (stock, slow, fast) = (figures(10, 100.0), figures(0, 300.0), figures(1, 50.0));
-        assert!(Aim::NoSpill.admits(&stock, &slow));
-        assert!(Aim::NoSpill.score(&stock, &slow, true) < Aim::NoSpill.score(&stock, &fast, true));
+        assert!(Objective::NoSpill.admits(&stock, &slow));
+        assert!(
+            Objective::NoSpill.score(&stock, &slow, true) < Objective::NoSpill.score(&stock, &fast, true)
+        );
     }
 }

@@ -1,30 +1,30 @@
 //! Which values can be computed again where they are needed, instead of being kept or spilled.
 //!
-//! A recipe is a short chain of instructions that starts from nothing (constants), or from *anchors*: the few
+//! A chain is a short chain of instructions that starts from nothing (constants), or from *anchors*: the few
 //! pointers and strides that a block reads so often that they are in registers anyway. A load belongs in a
-//! recipe only while nothing can have written to its address.
+//! chain only while nothing can have written to its address.
 
 use insitu_algebra::order::evict::ACCESS;
 
 use rustc_hash::FxHashSet;
 
-use super::liveness::Analysis;
+use super::liveness::Liveness;
 use super::session::Session;
 use super::snapshot::{Access, Code, Instruction, Kind};
 
 /// What repeating one instruction costs, against a memory access.
 pub const REPEAT_COST: u16 = ACCESS * 5 / 8;
-/// The most instructions in a recipe.
+/// The most instructions in a chain.
 const LONGEST: usize = 4;
 /// The reads that make a register a candidate for an anchor.
 const ANCHOR_READS: u32 = 3;
-/// The reads that make it worth keeping a register live for recipes alone.
+/// The reads that make it worth keeping a register live for chains alone.
 const EXTENSION_READS: u32 = 8;
 /// The most stores that a load is checked against.
 const MOST_STORES: usize = 128;
 
-pub struct Recipes<'a> {
-    analysis: &'a Analysis,
+pub struct RematChains<'a> {
+    liveness: &'a Liveness,
     /// The instruction that defines each register, if it is the only one and may be repeated.
     definer: Vec<Option<u32>>,
     /// Each block's anchors.
@@ -47,25 +47,25 @@ fn is_repeatable(code: &Code, at: u32, is_changing: impl Fn(u32) -> bool) -> boo
         && !instruction.units(Access::WRITE, false).any(|unit| is_last || code.unit_is_live(unit, at + 1))
 }
 
-impl<'a> Recipes<'a> {
-    /// No recipes at all.
-    pub fn none(analysis: &'a Analysis) -> Self {
-        Recipes { definer: vec![None; analysis.code.classes.len()], ..Self::without_anchors(analysis) }
+impl<'a> RematChains<'a> {
+    /// No chains at all.
+    pub fn none(liveness: &'a Liveness) -> Self {
+        RematChains { definer: vec![None; liveness.code.classes.len()], ..Self::without_anchors(liveness) }
     }
 
-    /// Recipes for constants alone, which hold in and out of SSA form.
-    pub fn constants(analysis: &'a Analysis) -> Self {
-        let mut recipes = Self::without_anchors(analysis);
-        for definer in &mut recipes.definer {
+    /// Chains for constants alone, which hold in and out of SSA form.
+    pub fn constants(liveness: &'a Liveness) -> Self {
+        let mut chains = Self::without_anchors(liveness);
+        for definer in &mut chains.definer {
             definer.take_if(|&mut at| {
-                analysis.code.at(at).reads().next().is_some() || analysis.code.at(at).touches_memory()
+                liveness.code.at(at).reads().next().is_some() || liveness.code.at(at).touches_memory()
             });
         }
-        recipes
+        chains
     }
 
-    fn without_anchors(analysis: &'a Analysis) -> Self {
-        let code = &analysis.code;
+    fn without_anchors(liveness: &'a Liveness) -> Self {
+        let code = &liveness.code;
         let written: FxHashSet<u32> =
             code.instructions.iter().flat_map(|each| each.units(Access::WRITE, true)).collect();
         // A callee or an assembly statement may write any reserved register, such as a global register variable,
@@ -88,13 +88,13 @@ impl<'a> Recipes<'a> {
                 writers.push(at);
             }
         }
-        Recipes { analysis, definer, anchors: vec![Vec::new(); code.blocks.len()], writers }
+        RematChains { liveness, definer, anchors: vec![Vec::new(); code.blocks.len()], writers }
     }
 
-    /// All recipes of a function in SSA form.
-    pub fn new(analysis: &'a Analysis) -> Self {
-        let code = &analysis.code;
-        let mut recipes = Self::without_anchors(analysis);
+    /// All chains of a function in SSA form.
+    pub fn new(liveness: &'a Liveness) -> Self {
+        let code = &liveness.code;
+        let mut chains = Self::without_anchors(liveness);
         let mut reads = vec![0; code.classes.len()];
         code.instructions
             .iter()
@@ -105,26 +105,26 @@ impl<'a> Recipes<'a> {
             .iter()
             .flat_map(|instruction| instruction.writes().map(move |register| (register, instruction)))
             .filter(|&(register, _)| {
-                reads[register as usize] >= ANCHOR_READS && analysis.banks.is_integer(register)
+                reads[register as usize] >= ANCHOR_READS && liveness.banks.is_integer(register)
             })
             .filter(|(_, definer)| definer.reads().next().is_some() || definer.is(Kind::COPY | Kind::LOAD))
             .collect();
         popular.sort_by_key(|&(register, _)| std::cmp::Reverse(reads[register as usize]));
-        let integers = analysis.banks.all.iter().find(|bank| bank.integer).map_or(0, |bank| bank.limit());
+        let integers = liveness.banks.all.iter().find(|bank| bank.integer).map_or(0, |bank| bank.limit());
         let most = usize::from(integers) * 9 / 20;
-        for (block, anchors) in (0..).zip(&mut recipes.anchors) {
+        for (block, anchors) in (0..).zip(&mut chains.anchors) {
             let at_hand = |&&(register, definer): &&(u32, &Instruction)| {
                 if definer.block == block {
                     return definer.is(Kind::PHI | Kind::COPY | Kind::INVARIANT)
                         || reads[register as usize] >= 2 * EXTENSION_READS;
                 }
                 let feeds_block = code.blocks[definer.block as usize].successors.contains(&block);
-                analysis.live_in[block as usize][register as usize]
+                liveness.live_in[block as usize][register as usize]
                     || feeds_block && reads[register as usize] >= EXTENSION_READS
             };
             anchors.extend(popular.iter().filter(at_hand).take(most).map(|&(register, _)| register));
         }
-        recipes
+        chains
     }
 
     pub fn is_anchor(&self, register: u32, block: u32) -> bool {
@@ -133,48 +133,48 @@ impl<'a> Recipes<'a> {
 
     /// The instructions that compute `register` again in front of `reader`, operands first.
     pub fn find(&self, session: &mut Session, register: u32, reader: u32) -> Option<Vec<u32>> {
-        let recipe = self.before(session, register, reader, reader)?;
-        let code = &self.analysis.code;
-        let mut clobbered = recipe.iter().flat_map(|&step| code.at(step).units(Access::WRITE, false));
+        let chain = self.before(session, register, reader, reader)?;
+        let code = &self.liveness.code;
+        let mut clobbered = chain.iter().flat_map(|&step| code.at(step).units(Access::WRITE, false));
         let harmless = !clobbered.any(|unit| code.unit_is_live(unit, reader));
-        (harmless && !code.at(reader).is(Kind::NO_RESTORE)).then_some(recipe)
+        (harmless && !code.at(reader).is(Kind::NO_RESTORE)).then_some(chain)
     }
 
-    /// A recipe that holds in the block of `inside`, anywhere before the instruction `end`.
+    /// A chain that holds in the block of `inside`, anywhere before the instruction `end`.
     pub fn before(&self, session: &mut Session, register: u32, inside: u32, end: u32) -> Option<Vec<u32>> {
-        let code = &self.analysis.code;
+        let code = &self.liveness.code;
         let block = code.at(inside).block;
-        let mut recipe = vec![self.definer[register as usize]?];
+        let mut chain = vec![self.definer[register as usize]?];
         let mut done = 0;
-        while let Some(&step) = recipe.get(done) {
+        while let Some(&step) = chain.get(done) {
             for operand in code.at(step).reads().filter(|&operand| !self.is_anchor(operand, block)) {
-                recipe.push(self.definer[operand as usize]?);
+                chain.push(self.definer[operand as usize]?);
             }
             done += 1;
-            if recipe.len() > LONGEST {
+            if chain.len() > LONGEST {
                 return None;
             }
         }
-        recipe.reverse();
-        let mut loads = recipe.iter().filter(|&&step| code.at(step).touches_memory());
+        chain.reverse();
+        let mut loads = chain.iter().filter(|&&step| code.at(step).touches_memory());
         loads
             .all(|&load| code.at(load).block == block && self.is_unchanged(session, load, end))
-            .then_some(recipe)
+            .then_some(chain)
     }
 
     /// Whether what `load` read is still there in front of `end`, later in the same block.
     fn is_unchanged(&self, session: &mut Session, load: u32, end: u32) -> bool {
         let [from, to] = [load, end].map(|at| self.writers.partition_point(|&writer| writer < at));
         let is_harmless = |&writer: &u32| {
-            !self.analysis.code.at(writer).is(Kind::FIXED) && !session.may_alias(writer, load)
+            !self.liveness.code.at(writer).is(Kind::FIXED) && !session.may_alias(writer, load)
         };
         load < end && to - from <= MOST_STORES && self.writers[from..to].iter().all(is_harmless)
     }
 
-    /// What running a recipe costs, where a plain instruction costs `unit`.
-    pub fn cost(&self, recipe: &[u32], unit: u16) -> u16 {
+    /// What running a chain costs, where a plain instruction costs `unit`.
+    pub fn cost(&self, chain: &[u32], unit: u16) -> u16 {
         let cost = |&step: &u32| {
-            let instruction = self.analysis.code.at(step);
+            let instruction = self.liveness.code.at(step);
             let tied = instruction.reads().any(|operand| instruction.accesses(operand, Access::TIED));
             match instruction {
                 _ if instruction.is(Kind::LOAD) => unit + unit / 4,
@@ -182,6 +182,6 @@ impl<'a> Recipes<'a> {
                 _ => unit + if tied { unit / 2 } else { 0 },
             }
         };
-        recipe.iter().map(cost).sum()
+        chain.iter().map(cost).sum()
     }
 }

@@ -1,6 +1,6 @@
-//! Regions: runs of instructions without a barrier, as a graph in which the linear ones are marked.
+//! Regions: runs of instructions without a barrier, as a graph in which the linear ones are decoded.
 //!
-//! Marking settles what one instruction cannot tell: whether it only computes an address, to which ring an
+//! The region settles what one instruction cannot tell: whether it only computes an address, to which ring an
 //! ambiguous one belongs, and which factor of a product is the coefficient.
 
 use insitu_algebra::word::Domain;
@@ -10,7 +10,11 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::decode::{Linear, Operation, decode};
 
 /// What the instructions of one block have in common.
-pub(super) type Class = (Domain, Type);
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Class {
+    pub domain: Domain,
+    pub ty: Type,
+}
 
 /// One instruction of a region.
 pub(super) struct Node {
@@ -23,42 +27,43 @@ pub(super) struct Node {
 
 impl Node {
     pub(super) fn class(&self) -> Option<Class> {
-        self.linear.map(|linear| (linear.domain, self.value.ty()))
+        self.linear.map(|linear| Class { domain: linear.domain, ty: self.value.ty() })
     }
 }
 
 /// Instructions in their order, between two barriers.
 pub(super) struct Region {
     pub nodes: Vec<Node>,
-    places: FxHashMap<Value, usize>,
+    positions: FxHashMap<Value, usize>,
 }
 
 impl Region {
     pub(super) fn new(instructions: &[Value]) -> Self {
-        let mut region = Self { nodes: Vec::with_capacity(instructions.len()), places: FxHashMap::default() };
+        let mut region =
+            Self { nodes: Vec::with_capacity(instructions.len()), positions: FxHashMap::default() };
         for &value in instructions {
-            let operands = value.operands().filter_map(|operand| region.place(operand)).collect();
-            region.places.insert(value, region.nodes.len());
+            let operands = value.operands().filter_map(|operand| region.position(operand)).collect();
+            region.positions.insert(value, region.nodes.len());
             region.nodes.push(Node { value, effect: value.effect(), linear: decode(value), operands });
         }
-        region.unmark_addresses();
+        region.exclude_addresses();
         region.settle_rings();
         region.settle_coefficients();
         region
     }
 
     /// The node of an instruction of this region.
-    pub(super) fn place(&self, value: Value) -> Option<usize> {
-        self.places.get(&value).copied()
+    pub(super) fn position(&self, value: Value) -> Option<usize> {
+        self.positions.get(&value).copied()
     }
 
     /// What a linear instruction of this region computes.
     pub(super) fn linear(&self, value: Value) -> Option<Linear> {
-        self.nodes[self.place(value)?].linear
+        self.nodes[self.position(value)?].linear
     }
 
     /// Sums and multiples that end in addresses alone are left to the back end, which folds them into accesses.
-    fn unmark_addresses(&mut self) {
+    fn exclude_addresses(&mut self) {
         let mut addresses = FxHashSet::default();
         for node in self.nodes.iter_mut().rev() {
             let is_cast = matches!(node.value.opcode(), Some(Opcode::SExt | Opcode::ZExt | Opcode::Trunc));
@@ -121,14 +126,14 @@ impl Region {
     }
 
     fn likeness(&self, factor: Value, domain: Domain, written: &FxHashSet<Value>) -> Likeness {
-        let Some(node) = self.place(factor).map(|at| &self.nodes[at]) else {
+        let Some(node) = self.position(factor).map(|at| &self.nodes[at]) else {
             let carried =
                 factor.opcode() == Some(Opcode::Phi) && factor.block() == self.nodes[0].value.block();
             return if carried { Likeness::State } else { Likeness::Invariant };
         };
         match node.linear {
             Some(linear) if linear.domain == domain && linear.operation.combines() => Likeness::Sum,
-            _ if factor.footprint().is_some_and(|place| written.contains(&place.base)) => Likeness::State,
+            _ if factor.footprint().is_some_and(|it| written.contains(&it.base)) => Likeness::State,
             _ => Likeness::Other,
         }
     }

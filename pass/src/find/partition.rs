@@ -6,6 +6,7 @@
 //! later block reads them joins that one.
 
 use insitu_codegen::ir::{Aliases, Effect};
+use petgraph::unionfind::UnionFind;
 use rustc_hash::FxHashMap;
 
 use super::decode::Operation;
@@ -19,15 +20,15 @@ pub(super) struct Partition<'a> {
     region: &'a Region,
     members: Vec<bool>,
     stages: Vec<u32>,
-    parents: Vec<usize>,
+    blocks: UnionFind<usize>,
 }
 
 impl<'a> Partition<'a> {
     /// Without alias analysis, paths through memory are ignored.
     pub(super) fn new(region: &'a Region, class: Class, aliases: Option<&Aliases>) -> Self {
         let members: Vec<_> = region.nodes.iter().map(|node| node.class() == Some(class)).collect();
-        let (stages, parents) = (vec![0; members.len()], (0..members.len()).collect());
-        let mut partition = Self { region, members, stages, parents };
+        let (stages, blocks) = (vec![0; members.len()], UnionFind::new(members.len()));
+        let mut partition = Self { region, members, stages, blocks };
         partition.assign_stages(aliases);
         partition.join_readers();
         partition.join_on_inputs();
@@ -42,34 +43,17 @@ impl<'a> Partition<'a> {
 
     fn groups(&mut self) -> Vec<Vec<usize>> {
         let mut groups: Vec<Vec<usize>> = Vec::new();
-        let mut numbers = vec![0; self.members.len()];
+        let mut numbers = FxHashMap::default();
         for at in self.member_nodes() {
-            let root = self.root(at);
-            if root == at {
-                numbers[at] = groups.len();
-                groups.push(Vec::new());
-            }
-            groups[numbers[root]].push(at);
+            let number = *numbers.entry(self.blocks.find_mut(at)).or_insert(groups.len());
+            groups.resize(groups.len().max(number + 1), Vec::new());
+            groups[number].push(at);
         }
         groups
     }
 
     fn member_nodes(&self) -> Vec<usize> {
         (0..self.members.len()).filter(|&at| self.members[at]).collect()
-    }
-
-    /// The first node of the block.
-    fn root(&mut self, mut at: usize) -> usize {
-        while self.parents[at] != at {
-            self.parents[at] = self.parents[self.parents[at]];
-            at = self.parents[at];
-        }
-        at
-    }
-
-    fn join(&mut self, first: usize, second: usize) {
-        let (first, second) = (self.root(first), self.root(second));
-        self.parents[first.max(second)] = first.min(second);
     }
 
     /// Whether the edge from `operand` to `reader` leaves the class.
@@ -110,7 +94,7 @@ impl<'a> Partition<'a> {
         for at in self.member_nodes() {
             for &operand in &self.region.nodes[at].operands {
                 if self.members[operand] && self.stages[operand] == self.stages[at] {
-                    self.join(operand, at);
+                    self.blocks.union(operand, at);
                 }
             }
         }
@@ -126,28 +110,30 @@ impl<'a> Partition<'a> {
             }
             for input in operations.flat_map(Operation::variables).filter(|value| !value.is_constant()) {
                 let first = *readers.entry((input, self.stages[group[0]])).or_insert(group[0]);
-                self.join(first, group[0]);
+                self.blocks.union(first, group[0]);
             }
         }
     }
 
     fn postpone(&mut self) {
-        let mut groups = self.groups();
+        let groups = self.groups().into_iter();
+        let mut groups: Vec<_> = groups.map(|group| (self.blocks.find(group[0]), group)).collect();
         let mut exits = vec![Vec::new(); self.members.len()];
         for (reader, node) in self.region.nodes.iter().enumerate() {
             for &operand in &node.operands {
-                if self.members[operand] && self.root(operand) != self.root(reader) {
-                    exits[self.root(operand)].push((reader, self.leaves(operand, reader)));
+                if self.members[operand] && !self.blocks.equiv(operand, reader) {
+                    exits[self.blocks.find(operand)].push((reader, self.leaves(operand, reader)));
                 }
             }
         }
-        groups.sort_by_key(|group| std::cmp::Reverse(self.stages[group[0]]));
-        for group in groups {
-            let exits = &exits[group[0]];
+        // The latest go first, so that a block can follow one that has itself been postponed.
+        groups.sort_by_key(|(_, group)| std::cmp::Reverse(self.stages[group[0]]));
+        for (root, group) in groups {
+            let exits = &exits[root];
             let latest = exits.iter().map(|&(reader, leaves)| self.stages[reader] - u32::from(leaves)).min();
             for &(reader, leaves) in exits {
                 if !leaves && Some(self.stages[reader]) == latest {
-                    self.join(reader, group[0]);
+                    self.blocks.union(reader, group[0]);
                 }
             }
             if let Some(latest) = latest {

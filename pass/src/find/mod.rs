@@ -100,12 +100,12 @@ impl Survey {
         };
         let aliases = aliases.get_or_init(|| Aliases::new(function.function()));
         let mut blocks = Partition::new(region, class, Some(aliases)).blocks();
-        let mut homes = vec![0; region.nodes.len()];
+        let mut leaders = vec![0; region.nodes.len()];
         for nodes in &blocks {
-            nodes.iter().for_each(|&at| homes[at] = nodes[0]);
+            nodes.iter().for_each(|&at| leaders[at] = nodes[0]);
         }
         for nodes in &hopeful {
-            if let Some(&cut) = nodes.iter().find(|&&at| homes[at] != homes[nodes[0]]) {
+            if let Some(&cut) = nodes.iter().find(|&&at| leaders[at] != leaders[nodes[0]]) {
                 self.refuse(Reason::Aliasing, region.nodes[cut].value);
             }
         }
@@ -117,7 +117,7 @@ impl Survey {
     fn admit(&mut self, region: &Region, class: Class, nodes: &[usize]) -> bool {
         let steps =
             nodes.iter().filter_map(|&at| Some((region.nodes[at].value, region.nodes[at].linear?.operation)));
-        let block = Block::new(class.0, steps.collect());
+        let block = Block::new(class.domain, steps.collect());
         let (operations, inputs, outputs) = (nodes.len(), block.inputs.len(), block.outputs.len());
         if operations > MOST_OPERATIONS || inputs.max(outputs) > MOST_VALUES {
             self.refuse(Reason::TooLarge { operations, inputs, outputs }, block.first_instruction());
@@ -133,11 +133,11 @@ impl Survey {
 
     /// Adds one refusal of each kind, at the first reader of the block that it applies to.
     fn explain_borders(&mut self, region: &Region, block: &Block, nodes: &[usize]) {
-        let home = block.first_instruction().block();
+        let own = block.first_instruction().block();
         let readers =
-            block.outputs.iter().flat_map(|output| output.users()).filter(|user| user.block() == home);
+            block.outputs.iter().flat_map(|output| output.users()).filter(|user| user.block() == own);
         let mut readers: Vec<_> =
-            readers.map(|user| (region.place(user).unwrap_or(usize::MAX), user)).collect();
+            readers.map(|user| (region.position(user).unwrap_or(usize::MAX), user)).collect();
         readers.retain(|(at, _)| nodes.binary_search(at).is_err());
         readers.sort_by_key(|&(at, _)| at);
         let start = self.refusals.len();

@@ -5,29 +5,28 @@ use insitu_codegen::machine::NO_SPILL_ATTRIBUTE;
 use insitu_codegen::target::Target;
 use rustc_hash::FxHashMap;
 
-use crate::Reach;
+use crate::host::Reach;
 use crate::options::Mode;
 
 /// What a function's annotations ask for.
-#[derive(Clone, Copy, Default)]
+#[derive(Default)]
 pub struct Directives {
     /// The mode, in place of the command line's.
     pub mode: Option<Mode>,
     /// Whether the build must fail if the function spills.
     pub no_spill: bool,
-    /// Whether an annotation is meant for insitu, but is none that it knows.
-    pub misspelled: bool,
+    /// The annotations that are meant for insitu, but are none that it knows.
+    misspelled: Vec<String>,
 }
 
 const MODES: [(&str, Mode); 3] =
     [("insitu.on", Mode::Auto), ("insitu.force", Mode::Force), ("insitu.off", Mode::Off)];
 const NO_SPILL: &str = "insitu.no_spill";
 
-/// Those of the form `insitu.add:ring` are for deriving.
 fn is_misspelled(text: &str) -> bool {
     let is_known = text == NO_SPILL
         || MODES.iter().any(|&(known, _)| text == known)
-        || ["insitu.add:", "insitu.sub:", "insitu.mul:"].iter().any(|start| text.starts_with(start));
+        || insitu_derive::is_ring_annotation(text);
     (text == "insitu" || text.starts_with("insitu.")) && !is_known
 }
 
@@ -42,21 +41,21 @@ pub fn read(module: Module) -> FxHashMap<Function, Directives> {
         marked(text).for_each(|function| all.entry(function).or_default().mode = Some(mode));
     }
     marked(NO_SPILL).for_each(|function| all.entry(function).or_default().no_spill = true);
-    for (function, _) in annotations.iter().filter(|(_, text)| is_misspelled(text)) {
-        all.entry(*function).or_default().misspelled = true;
+    for (function, text) in annotations.iter().filter(|(_, text)| is_misspelled(text)) {
+        all.entry(*function).or_default().misspelled.push(text.clone());
     }
     all
 }
 
-/// Names the annotations of a function that have no effect.
-pub fn warn_of_spelling(function: Function) {
-    for (_, text) in insitu_derive::annotations(function.module())
-        .into_iter()
-        .filter(|(annotated, text)| *annotated == function && is_misspelled(text))
-    {
-        let known = MODES.map(|(known, _)| known).join(", ");
-        let message = format!("insitu: the annotation '{text}' is ignored; there are {known} and {NO_SPILL}");
-        function.diagnose(Severity::Warning, None, "Annotation", &message);
+impl Directives {
+    /// Names the annotations that have no effect.
+    pub fn warn_of_spelling(&self, function: Function) {
+        for text in &self.misspelled {
+            let known = MODES.map(|(known, _)| known).join(", ");
+            let message =
+                format!("insitu: the annotation '{text}' is ignored; there are {known} and {NO_SPILL}");
+            function.diagnose(Severity::Warning, None, "Annotation", &message);
+        }
     }
 }
 

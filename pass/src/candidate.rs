@@ -1,0 +1,125 @@
+//! Candidates: the ways to compile one function that the pass chooses among.
+
+use std::fmt;
+use std::rc::Rc;
+
+use insitu_codegen::ir::{Function, FunctionClone};
+use insitu_codegen::machine::Plan;
+
+use crate::report::BlockReport;
+
+/// A change to a function's IR.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+#[non_exhaustive]
+pub enum Transformation {
+    /// Loops over constant tables are unrolled.
+    Unroll,
+    /// Vectors are taken apart.
+    Scalarise,
+    /// Conversions and remainders are moved from between the sums.
+    Widen,
+    /// Some blocks run the program that this strategy found.
+    Resynthesise(&'static str),
+    /// The instructions are in an order that needs few registers.
+    Reorder,
+    /// Results with several users are pinned to their place in that order.
+    PinShared,
+    /// All results of arithmetic are.
+    PinAll,
+}
+
+impl fmt::Display for Transformation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Transformation::Unroll => "unrolled",
+            Transformation::Scalarise => "scalar",
+            Transformation::Widen => "widened",
+            Transformation::Resynthesise(strategy) => strategy,
+            Transformation::Reorder => "order-ir",
+            Transformation::PinShared => "pin-shared",
+            Transformation::PinAll => "pin-all",
+        })
+    }
+}
+
+/// A function after some transformations, with a plan for the back end. The original function is not changed:
+/// a transformed body is a clone, which candidates that differ only in their plans share.
+#[derive(Clone)]
+pub struct Candidate {
+    original: Function,
+    clone: Option<Rc<FunctionClone>>,
+    transformations: Vec<Transformation>,
+    blocks: Option<Rc<[BlockReport]>>,
+    plan: Plan,
+}
+
+impl Candidate {
+    /// The function as it is, left to LLVM's back end.
+    pub fn original(function: Function) -> Self {
+        let (transformations, plan) = Default::default();
+        Candidate { original: function, clone: None, transformations, blocks: None, plan }
+    }
+
+    /// The candidate whose body is `clone`, which further transformations made from this one's.
+    pub fn then(&self, further: impl IntoIterator<Item = Transformation>, clone: FunctionClone) -> Self {
+        let mut next = Candidate { clone: Some(Rc::new(clone)), ..self.clone() };
+        for transformation in further {
+            next.transformations.extend((!next.has(transformation)).then_some(transformation));
+        }
+        next
+    }
+
+    /// The same body with another plan.
+    pub fn with_plan(&self, plan: Plan) -> Self {
+        Candidate { plan, ..self.clone() }
+    }
+
+    pub(crate) fn with_blocks(self, blocks: Vec<BlockReport>) -> Self {
+        Candidate { blocks: Some(blocks.into()), ..self }
+    }
+
+    /// The IR to compile.
+    pub fn body(&self) -> Function {
+        self.clone.as_ref().map_or(self.original, |clone| ***clone)
+    }
+
+    /// Whether its IR is not the original's.
+    pub fn is_transformed(&self) -> bool {
+        self.clone.is_some()
+    }
+
+    /// What was done to the IR, in order.
+    pub fn transformations(&self) -> &[Transformation] {
+        &self.transformations
+    }
+
+    /// Whether that was done to the IR.
+    pub fn has(&self, transformation: Transformation) -> bool {
+        self.transformations.contains(&transformation)
+    }
+
+    /// What the back end is to do.
+    pub fn plan(&self) -> Plan {
+        self.plan
+    }
+
+    /// Its linear blocks with the program of each, if they were rewritten.
+    pub fn blocks(&self) -> Option<&[BlockReport]> {
+        self.blocks.as_deref()
+    }
+
+    /// The transformed body, for the original to [adopt](Function::adopt). There is none while another
+    /// candidate shares it.
+    pub fn into_clone(self) -> Option<FunctionClone> {
+        Rc::into_inner(self.clone?)
+    }
+}
+
+/// The name in remarks and reports: the transformations and the plan's steps, joined by `+`.
+impl fmt::Display for Candidate {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let transformations = self.transformations.iter().map(Transformation::to_string);
+        let parts: Vec<String> = transformations.chain(self.plan.steps.names()).collect();
+        f.write_str(&if parts.is_empty() { "original".to_owned() } else { parts.join("+") })
+    }
+}

@@ -48,7 +48,9 @@ def _forced_loops(selection: Selection, results: Results) -> None:
     for ring, linear_map in LOOPS.items():
         rows.append([ring])
         for target in targets:
-            module = linear_map.module(target, "-fno-unroll-loops")
+            module = linear_map.module(
+                target, "-mllvm", "-unroll-max-count=1", "-mllvm", "-unroll-full-max-count=1"
+            )
             forced = selection.insitu.compile(module, "-insitu-mode=force", "-insitu-fp=relaxed").spills(
                 "loop"
             )

@@ -132,6 +132,26 @@ void insitu_copy(Session *S, uint32_t To, uint32_t From, uint32_t Index, bool Af
   BuildMI(*MI.getParent(), beside(MI, After), MI.getDebugLoc(), S->TII.get(TargetOpcode::COPY), To).addReg(From);
 }
 
+// Lists a physical register as live into every block from which a read of it can be reached before a write.
+void insitu_mark_live_ins(Session *S, uint32_t Physical) {
+  SmallVector<MachineBasicBlock *> Pending;
+  SmallPtrSet<MachineBasicBlock *, 16> Writing;
+  for (MachineBasicBlock &MBB : S->MF)
+    for (MachineInstr &MI : MBB) {
+      if (!MI.isDebugInstr() && MI.readsRegister(Physical, &S->TRI) && !Writing.contains(&MBB))
+        Pending.push_back(&MBB);
+      if (MI.modifiesRegister(Physical, &S->TRI))
+        Writing.insert(&MBB);
+    }
+  while (!Pending.empty()) {
+    MachineBasicBlock *MBB = Pending.pop_back_val();
+    if (MBB->isLiveIn(Physical))
+      continue;
+    MBB->addLiveIn(Physical);
+    copy_if(MBB->predecessors(), std::back_inserter(Pending), [&](auto *From) { return !Writing.contains(From); });
+  }
+}
+
 // Makes an instruction access `Slot` wherever it accessed `Reg`, if the target can.
 bool insitu_fold_slot(Session *S, uint32_t Index, uint32_t Reg, int Slot) {
   MachineInstr &MI = edited(S, Index);

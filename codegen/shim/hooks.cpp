@@ -6,11 +6,15 @@
 #include "llvm/CodeGen/MachineFunctionPass.h"
 #include "llvm/CodeGen/Passes.h"
 #include "llvm/IR/OptBisect.h"
+#include "llvm/InitializePasses.h"
 #include "llvm/PassInfo.h"
 #include "llvm/Target/RegisterTargetPassConfigCallback.h"
 #include "llvm/Target/TargetMachine.h"
 
 using namespace llvm;
+
+// The `Stage` of src/machine/step.rs.
+enum Stage { Selected, Ssa, Ordered, Coalesced, Spilled, Allocated, Expanded, Scheduled, Final };
 
 extern "C" void insitu_machine_stage(Stage, Session *, const Function *, const char *Triple, void *Probe);
 extern "C" bool insitu_skips_constant_hoisting(const Function *);
@@ -91,7 +95,7 @@ template <Stage At> struct Hook : MachineFunctionPass {
   bool runOnMachineFunction(MachineFunction &MF) override {
     const Function &F = MF.getFunction();
     // The hook after constant hoisting is missing where that pass is.
-    if (At == Selected || At == Allocated)
+    if (At == Selected || At == Scheduled)
       skipNothing(F.getContext());
     if (!Probe && !F.hasFnAttribute("insitu-plan") && !F.hasFnAttribute("insitu-no-spill"))
       return false;
@@ -123,7 +127,8 @@ void insertHooks(TargetMachine &TM, TargetPassConfig &Config, void *Probe) {
   const Triple &Target = TM.getTargetTriple();
   if (Target.isGPU() || Target.isWasm() || Target.isSPIROrSPIRV() || Target.isDXIL())
     return;
-  if (const PassInfo *Hoisting = Pass::lookupPassInfo("consthoist")) {
+  initializeConstantHoistingLegacyPassPass(*PassRegistry::getPassRegistry());
+  if (const PassInfo *Hoisting = Pass::lookupPassInfo(StringRef("consthoist"))) {
     Config.insertPass(&ShadowStackGCLoweringID, new HoistingHook<true>());
     Config.insertPass(Hoisting->getTypeInfo(), new HoistingHook<false>());
   }
@@ -133,6 +138,8 @@ void insertHooks(TargetMachine &TM, TargetPassConfig &Config, void *Probe) {
     Config.insertPass(&MachineSchedulerID, new Hook<Coalesced>(Probe));
   }
   Config.insertPass(&FixupStatepointCallerSavedID, new Hook<Allocated>(Probe));
+  Config.insertPass(&ExpandPostRAPseudosID, new Hook<Expanded>(Probe));
+  Config.insertPass(&FEntryInserterID, new Hook<Scheduled>(Probe));
 }
 
 Pass *createFinalHook(void *Probe) { return new Hook<Final>(Probe); }

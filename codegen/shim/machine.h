@@ -9,9 +9,6 @@
 #include "llvm/CodeGen/TargetPassConfig.h"
 #include "llvm/CodeGen/TargetSubtargetInfo.h"
 
-// The `Stage` of src/machine/mod.rs.
-enum Stage { Selected, Ssa, Ordered, Coalesced, Spilled, Allocated, Final };
-
 struct Session {
   llvm::MachineFunction &MF;
   llvm::MachineRegisterInfo &MRI = MF.getRegInfo();

@@ -79,7 +79,16 @@ extern "C" void insitu_reorder(Session *S, const uint32_t *Order, size_t Count) 
     if (Value.Begin < Value.End)
       BuildMI(MBB, At(Value.Begin), MI->getDebugLoc(), S->TII.get(TargetOpcode::DBG_VALUE), false, Register(),
               MI->getDebugVariable(), DIExpression::convertToUndefExpression(MI->getDebugExpression()));
-    if (Value.IsOvertaken)
+    // Out of SSA form, an instruction that has moved up may overwrite the value where it lies.
+    auto Overwrites = [&, &Value = Value, MI = MI](uint32_t Index) {
+      const MachineInstr &Other = *S->Instructions[Index];
+      return Index - First >= Value.Position && any_of(MI->debug_operands(), [&](const MachineOperand &MO) {
+        return MO.isReg() && MO.getReg() &&
+               (Other.modifiesRegister(MO.getReg(), &S->TRI) ||
+                (MO.getReg().isPhysical() && S->MRI.isReserved(MO.getReg()) && Other.mayStore()));
+      });
+    };
+    if (Value.IsOvertaken || std::any_of(Order + Value.Begin, Order + std::max(Value.Begin, Value.End), Overwrites))
       MI->eraseFromParent();
     else
       MBB.splice(At(Value.End), &MBB, MI);

@@ -187,7 +187,7 @@ struct Writer {
     }
     put({Unusual, frameBytes(), classFor(MVT::getIntegerVT(S.MF.getDataLayout().getPointerSizeInBits())),
          classFor(MVT::f32), Model.getIssueWidth(), Model.getMicroOpBufferSize(),
-         Model.getMCSchedModel()->LoadLatency});
+         Model.getMCSchedModel()->LoadLatency, Model.hasInstrSchedModelOrItineraries()});
     list([&](uint32_t &Count) {
       for (; Count < Model.getNumProcResourceKinds(); ++Count)
         put({Model.getProcResource(Count)->NumUnits});

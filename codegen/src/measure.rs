@@ -29,6 +29,18 @@ pub struct Measurement {
     pub weighted_reloads: f64,
     /// Spills and reloads that lie in a loop.
     pub in_loops: u32,
+    /// Moves between integer and floating-point registers, and on Thumb-1 from and to the high registers.
+    #[serde(default)]
+    pub bank_moves: u32,
+    /// Loads that fetch a value again from where it came, in place of a reload from the stack.
+    #[serde(default)]
+    pub input_reloads: u32,
+    /// The registers that the prologue saves.
+    #[serde(default)]
+    pub saved_registers: u32,
+    /// The bytes of code, with the constants that lie among it.
+    #[serde(default)]
+    pub code_bytes: u32,
     /// The stack frame, with saved registers and any part of the red zone in use.
     pub frame_bytes: u64,
     /// Machine instructions.
@@ -62,11 +74,30 @@ pub struct Registers {
     pub float: u32,
 }
 
+/// The kinds of core, by how their cycles are estimated.
+#[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
+#[non_exhaustive]
+pub enum CoreKind {
+    /// A Cortex-M0, M0+ or M23, by its published timings.
+    CortexM0,
+    /// A Cortex-M3, M4 or M33, by the published timings of the M4.
+    CortexM4,
+    /// A core that LLVM has no model of. Every instruction counts as one cycle.
+    #[default]
+    Unknown,
+    /// A core that issues in order, by LLVM's model.
+    InOrder,
+    /// A core that issues out of order, by LLVM's model. It may stand for many different processors.
+    OutOfOrder,
+}
+
 /// What tells which plans are worth a trial, and which candidates may be kept.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Traits {
     /// Whether the core issues instructions in order.
     pub in_order: bool,
+    /// How its cycles were estimated.
+    pub core: CoreKind,
     /// Whether the code has a loop.
     pub has_loop: bool,
     /// The number of its basic blocks.
@@ -79,6 +110,17 @@ pub struct Traits {
     pub code_bytes: Option<u32>,
     /// Whether any instruction touches a floating-point or vector register.
     pub uses_fp_registers: bool,
-    /// The loads and stores in exclusive sections, with those that begin and end them.
-    pub exclusive_accesses: usize,
+    /// What accesses memory in its exclusive sections.
+    pub exclusive: ExclusiveAccesses,
+}
+
+/// The instructions that access memory in exclusive sections, with those that begin and end them.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct ExclusiveAccesses {
+    /// The loads.
+    pub loads: usize,
+    /// The stores.
+    pub stores: usize,
+    /// The calls.
+    pub calls: usize,
 }

@@ -1,7 +1,7 @@
 // Unrolled, this table has a factor several times, so that LLVM hoists it. One of its words is minus a power of
 // two, and on RV32 LLVM 22 would lose the products.
 // REQUIRES: qemu-riscv32
-// DEFINE: %{run} = clang --target=riscv32 -march=rv32imac -O2 -fno-unroll-loops -nostdlib -fuse-ld=lld %s -o %t \
+// DEFINE: %{run} = clang --target=riscv32 -march=rv32imac -O2 -mllvm -unroll-max-count=1 -mllvm -unroll-full-max-count=1 -nostdlib -fuse-ld=lld %s -o %t \
 // DEFINE:   -fpass-plugin=%plugin -Rpass=insitu -mllvm -insitu-mode=force 2>&1 | FileCheck %s && qemu-riscv32 %t
 // RUN: %{run}
 // CHECK: rewrote layer by unrolled

@@ -9,7 +9,7 @@
 #include "Inputs/kernels.h"
 // CHECK: rewrote words
 
-// CHECK: products is unchanged: no linear block
+// CHECK: products is unchanged: it has no large linear block
 void products(u64 *state) {
   u64 x[40];
 #define MULTIPLY(i) x[i] *= x[(i + 7) % 40] | x[(i + 19) % 40];

@@ -1,6 +1,6 @@
 // Unrolling lets SROA split both arrays, and the select between them must not become a branch.
 // RUN: sed '/^#pragma/d' %s > %t.c
-// DEFINE: %{clang} = clang --target=x86_64-linux-gnu -O2 -fno-unroll-loops -fno-vectorize -S -o - %t.c -fpass-plugin=%plugin
+// DEFINE: %{clang} = clang --target=x86_64-linux-gnu -O2 -mllvm -unroll-max-count=1 -mllvm -unroll-full-max-count=1 -fno-vectorize -S -o - %t.c -fpass-plugin=%plugin
 // RUN: %{clang} | FileCheck %s
 // RUN: %{clang} -mllvm -insitu-mode=force | FileCheck %s
 // CHECK: testb $1, %sil

@@ -1,5 +1,5 @@
 // The unrolled form leaves products of a table's own entries to the target, which here does not fuse them.
-// RUN: clang --target=x86_64-linux-gnu -O2 -fno-unroll-loops -fno-vectorize -S -emit-llvm %s -o %t.ll
+// RUN: clang --target=x86_64-linux-gnu -O2 -mllvm -unroll-max-count=1 -mllvm -unroll-full-max-count=1 -fno-vectorize -S -emit-llvm %s -o %t.ll
 // RUN: %insitu-llc %t.ll -relocation-model=pic -pass-remarks=insitu -o %t.s 2>&1 | FileCheck %s
 // RUN: llc %t.ll -relocation-model=pic -o %t.stock.s
 // RUN: clang -DMAIN %s %t.s -o %t && %t > %t.out

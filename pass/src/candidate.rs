@@ -18,6 +18,8 @@ pub enum Transformation {
     Scalarise,
     /// Conversions and remainders are moved from between the sums.
     Widen,
+    /// Sums that LLVM has sunk stand behind their operands again.
+    Hoist,
     /// Some blocks run the program that this strategy found.
     Resynthesise(&'static str),
     /// The instructions are in an order that needs few registers.
@@ -34,6 +36,7 @@ impl fmt::Display for Transformation {
             Transformation::Unroll => "unrolled",
             Transformation::Scalarise => "scalar",
             Transformation::Widen => "widened",
+            Transformation::Hoist => "hoisted",
             Transformation::Resynthesise(strategy) => strategy,
             Transformation::Reorder => "order-ir",
             Transformation::PinShared => "pin-shared",

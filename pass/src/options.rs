@@ -68,6 +68,8 @@ pub struct Options {
     pub floats: FloatPolicy,
     /// `-insitu-fp-registers`
     pub fp_registers: FpRegisters,
+    /// `-insitu-growth`, in bytes.
+    pub growth: u32,
     /// `-insitu-stages`
     pub stages: Stages,
     /// `-insitu-report`
@@ -83,6 +85,7 @@ impl Default for Options {
             effort: 2,
             floats: FloatPolicy::default(),
             fp_registers: FpRegisters::default(),
+            growth: 4096,
             stages: Stages::default(),
             report: None,
             requests: Requests::default(),
@@ -115,6 +118,14 @@ fn choice<T: Copy>(
     values(option).into_iter().try_fold(None, |_, given| choose(given).map(Some))
 }
 
+/// The number that an option's last occurrence gives. Earlier ones must be valid too.
+fn bytes(values: impl Fn(&str) -> Vec<String>, option: &'static str) -> Result<Option<u32>, OptionError> {
+    let read = |given: String| {
+        given.parse().map_err(|_| OptionError { option, expected: "a number of bytes".into(), given })
+    };
+    values(option).into_iter().try_fold(None, |_, given| read(given).map(Some))
+}
+
 impl Options {
     /// The name of every option.
     pub const NAMES: &[&str] = &[
@@ -122,6 +133,7 @@ impl Options {
         "insitu-effort",
         "insitu-fp",
         "insitu-fp-registers",
+        "insitu-growth",
         "insitu-stages",
         "insitu-report",
         "insitu-transpose",
@@ -150,6 +162,7 @@ impl Options {
             floats: choice(&values, "insitu-fp", &floats)?.unwrap_or(default.floats),
             fp_registers: choice(&values, "insitu-fp-registers", &fp_registers)?
                 .unwrap_or(default.fp_registers),
+            growth: bytes(&values, "insitu-growth")?.unwrap_or(default.growth),
             stages: choice(&values, "insitu-stages", &stages)?.unwrap_or(default.stages),
             report: values("insitu-report").pop().filter(|folder| !folder.is_empty()).map(PathBuf::from),
             requests: Requests {

@@ -7,7 +7,7 @@ use std::cell::Cell;
 use std::io::Write;
 use std::path::Path;
 
-use insitu_codegen::ir::{Function, Module};
+use insitu_codegen::ir::{Function, Module, Opcode};
 use insitu_codegen::plugin::{PluginInfo, Point};
 use insitu_codegen::target::Target;
 
@@ -51,7 +51,8 @@ fn handle(point: Point, module: Module, only: Option<Function>, target: Option<&
     let target = target.or(own.as_ref().and_then(|own| own.as_ref().ok()));
     let done = ENTERED.replace(Some(module)) == Some(module) && point != Point::Start;
     let functions = if done { Vec::new() } else { derive_requested(module, target, &options) };
-    let changed = linking::arrive(module) || !functions.is_empty();
+    let marks = point == Point::Start && options.mode != Mode::Off;
+    let changed = linking::arrive(module) | (marks && mark_unroll_pragmas(module)) | !functions.is_empty();
     match (reach, target, &own) {
         (Some(reach), Some(target), _) => {
             insitu_derive::vectorize(&functions, target);
@@ -64,6 +65,25 @@ fn handle(point: Point, module: Module, only: Option<Function>, target: Option<&
         }
         _ => changed,
     }
+}
+
+/// Marks the loops that the source forbids to unroll, while LLVM has unrolled none. A link also has a start, but its
+/// functions have been optimised, which shows in their locals having become phis.
+fn mark_unroll_pragmas(module: Module) -> bool {
+    let is_fresh = |function: &Function| {
+        let (mut locals, mut carried) = (false, false);
+        for instruction in function.instructions() {
+            locals |= instruction.is(Opcode::Alloca);
+            carried |= instruction.is(Opcode::Phi)
+                && instruction.operands().any(|it| it.operands().any(|of| of == instruction));
+        }
+        locals && !carried
+    };
+    module
+        .functions()
+        .into_iter()
+        .filter(is_fresh)
+        .fold(false, |any, function| function.mark_unroll_pragmas() | any)
 }
 
 /// Returns false, as nothing changes.

@@ -30,7 +30,7 @@ pub use effects::{Aliases, Effect, Footprint};
 pub use function::{BasicBlock, Function, FunctionClone};
 pub use inkwell::values::InstructionOpcode as Opcode;
 pub use inkwell::{FloatPredicate, IntPredicate};
-pub use loops::NaturalLoop;
+pub use loops::{NaturalLoop, NoUnroll};
 pub use module::Module;
 pub use types::Type;
 pub use value::{FastMath, Value};

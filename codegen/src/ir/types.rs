@@ -48,6 +48,13 @@ impl Type {
         (self.kind() == Kind::LLVMVectorTypeKind).then(|| unsafe { LLVMGetVectorSize(self.0) })
     }
 
+    /// The least length and the element of a scalable vector type.
+    pub fn scalable_lanes(self) -> Option<(u32, Type)> {
+        // SAFETY: the kind is checked.
+        (self.kind() == Kind::LLVMScalableVectorTypeKind)
+            .then(|| unsafe { (LLVMGetVectorSize(self.0), Type(LLVMGetElementType(self.0))) })
+    }
+
     /// The element of a fixed-size vector type; any other type itself.
     pub fn scalar(self) -> Type {
         // SAFETY: the kind is checked.

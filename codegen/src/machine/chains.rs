@@ -6,11 +6,12 @@
 
 use insitu_algebra::order::evict::ACCESS;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::liveness::Liveness;
 use super::session::Session;
 use super::snapshot::{Access, Code, Instruction, Kind};
+use super::unchanged::Unchanged;
 
 /// What repeating one instruction costs, against a memory access.
 pub const REPEAT_COST: u16 = ACCESS * 5 / 8;
@@ -20,8 +21,8 @@ const LONGEST: usize = 4;
 const ANCHOR_READS: u32 = 3;
 /// The reads that make it worth keeping a register live for chains alone.
 const EXTENSION_READS: u32 = 8;
-/// The most stores that a load is checked against.
-const MOST_STORES: usize = 128;
+/// How many values that pass into a loop a pointer must fetch to be worth a register there.
+const FETCHED_VALUES: u32 = 3;
 
 pub struct RematChains<'a> {
     liveness: &'a Liveness,
@@ -29,8 +30,7 @@ pub struct RematChains<'a> {
     definer: Vec<Option<u32>>,
     /// Each block's anchors.
     anchors: Vec<Vec<u32>>,
-    /// The instructions that may write memory, in order.
-    writers: Vec<u32>,
+    unchanged: Unchanged<'a>,
 }
 
 /// Whether running an instruction again, on the same operands and memory, gives the same and does no harm.
@@ -45,6 +45,17 @@ fn is_repeatable(code: &Code, at: u32, is_changing: impl Fn(u32) -> bool) -> boo
         && !instruction.units(Access::READ, true).any(is_changing)
         && (instruction.is(Kind::LOAD) || instruction.latency <= code.model.load_latency.max(4))
         && !instruction.units(Access::WRITE, false).any(|unit| is_last || code.unit_is_live(unit, at + 1))
+}
+
+/// For each register, how many of the values that enter a block were loaded with it. LLVM hoists the loads of
+/// round keys, taps and tables out of a loop, after which their pointer is no longer live in it.
+fn fetched_by_register(liveness: &Liveness, definer: &[Option<u32>], block: u32) -> FxHashMap<u32, u32> {
+    let mut fetched = FxHashMap::default();
+    let definers = liveness.live_in[block as usize].ones().filter_map(|register| definer[register]);
+    for load in definers.map(|at| liveness.code.at(at)).filter(|each| each.is(Kind::LOAD)) {
+        load.reads().for_each(|pointer| *fetched.entry(pointer).or_default() += 1);
+    }
+    fetched
 }
 
 impl<'a> RematChains<'a> {
@@ -76,7 +87,6 @@ impl<'a> RematChains<'a> {
             .any(|each| each.is(Kind::CALL) || each.is(Kind::EFFECTS) && !each.is(Kind::TERMINATOR));
         let mut definer = vec![None; code.classes.len()];
         let mut seen = vec![false; code.classes.len()];
-        let mut writers = Vec::new();
         for (at, instruction) in (0..).zip(&code.instructions) {
             for register in instruction.writes() {
                 let first = !std::mem::replace(&mut seen[register as usize], true);
@@ -84,11 +94,13 @@ impl<'a> RematChains<'a> {
                     first && is_repeatable(code, at, |unit| is_opaque || written.contains(&unit));
                 definer[register as usize] = repeatable.then_some(at);
             }
-            if instruction.is(Kind::STORE | Kind::CALL | Kind::EFFECTS) {
-                writers.push(at);
-            }
         }
-        RematChains { liveness, definer, anchors: vec![Vec::new(); code.blocks.len()], writers }
+        RematChains {
+            liveness,
+            definer,
+            anchors: vec![Vec::new(); code.blocks.len()],
+            unchanged: Unchanged::new(code),
+        }
     }
 
     /// All chains of a function in SSA form.
@@ -113,6 +125,7 @@ impl<'a> RematChains<'a> {
         let integers = liveness.banks.all.iter().find(|bank| bank.integer).map_or(0, |bank| bank.limit());
         let most = usize::from(integers) * 9 / 20;
         for (block, anchors) in (0..).zip(&mut chains.anchors) {
+            let fetched = fetched_by_register(liveness, &chains.definer, block);
             let at_hand = |&&(register, definer): &&(u32, &Instruction)| {
                 if definer.block == block {
                     return definer.is(Kind::PHI | Kind::COPY | Kind::INVARIANT)
@@ -120,6 +133,7 @@ impl<'a> RematChains<'a> {
                 }
                 let feeds_block = code.blocks[definer.block as usize].successors.contains(&block);
                 liveness.live_in[block as usize][register as usize]
+                    || fetched.get(&register).is_some_and(|&count| count >= FETCHED_VALUES)
                     || feeds_block && reads[register as usize] >= EXTENSION_READS
             };
             anchors.extend(popular.iter().filter(at_hand).take(most).map(|&(register, _)| register));
@@ -157,18 +171,7 @@ impl<'a> RematChains<'a> {
         }
         chain.reverse();
         let mut loads = chain.iter().filter(|&&step| code.at(step).touches_memory());
-        loads
-            .all(|&load| code.at(load).block == block && self.is_unchanged(session, load, end))
-            .then_some(chain)
-    }
-
-    /// Whether what `load` read is still there in front of `end`, later in the same block.
-    fn is_unchanged(&self, session: &mut Session, load: u32, end: u32) -> bool {
-        let [from, to] = [load, end].map(|at| self.writers.partition_point(|&writer| writer < at));
-        let is_harmless = |&writer: &u32| {
-            !self.liveness.code.at(writer).is(Kind::FIXED) && !session.may_alias(writer, load)
-        };
-        load < end && to - from <= MOST_STORES && self.writers[from..to].iter().all(is_harmless)
+        loads.all(|&load| self.unchanged.holds(session, load, block, end)).then_some(chain)
     }
 
     /// What running a chain costs, where a plain instruction costs `unit`.

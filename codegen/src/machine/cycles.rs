@@ -5,11 +5,31 @@
 //! and resources are ready: strictly in order on an in-order core, within the window on others. Values pass
 //! from one run to the next only if the block is its own successor. Caches and branches are taken as perfect.
 
-use std::collections::VecDeque;
+use std::cmp::Reverse;
+use std::collections::{BinaryHeap, VecDeque};
 
 use rustc_hash::FxHashMap;
 
 use super::snapshot::{Access, Block, Code, Instruction, Kind, Model};
+use crate::measure::CoreKind;
+
+/// How many instructions may wait for their operands on a core that issues out of order. LLVM's models give
+/// only the size of the reorder buffer, but a scheduler's queue is far shorter, and it decides how far apart
+/// independent chains may stand and still overlap.
+const QUEUE: usize = 32;
+
+/// The kind of core that code is for.
+pub fn core_kind(triple: &str, model: &Model) -> CoreKind {
+    let architecture = triple.split('-').next().unwrap_or_default();
+    let is_one_of = |names: &[&str]| names.iter().any(|name| architecture.ends_with(name));
+    match () {
+        () if is_one_of(&["v6m", "v8m.base"]) => CoreKind::CortexM0,
+        () if is_one_of(&["v7m", "v7em", "v8m.main"]) && model.issue_width == 1 => CoreKind::CortexM4,
+        () if !model.is_known => CoreKind::Unknown,
+        () if model.in_order() => CoreKind::InOrder,
+        () => CoreKind::OutOfOrder,
+    }
+}
 
 /// The cycles of one call.
 pub fn estimate(code: &Code) -> f64 {
@@ -36,6 +56,8 @@ struct Core<'a> {
     /// When each micro-operation in the window retires.
     window: VecDeque<u64>,
     retired: u64,
+    /// When each instruction in the queue starts.
+    queue: BinaryHeap<Reverse<u64>>,
     /// When the last writer of each register unit started, and its latency.
     results: FxHashMap<u32, (u64, u32)>,
     /// When each spill slot can be read.
@@ -52,6 +74,7 @@ impl<'a> Core<'a> {
             dispatched: 0,
             window: VecDeque::new(),
             retired: 0,
+            queue: BinaryHeap::new(),
             results,
             slots,
             busy: vec![Vec::new(); model.units.len()],
@@ -111,11 +134,17 @@ impl<'a> Core<'a> {
         while !self.model.in_order() && self.window.len() >= self.model.window as usize {
             self.dispatched = self.dispatched.max(self.window.pop_front().unwrap_or(0) * width);
         }
+        if self.queue.len() >= QUEUE
+            && let Some(Reverse(first)) = self.queue.pop()
+        {
+            self.dispatched = self.dispatched.max(first * width);
+        }
         let start = self.book(instruction, self.operands_ready(instruction).max(self.dispatched / width));
         if self.model.in_order() {
             self.dispatched = self.dispatched.max(start * width);
         } else {
             self.retired = self.retired.max(start + u64::from(instruction.latency));
+            self.queue.push(Reverse(start));
             self.window.extend((0..micro_ops).map(|_| self.retired));
         }
         self.dispatched += u64::from(micro_ops);

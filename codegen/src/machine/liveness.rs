@@ -1,6 +1,7 @@
 //! Which virtual registers are live where, in SSA form or after it.
 
 use fixedbitset::FixedBitSet;
+use insitu_algebra::order::MAX_BANKS;
 
 use super::banks::Banks;
 use super::session::Session;
@@ -51,5 +52,33 @@ impl Liveness {
             }
         }
         Liveness { banks: Banks::new(session, &code), code, live_in, live_out }
+    }
+
+    /// For each bank, the registers that each instruction needs while it reads or while it writes.
+    pub fn pressure(&self) -> Vec<Vec<u32>> {
+        let mut curves = vec![vec![0; self.code.instructions.len()]; self.banks.all.len()];
+        for (block, live_out) in self.code.blocks.iter().zip(&self.live_out) {
+            let mut live = FixedBitSet::with_capacity(live_out.len());
+            let mut needed = [0; MAX_BANKS];
+            let mut set = |register: u32, is_live: bool, needed: &mut [u32]| {
+                let changes = live[register as usize] != is_live;
+                live.set(register as usize, is_live);
+                if let Some(usage) = self.banks.bank_use(register).filter(|_| changes) {
+                    let (count, weight) = (&mut needed[usize::from(usage.bank)], u32::from(usage.weight));
+                    *count = if is_live { *count + weight } else { *count - weight };
+                }
+            };
+            live_out.ones().for_each(|register| set(register as u32, true, &mut needed));
+            for (at, instruction) in self.code.numbered(block.instructions.clone()).rev() {
+                instruction.writes().for_each(|register| set(register, true, &mut needed));
+                let writing = needed;
+                instruction.writes().for_each(|register| set(register, false, &mut needed));
+                instruction.reads().for_each(|register| set(register, true, &mut needed));
+                for (bank, curve) in curves.iter_mut().enumerate() {
+                    curve[at as usize] = writing[bank].max(needed[bank]);
+                }
+            }
+        }
+        curves
     }
 }

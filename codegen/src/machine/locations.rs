@@ -33,6 +33,7 @@ pub fn assign(
             usage,
             points: Vec::new(),
             accesses: 0,
+            executed: 0.0,
             crosses: false,
         });
         let point = |at: &u32| idle.point[*at as usize] as usize;
@@ -40,13 +41,16 @@ pub fn assign(
         value.points.extend(range.readers.iter().map(|at| point(at)..point(at) + 1));
         value.points.extend(range.writers.iter().map(|at| point(at) + 1..point(at) + 2));
         value.crosses |= range.crosses;
-        value.accesses += range.writers.len() + if spilled[index] { range.readers.len() } else { 0 };
+        for &at in range.writers.iter().chain(range.readers.iter().filter(|_| spilled[index])) {
+            value.accesses += 1;
+            value.executed += liveness.code.block_of(at).frequency;
+        }
     }
     let mut values: Vec<SpilledValue> = values.into_values().collect();
     let mut locations = BTreeMap::new();
     if context.plan.steps.contains(Steps::PARK) {
         let length = |value: &SpilledValue| value.points.iter().map(ExactSizeIterator::len).sum::<usize>();
-        values.sort_by_key(|value| length(value) / value.accesses.max(1));
+        values.sort_by_key(|value| (16.0 * length(value) as f64 / value.executed.max(1.0)) as usize);
         locations = SpareRegisters { context, liveness, idle }.park(session, &values, pressure);
     }
 

@@ -7,7 +7,9 @@ mod accesses;
 mod banks;
 mod chains;
 mod checker;
+mod cluster;
 mod colour;
+mod cortex_m;
 mod cycles;
 mod exclusive;
 mod family;
@@ -28,6 +30,7 @@ mod spill;
 mod spilled;
 mod step;
 mod taint;
+mod unchanged;
 
 use std::ffi::{CStr, c_char};
 
@@ -44,6 +47,16 @@ use crate::ir::{Function, Severity};
 
 /// The attribute of a function whose build must fail if it spills.
 pub const NO_SPILL_ATTRIBUTE: &str = "insitu-no-spill";
+
+/// LLVM's passes that each step keeps from running.
+const SKIPPED_PASSES: [(Steps, &str); 6] = [
+    (Steps::NO_MISCHED, "machine-scheduler"),
+    (Steps::NO_LICM, "early-machinelicm"),
+    (Steps::CLUSTER, "post-RA-sched"),
+    (Steps::CLUSTER, "postmisched"),
+    (Steps::NO_PAIRS, "arm-prera-ldst-opt"),
+    (Steps::NO_PAIRS, "arm-ldst-opt"),
+];
 
 /// Whether there is a move between integer and floating-point registers. On x86 that takes SSE2.
 fn has_fp_moves(function: Function, family: Family) -> bool {
@@ -73,7 +86,7 @@ fn carry_out(
     family: Option<Family>,
 ) -> Result<(), Fault> {
     let wants = |step: Steps| plan.steps.contains(step);
-    for (step, pass) in [(Steps::NO_MISCHED, "machine-scheduler"), (Steps::NO_LICM, "early-machinelicm")] {
+    for (step, pass) in SKIPPED_PASSES {
         if stage == Stage::Selected && wants(step) {
             session.skip_pass(pass);
         }
@@ -89,6 +102,9 @@ fn carry_out(
     if repeated && wants(Steps::FILL) {
         reorder::refill(session, plan)?;
     }
+    if stage == Stage::Expanded && wants(Steps::CLUSTER) && family == Family::Arm {
+        cluster::after_allocation(session)?;
+    }
     if stage == Stage::Spilled && wants(Steps::COLOUR) {
         colour::run(session);
     }
@@ -96,6 +112,9 @@ fn carry_out(
         let may_use_floats =
             wants(Steps::PARK_FP) && has_fp_moves(function, family) && !function.shuns_fp_registers();
         spill::run(session, &Context { plan, family, may_use_floats })?;
+        if wants(Steps::CLUSTER) && family == Family::Arm {
+            cluster::before_allocation(session)?;
+        }
     }
     Ok(())
 }

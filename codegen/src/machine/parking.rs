@@ -17,8 +17,11 @@ use super::step::Context;
 /// The accesses to memory that a spare register must replace to be worth saving in the prologue.
 const WORTH_SAVING: usize = 6;
 
-/// Thumb-1's high registers. LLVM cannot spill them, so they are assigned here, within single blocks.
+/// Thumb-1's high registers. LLVM cannot spill them, so they are assigned here.
 const HIGH: &str = "hGPR";
+
+/// The link register. A long branch in Thumb-1 is a `bl`, so nothing stays there from one block to the next.
+const LINK: &str = "GPRlr";
 
 pub struct SpareRegisters<'a> {
     pub context: &'a Context,
@@ -36,7 +39,7 @@ impl SpareRegisters<'_> {
         let is_low = bank.class.name == "tGPR" && code.integer_class == Some(bank.class.id);
         match (self.context.family, value.usage.bytes) {
             _ if value.usage.weight != 1 => None,
-            (Family::Arm, 4) if is_low => (!value.crosses).then_some(HIGH),
+            (Family::Arm, 4) if is_low => Some(HIGH),
             (Family::Arm, 4) if to_floats => Some("SPR"),
             (Family::Arm, 4) if to_integers => Some("rGPR"),
             (Family::X86, 4) if to_floats => Some("FR32"),
@@ -67,7 +70,9 @@ impl SpareRegisters<'_> {
                 }
             }
             match classes.into_values().flatten().next() {
-                Some(spare) if spare.name == HIGH => self.fill_fixed(&spare, waiting, &mut locations),
+                Some(spare) if spare.name == HIGH => {
+                    self.fill_fixed(&spare, session.class_named(LINK), waiting, &mut locations)
+                }
                 Some(spare) => self.fill(&spare, waiting, pressure, &mut locations),
                 None => {}
             }
@@ -78,7 +83,9 @@ impl SpareRegisters<'_> {
     /// The points at which nothing is parked.
     fn closed(&self) -> impl Iterator<Item = usize> {
         let instructions = self.liveness.code.instructions.iter().zip(&self.idle.point);
-        let closing = instructions.filter(|(each, _)| each.is(Kind::CALL | Kind::EFFECTS));
+        let closing = instructions.filter(|(each, _)| {
+            each.is(Kind::CALL | Kind::ASSEMBLY) || each.is(Kind::EFFECTS) && !each.is(Kind::BRANCH)
+        });
         closing.flat_map(|(_, &point)| [point as usize, point as usize + 1])
     }
 
@@ -117,6 +124,7 @@ impl SpareRegisters<'_> {
     fn fill_fixed(
         &self,
         spare: &Class,
+        link: Option<Class>,
         mut waiting: Vec<(&SpilledValue, u32)>,
         locations: &mut BTreeMap<u32, SpillLocation>,
     ) {
@@ -125,7 +133,10 @@ impl SpareRegisters<'_> {
             let alone = Class { registers: vec![units.clone()], callee_saved: 0, ..spare.clone() };
             let mut taken = self.idle.held(self.liveness, &alone);
             self.closed().for_each(|point| taken[point] = 1);
+            let is_link = link.as_ref().is_none_or(|link| link.meets(&alone));
+            let barred: Vec<_> = waiting.extract_if(.., |(value, _)| is_link && value.crosses).collect();
             let admitted = admit(&mut waiting, &mut taken, 1, index >= free).unwrap_or_default();
+            waiting.extend(barred);
             locations
                 .extend(admitted.into_iter().map(|(value, _)| (value.web, SpillLocation::Fixed { number })));
         }
@@ -150,7 +161,10 @@ fn admit<'a>(
             .for_each(|span| trial[span.clone()].iter_mut().for_each(|taken| *taken += 1));
         fits
     });
-    let gain: usize = admitted.iter().map(|(value, _): &(&SpilledValue, u32)| value.accesses).sum();
+    let gain: usize = admitted
+        .iter()
+        .map(|(value, _): &(&SpilledValue, u32)| value.accesses.max(value.executed as usize))
+        .sum();
     (!saving || gain >= WORTH_SAVING || left.is_empty()).then(|| {
         (*waiting, *taken) = (left, trial);
         admitted

@@ -32,6 +32,10 @@ bitflags::bitflags! {
         const PARK_FP = 1 << 10;
         /// Skip LLVM's hoisting of constants, which hides their values from instruction selection.
         const NO_CONSTHOIST = 1 << 11;
+        /// Put loads next to each other, and skip LLVM's late schedulers, which would part them.
+        const CLUSTER = 1 << 12;
+        /// Skip Arm's merging of loads and stores into `ldrd`, `strd` and the like.
+        const NO_PAIRS = 1 << 13;
     }
 }
 

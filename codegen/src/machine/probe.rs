@@ -5,15 +5,14 @@ use std::collections::BTreeMap;
 use rustc_hash::FxHashSet;
 
 use super::family::Family;
-use super::idle::IdleRanges;
 use super::liveness::Liveness;
 use super::plan::{Plan, Steps};
 use super::session::Session;
-use super::snapshot::{Access, Code, Instruction, Kind};
+use super::snapshot::{Access, Block, Code, Instruction, Kind};
 use super::step::Stage;
-use super::{cycles, reorder, taint};
+use super::{cortex_m, cycles, reorder, taint};
 use crate::leakage::Leakage;
-use crate::measure::{Measurement, Pressure, Registers, Traits};
+use crate::measure::{CoreKind, ExclusiveAccesses, Measurement, Pressure, Registers, Traits};
 
 /// The register classes that hold a `float` or `double` with more digits than its spill slot does.
 const X87_CLASSES: [&str; 2] = ["RFP32", "RFP64"];
@@ -26,6 +25,8 @@ pub struct Probe {
     pub lower_bounds: BTreeMap<String, u32>,
     /// Whether the allocator has given its own counts.
     pub counted: bool,
+    /// The loads of each block before any was repeated.
+    pub loads: Vec<u32>,
     pub traits: Traits,
     pub leakage: Leakage,
     pub finished: bool,
@@ -38,25 +39,61 @@ pub(super) fn spill_accesses(code: &Code) -> impl Iterator<Item = &Instruction> 
     code.instructions.iter().filter(|instruction| instruction.slot.is_some())
 }
 
+/// The bytes that an instruction is taken to have where the target cannot tell.
+const USUAL_LENGTH: u32 = 4;
+
+fn loads_by_block(code: &Code) -> Vec<u32> {
+    let loads =
+        |block: &Block| code.numbered(block.instructions.clone()).filter(|(_, it)| it.is(Kind::LOAD)).count();
+    code.blocks.iter().map(|block| loads(block) as u32).collect()
+}
+
+/// The units of the registers in the classes of these names.
+fn units_of(session: &mut Session, classes: &[&str]) -> FxHashSet<u32> {
+    classes
+        .iter()
+        .filter_map(|name| session.class_named(name))
+        .flat_map(|class| class.registers)
+        .flatten()
+        .collect()
+}
+
+fn fp_classes(triple: &str) -> &'static [&'static str] {
+    Family::of(triple).map_or(&[], Family::fp_classes)
+}
+
 impl Probe {
     pub(super) fn observe(&mut self, stage: Stage, session: &mut Session, plan: Plan, triple: &str) {
         match stage {
-            Stage::Ordered if self.wants_bounds => self.lower_bounds = reorder::lower_bounds(session),
-            Stage::Selected | Stage::Ssa | Stage::Ordered | Stage::Spilled => {}
+            Stage::Ssa if self.wants_bounds => self.loads = loads_by_block(&session.snapshot()),
+            Stage::Ordered if self.wants_bounds => {
+                let loads = loads_by_block(&session.snapshot()).into_iter().zip(&self.loads);
+                self.measurement.input_reloads = loads.map(|(now, &before)| now.saturating_sub(before)).sum();
+                self.lower_bounds = reorder::lower_bounds(session);
+            }
+            Stage::Selected
+            | Stage::Ssa
+            | Stage::Ordered
+            | Stage::Spilled
+            | Stage::Expanded
+            | Stage::Scheduled => {}
             Stage::Coalesced => {
                 let liveness = Liveness::new(session);
                 self.observe_pressure(session, &liveness);
                 self.observe_selection(session, &liveness.code);
             }
-            Stage::Allocated => self.observe_spills(&session.snapshot()),
+            Stage::Allocated => {
+                let code = session.snapshot();
+                self.observe_spills(&code);
+                self.observe_moves(session, &code, triple);
+            }
             Stage::Final => {
                 // So late, this also catches LLVM's own passes where they assume the usual choice of registers.
-                let edits = Steps::ORDER | Steps::REMAT | Steps::EVICT | Steps::COLOUR;
+                let edits = Steps::ORDER | Steps::REMAT | Steps::EVICT | Steps::COLOUR | Steps::CLUSTER;
                 self.rejected |= plan.steps.intersects(edits) && !session.is_valid();
                 let code = session.snapshot();
-                self.observe_code(&code);
+                self.observe_code(session, &code, triple);
                 self.observe_promises(session, &code, triple);
-                self.traits.code_bytes = Some(session.code_bytes()).filter(|&bytes| bytes != u32::MAX);
             }
         }
     }
@@ -67,7 +104,12 @@ impl Probe {
         match key {
             "NumSpills" | "NumFoldedSpills" => figures.spills += value.parse().unwrap_or(0),
             "NumReloads" | "NumFoldedReloads" => figures.reloads += value.parse().unwrap_or(0),
-            "error" => self.rejected = true,
+            "CodeBytes" => {
+                self.traits.code_bytes = value.parse().ok();
+                figures.code_bytes = self.traits.code_bytes.unwrap_or(figures.code_bytes);
+            }
+            // What the assembler says of finished code is the host's to report.
+            "error" => self.rejected |= !self.finished,
             _ => return,
         }
         self.counted = true;
@@ -82,10 +124,7 @@ impl Probe {
     }
 
     fn observe_pressure(&mut self, session: &mut Session, liveness: &Liveness) {
-        let idle = IdleRanges::new(liveness, false);
-        for (bank, needed) in liveness.banks.all.iter().zip(&idle.pressure) {
-            let at = |&point: &u32| needed[point as usize].max(needed[point as usize + 1]) as u32;
-            let curve: Vec<u32> = idle.point.iter().map(at).collect();
+        for (bank, curve) in liveness.banks.all.iter().zip(liveness.pressure()) {
             let peak = curve.iter().copied().max().unwrap_or(0);
             self.measurement.pressure.push(Pressure {
                 class: bank.name(),
@@ -118,11 +157,14 @@ impl Probe {
 
     fn observe_promises(&mut self, session: &mut Session, code: &Code, triple: &str) {
         self.leakage = taint::leakage(session, code, triple);
-        let exclusive = code.instructions.iter().filter(|each| each.is(Kind::EXCLUSIVE));
-        self.traits.exclusive_accesses = exclusive.filter(|each| each.is(Kind::LOAD | Kind::STORE)).count();
-        let classes = Family::of(triple).into_iter().flat_map(Family::fp_classes);
-        let classes = classes.filter_map(|name| session.class_named(name));
-        let fp_units: FxHashSet<u32> = classes.flat_map(|class| class.registers).flatten().collect();
+        let exclusive =
+            |kind| code.instructions.iter().filter(|it| it.is(Kind::EXCLUSIVE) && it.is(kind)).count();
+        self.traits.exclusive = ExclusiveAccesses {
+            loads: exclusive(Kind::LOAD),
+            stores: exclusive(Kind::STORE),
+            calls: exclusive(Kind::CALL),
+        };
+        let fp_units = units_of(session, fp_classes(triple));
         // A call or a return only passes these registers on.
         let mut working = code
             .instructions
@@ -132,7 +174,18 @@ impl Probe {
             working.any(|each| each.units(Access::empty(), false).any(|unit| fp_units.contains(&unit)));
     }
 
-    fn observe_code(&mut self, code: &Code) {
+    fn observe_moves(&mut self, session: &mut Session, code: &Code, triple: &str) {
+        let is_thumb1 = cycles::core_kind(triple, &code.model) == CoreKind::CortexM0;
+        let spare = units_of(session, if is_thumb1 { &["hGPR"] } else { fp_classes(triple) });
+        let crosses = |copy: &&Instruction| {
+            let is_spare = |way| copy.units(way, false).next().map(|unit| spare.contains(&unit));
+            copy.is(Kind::COPY)
+                && is_spare(Access::READ).zip(is_spare(Access::WRITE)).is_some_and(|(from, to)| from != to)
+        };
+        self.measurement.bank_moves = code.instructions.iter().filter(crosses).count() as u32;
+    }
+
+    fn observe_code(&mut self, session: &mut Session, code: &Code, triple: &str) {
         // Blocks that nothing leads to hold data, such as Arm's constant islands.
         let mut reached = vec![false; code.blocks.len()];
         code.blocks
@@ -147,8 +200,18 @@ impl Probe {
             self.measurement.weighted_instructions += code.blocks[instruction.block as usize].frequency;
         }
         self.measurement.frame_bytes = code.frame_bytes.into();
-        self.measurement.cycles = cycles::estimate(code);
+        self.measurement.saved_registers = session.saved_registers();
+        let code_bytes = Some(session.code_bytes()).filter(|&bytes| bytes != u32::MAX && bytes != 0);
+        self.measurement.code_bytes = code_bytes.unwrap_or(USUAL_LENGTH * self.measurement.instructions);
+        let core = cycles::core_kind(triple, &code.model);
+        self.measurement.cycles = match core {
+            CoreKind::CortexM0 | CoreKind::CortexM4 => cortex_m::estimate(session, code, core),
+            CoreKind::Unknown => self.measurement.weighted_instructions,
+            CoreKind::InOrder | CoreKind::OutOfOrder => cycles::estimate(code),
+        };
         self.traits = Traits {
+            core,
+            code_bytes,
             in_order: code.model.in_order(),
             has_loop: code.blocks.iter().any(|block| block.loop_depth > 0),
             blocks: code.blocks.len(),

@@ -82,6 +82,8 @@ calls! {
     is_valid = insitu_machine_is_valid() -> bool;
     /// The size of finished code, or `u32::MAX` if the target cannot tell.
     code_bytes = insitu_code_bytes() -> u32;
+    /// How many registers the prologue of finished code saves.
+    saved_registers = insitu_saved_registers() -> u32;
     /// Whether any instruction reads the register.
     is_read = insitu_is_read(register: u32 as Virtual) -> bool;
     new_register = insitu_new_register(class: u32 as Class) -> u32;
@@ -96,6 +98,8 @@ calls! {
     fold_load = insitu_fold_load(user: u32 as Instruction, register: u32 as Virtual) -> bool;
     /// Asks the allocator to try this physical register first and, if `early`, to assign it before others.
     suggest = insitu_suggest(register: u32 as Virtual, physical: u32 as Physical, early: bool);
+    /// Lists a physical register as live into the blocks where it is.
+    mark_live_ins = insitu_mark_live_ins(physical: u32 as Physical);
     new_slot = insitu_new_slot(class: u32 as Class) -> Slot;
     store = insitu_store(register: u32 as Virtual, slot: Slot, after: u32 as Instruction);
     load = insitu_load(register: u32 as Virtual, slot: Slot, before: u32 as Instruction);
@@ -210,7 +214,7 @@ impl Session {
         }
     }
 
-    /// Keeps one of LLVM's passes from running on this function before registers are allocated.
+    /// Keeps one of LLVM's passes from running on this function.
     pub fn skip_pass(&mut self, pass: &str) {
         // SAFETY: a C string, which the shim copies.
         unsafe { insitu_skip_pass(self, c_string(pass).as_ptr()) }

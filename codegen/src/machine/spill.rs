@@ -180,6 +180,11 @@ impl Editor<'_> {
                 actions.iter().for_each(|&action| self.insert(at, register, action));
             }
         }
+        for location in self.allocated.keys() {
+            if let &SpillLocation::Fixed { number } = location {
+                self.session.mark_live_ins(number);
+            }
+        }
         for (original, register) in repeated {
             let unread =
                 self.idle.after(original, register).is_some_and(|range| self.evicted[range as usize]);

@@ -28,8 +28,10 @@ pub struct SpilledValue {
     pub usage: BankUse,
     /// When it needs it.
     pub points: Vec<Range<usize>>,
-    /// How often it is saved and restored.
+    /// In how many places it is saved and restored.
     pub accesses: usize,
+    /// The same per call.
+    pub executed: f64,
     /// Whether it passes from one block to another meanwhile.
     pub crosses: bool,
 }

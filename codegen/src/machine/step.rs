@@ -37,6 +37,10 @@ pub enum Stage {
     Spilled,
     /// After register allocation.
     Allocated,
+    /// After the prologue has been made and copies have become instructions.
+    Expanded,
+    /// After the last scheduler.
+    Scheduled,
     /// Before the code is written.
     Final,
 }

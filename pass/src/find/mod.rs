@@ -9,6 +9,7 @@ mod borders;
 mod decode;
 mod hints;
 mod partition;
+mod pressure;
 mod refusal;
 mod region;
 
@@ -22,6 +23,7 @@ pub(crate) use block::Lifter;
 pub(crate) use decode::{Operation, decode, number};
 pub use hints::Hints;
 use partition::Partition;
+pub(crate) use pressure::Pressure;
 pub use refusal::{Reason, Refusal};
 use region::{Class, Region};
 

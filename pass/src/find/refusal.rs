@@ -84,6 +84,12 @@ pub enum Reason {
     /// A loop over a table is too long to unroll.
     #[error("a loop over constant coefficients is kept, as it would unroll to {0} instructions")]
     Growth(usize),
+    /// Its unrolled form could not be made small enough.
+    #[error("a loop over constant coefficients is kept, as its {0} sums would not fit -insitu-growth")]
+    Bytes(usize),
+    /// The source forbids unrolling it.
+    #[error("a loop over constant coefficients is kept, as #pragma nounroll or -fno-unroll-loops asks")]
+    NoUnroll,
     /// The function cannot be copied.
     #[error("the function takes the address of one of its basic blocks")]
     BlockAddress,
@@ -120,7 +126,8 @@ impl Refusal {
             Reason::IllConditioned(_) => "ill-conditioned",
             Reason::Multiplication => "multiplication",
             Reason::NoGain => "no-gain",
-            Reason::Growth(_) => "unroll-growth",
+            Reason::Growth(_) | Reason::Bytes(_) => "unroll-growth",
+            Reason::NoUnroll => "nounroll",
             Reason::BlockAddress => "block-address",
         }
     }

@@ -17,6 +17,8 @@ pub struct Constraints<'a> {
     pub effort: u8,
     /// Whether scalars may be packed into vector registers.
     pub packs: bool,
+    /// The most bytes of code that a candidate may have.
+    pub most_bytes: Option<u32>,
     /// The machine.
     pub target: &'a Target,
     /// How many registers the allocator may use.
@@ -27,6 +29,6 @@ impl<'a> Constraints<'a> {
     /// Those of the default options.
     pub fn new(target: &'a Target, registers: Registers) -> Self {
         let Options { floats, effort, .. } = Options::default();
-        Constraints { force: false, floats, effort, packs: true, target, registers }
+        Constraints { force: false, floats, effort, packs: true, most_bytes: None, target, registers }
     }
 }

@@ -10,12 +10,14 @@ mod constraints;
 mod emit;
 mod forms;
 mod gates;
+mod hoist;
 mod lanes;
 mod processor;
 mod proposals;
 mod splice;
 
 pub use constraints::Constraints;
+pub(crate) use hoist::{has_sunk_sums, hoist};
 pub use proposals::{Rewrites, rewrite};
 
 #[allow(deprecated, reason = "this keeps the names")]

@@ -17,6 +17,9 @@ use crate::report::BlockReport;
 /// A form that is estimated to be this many times longer than the function is not compiled.
 const LONGEST_FORM: f32 = 1.6;
 
+/// The fewest bytes that an estimated instruction takes.
+const FEWEST_BYTES: f32 = 1.5;
+
 /// What [`rewrite`] found.
 #[derive(Default)]
 pub struct Rewrites {
@@ -131,7 +134,7 @@ pub fn rewrite(function: Function, survey: &Survey, constraints: &Constraints) -
     }
     let processor = Processor::new(function, constraints);
     let original = Candidate::original(function);
-    let forms = forms::forms(&original, survey, &processor, &mut rewrites.refusals);
+    let forms = forms::forms(&original, survey, &processor, constraints.most_bytes, &mut rewrites.refusals);
     let mut bases = vec![Base::new(original, Cow::Borrowed(&survey.blocks), &processor)];
     bases.extend(forms.into_iter().map(|(form, found)| Base::new(form, found.blocks.into(), &processor)));
     let mut chooser = Chooser::new(constraints, &processor);
@@ -175,7 +178,9 @@ fn proposals<'a>(bases: &'a [Base<'a>], chooser: &Chooser) -> Vec<Proposal<'a>> 
         let ranks = base.choices.iter().map(|choices| choices.ranked.len()).max().unwrap_or(0);
         let limit = match () {
             () if base.is_widened() => bases[at - 1].estimate(0, chooser.processor),
-            () if base.is_unrolled() => f32::INFINITY,
+            () if base.is_unrolled() => {
+                chooser.constraints.most_bytes.map_or(f32::INFINITY, |bytes| bytes as f32 / FEWEST_BYTES)
+            }
             () => LONGEST_FORM * bases[0].size,
         };
         for rank in 0..ranks.max(usize::from(at > 0 && !is_passing)) {

@@ -75,24 +75,26 @@ impl<'a> CandidateSet<'a> {
     /// Whether a candidate may replace the original.
     pub fn admits(&self, Measured { candidate, trial }: &Measured) -> bool {
         let stock = &self.stock.trial;
-        let grows = self.function().has_attribute("optsize") && objective::is_larger(stock, trial);
-        let is_doubtful =
-            candidate.has(Transformation::Scalarise) && !objective::repays_lost_vectors(stock, trial);
-        self.objective.admits(&stock.measurement, &trial.measurement)
-            && !(self.objective == Objective::Balanced && (grows || is_doubtful))
+        let is_doubtful = candidate.has(Transformation::Scalarise)
+            && matches!(self.objective, Objective::Speed { .. } | Objective::Size)
+            && !objective::repays_lost_vectors(stock, trial);
+        self.objective.admits(stock, trial) && !is_doubtful
     }
 
     fn best<'m>(&self, among: impl Iterator<Item = &'m Measured>) -> Option<&'m Measured> {
-        let stock = &self.stock.trial;
-        let score = |it: &Measured| {
-            self.objective.score(&stock.measurement, &it.trial.measurement, stock.traits.in_order)
-        };
+        let score = |it: &Measured| self.objective.score(&self.stock.trial, &it.trial);
         among.min_by(|a, b| score(a).total_cmp(&score(b)))
     }
 
     /// The best candidate, whether or not it may replace the original.
     pub fn leader(&self) -> Option<&Measured> {
-        self.best(self.eligible())
+        // One that is far too large cannot be mended by its plan.
+        let most = self
+            .objective
+            .most_bytes(&self.stock.trial)
+            .map_or(u32::MAX, |bytes| bytes.saturating_add(bytes / 4));
+        self.best(self.eligible().filter(|it| it.trial.measurement.code_bytes <= most))
+            .or_else(|| self.best(self.eligible()))
     }
 
     /// The candidate that replaces the original.
@@ -119,14 +121,14 @@ impl<'a> CandidateSet<'a> {
             return;
         }
         // Orders are remembered, so only a step that changes the graph causes another search.
-        let graph = |steps: Steps| steps & (Steps::ORDER | Steps::NO_LICM);
+        let graph = |steps: Steps| steps & (Steps::ORDER | Steps::NO_LICM | Steps::NO_CONSTHOIST);
         let searches = steps.contains(Steps::ORDER) && !earlier().any(|known| graph(known) == graph(steps));
         let candidate = base.with_plan(Plan { steps, effort: self.setting.options.effort });
         self.tried.push(candidate.clone());
         let Some(trial) = compile(self.function(), &candidate, self.setting) else { return };
         self.work +=
             f64::from(trial.measurement.instructions) * (1.0 + if searches { SEARCH_WORK } else { 0.0 });
-        match promises::breach(&self.stock.trial, &trial, self.allows_fp_registers) {
+        match promises::breach(&self.stock.trial, &candidate, &trial, self.allows_fp_registers) {
             Some(breach) => self.dropped.push(Dropped { candidate, breach }),
             None => self.measured.push(Measured { candidate, trial }),
         }
@@ -149,6 +151,9 @@ impl<'a> CandidateSet<'a> {
         steps: Steps,
         change: impl FnOnce(Function) -> bool,
     ) -> Option<Candidate> {
+        if transformation == Transformation::Reorder {
+            self.work += SEARCH_WORK * f64::from(self.stock.trial.measurement.instructions);
+        }
         let clone = base.body().clone_function();
         if !change(*clone) {
             return Some(base.clone());

@@ -1,35 +1,33 @@
 //! What a compiler leaves in a module for the linker, which under LTO runs the optimiser.
 //!
-//! The mode, the effort and the use of floating-point registers travel as attributes of each function. The float policy does not: a function of
+//! The mode, the effort, the growth and the use of floating-point registers travel as attributes of each function. The float policy does not: a function of
 //! another file could be inlined into a relaxed one. A function that must not spill gets a call to a symbol
 //! that nothing defines, so that a linker without the plugin fails instead of leaving the demand unchecked.
 
 use insitu_codegen::ir::{Builder, Function, Module, Value};
 
 use super::directives;
-use crate::options::{FpRegisters, Mode, Options};
+use crate::options::Options;
 
-const MODE: &str = "insitu-mode";
-const EFFORT: &str = "insitu-effort";
-const FP_REGISTERS: &str = "insitu-fp-registers";
+/// The options that travel.
+const TRAVELLING: [&str; 4] = ["insitu-mode", "insitu-effort", "insitu-fp-registers", "insitu-growth"];
 const UNCHECKED: &str = "insitu_no_spill_is_unchecked__link_with_the_plugin";
+
+/// The values of the options that travel, as a command line spells them.
+fn spelled(options: &Options) -> [String; 4] {
+    let Options { mode, effort, fp_registers, growth, .. } = options;
+    [format!("{mode:?}"), effort.to_string(), format!("{fp_registers:?}"), growth.to_string()]
+        .map(|it| it.to_lowercase())
+}
 
 /// Prepares a module for the linker, and says whether it changed.
 pub fn depart(module: Module, options: &Options) -> bool {
-    let mode = match options.mode {
-        Mode::Auto => None,
-        Mode::Force => Some((MODE, "force".to_owned())),
-        Mode::Off => Some((MODE, "off".to_owned())),
-    };
-    let effort = (options.effort != Options::default().effort).then(|| (EFFORT, options.effort.to_string()));
-    let fp_registers = match options.fp_registers {
-        FpRegisters::Auto => None,
-        FpRegisters::Always => Some((FP_REGISTERS, "always".to_owned())),
-        FpRegisters::Never => Some((FP_REGISTERS, "never".to_owned())),
-    };
+    let given = TRAVELLING.into_iter().zip(spelled(options).into_iter().zip(spelled(&Options::default())));
+    let given: Vec<_> =
+        given.filter_map(|(key, (value, default))| (value != default).then_some((key, value))).collect();
     let (annotated, mut changed) = (directives::read(module), false);
     for function in module.functions().into_iter().filter(|function| function.is_emitted()) {
-        for (key, value) in mode.iter().chain(&effort).chain(&fp_registers) {
+        for (key, value) in &given {
             function.set_string_attribute(key, value);
             changed = true;
         }
@@ -54,22 +52,12 @@ pub fn arrive(module: Module) -> bool {
 
 /// The options for one function: where `options` has the default, what it was compiled with.
 pub fn options_for(function: Function, options: &Options) -> Options {
-    let compiled = Options::parse(|name| {
-        function
-            .string_attribute(name)
-            .filter(|_| [MODE, EFFORT, FP_REGISTERS].contains(&name))
-            .into_iter()
-            .collect()
-    });
-    let (compiled, default) = (compiled.unwrap_or_default(), Options::default());
-    Options {
-        mode: if options.mode == default.mode { compiled.mode } else { options.mode },
-        effort: if options.effort == default.effort { compiled.effort } else { options.effort },
-        fp_registers: if options.fp_registers == default.fp_registers {
-            compiled.fp_registers
-        } else {
-            options.fp_registers
-        },
-        ..options.clone()
-    }
+    let (own, default) = (spelled(options), spelled(&Options::default()));
+    let value = |name: &str| {
+        let at = TRAVELLING.iter().position(|&known| known == name)?;
+        if own[at] == default[at] { function.string_attribute(name) } else { Some(own[at].clone()) }
+    };
+    let merged = Options::parse(|name| value(name).into_iter().collect()).unwrap_or_else(|_| options.clone());
+    let Options { mode, effort, fp_registers, growth, .. } = merged;
+    Options { mode, effort, fp_registers, growth, ..options.clone() }
 }

@@ -24,7 +24,7 @@ use objective::Objective;
 use reporter::{Reporter, Verdict};
 use setting::Setting;
 
-use crate::find;
+use crate::find::{self, Pressure};
 use crate::host::Host;
 use crate::options::{FloatPolicy, Mode, Options, Stages};
 use crate::report::{self, FunctionReport, Report};
@@ -33,6 +33,9 @@ use crate::rewrite::{self, Constraints, Rewrites};
 
 /// A function with more instructions than this is left alone.
 const MOST_INSTRUCTIONS: usize = 50_000;
+
+/// So is one with more values live into its basic blocks, summed over all of them.
+const MOST_LIVE_INS: usize = 100_000;
 
 /// Optimises one function of a module, or all.
 pub fn run(module: Module, only: Option<Function>, target: &Target, options: &Options, host: Host) -> Report {
@@ -88,14 +91,25 @@ fn optimize(function: Function, setting: Setting, directives: &Directives) -> Op
     }
     let survey = find::survey(function);
     reporter.found(&survey);
-    let forced = mode == Mode::Force && !survey.blocks.is_empty();
-    if !survey.is_promising() && !forced && !directives.no_spill {
+    let pressure = Pressure::of(function, &setting.target.triple());
+    let is_asked_for = directives.no_spill
+        || directives.mode == Some(Mode::Auto)
+        || mode == Mode::Force && !survey.blocks.is_empty();
+    let may_gain = survey.is_promising() || pressure.is_crowded || pressure.shares_wide_factor;
+    if !may_gain && !is_asked_for {
         return reporter.keep_original(Verdict::NoBlock);
+    }
+    if pressure.live_ins > MOST_LIVE_INS && !directives.no_spill {
+        return reporter.keep_original(Verdict::TooManyLiveRanges);
     }
     if function.verify().is_err() {
         return reporter.keep_original(Verdict::Invalid);
     }
-    let objective = if directives.no_spill { Objective::NoSpill } else { Objective::Balanced };
+    let objective = match () {
+        () if directives.no_spill => Objective::NoSpill,
+        () if function.has_attribute("optsize") => Objective::Size,
+        () => Objective::Speed { growth: setting.options.growth },
+    };
     let Some(mut set) = CandidateSet::new(function, setting, objective) else {
         return reporter.keep_original(Verdict::Uncompilable);
     };
@@ -110,6 +124,7 @@ fn optimize(function: Function, setting: Setting, directives: &Directives) -> Op
         floats: setting.options.floats,
         effort: setting.options.effort,
         packs: set.allows_fp_registers,
+        most_bytes: objective.most_bytes(&set.stock.trial).filter(|_| mode != Mode::Force),
         target: setting.target,
         registers: set.stock.trial.registers,
     };
@@ -118,6 +133,6 @@ fn optimize(function: Function, setting: Setting, directives: &Directives) -> Op
         if resynthesises { rewrite::rewrite(function, &survey, &constraints) } else { Rewrites::default() };
     reporter.refused(&rewrites.refusals);
     rewrites.faults.iter().for_each(|fault| fault::warn(function, fault));
-    strategy::run(&mut set, rewrites.candidates, constraints.force);
+    strategy::run(&mut set, rewrites.candidates, constraints.force, pressure);
     reporter.conclude(set)
 }

@@ -1,60 +1,129 @@
 //! Which candidates may replace the original, and which of those is best.
+//!
+//! The choice goes by what runs: estimated cycles first, then the bytes of code, and spills only among near equals.
 
-use insitu_codegen::measure::Measurement;
+use insitu_codegen::measure::CoreKind;
 use insitu_codegen::trial::Trial;
 
-/// How much slower, by the estimate, a candidate with fewer spills may be. A candidate that is only faster
-/// must be so by as much.
-const CYCLE_SLACK: f64 = 0.02;
-
-/// What losing all spills is worth, as a share of the time. A core that issues out of order hides most of
-/// their cost.
-const TRAFFIC_WORTH_IN_ORDER: f64 = 1.0;
-const TRAFFIC_WORTH_OUT_OF_ORDER: f64 = 0.4;
+/// By how much a function may grow without being much faster.
+const FREE_GROWTH: f64 = 1.25;
+/// How much faster it must be to grow more.
+const SPEED_FOR_GROWTH: f64 = 1.25;
+/// Within the free growth, the share of bytes that a share of the time buys, and the share that is not counted.
+const BYTES_FOR_TIME: f64 = 4.0;
+const NEGLIGIBLE_GROWTH: f64 = 0.03;
 
 /// What a function is optimised for.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Objective {
-    /// Spills and cycles, giving up neither.
-    Balanced,
+    /// Cycles, for at most this many bytes where the function grows by more than a quarter.
+    Speed { growth: u32 },
+    /// Cycles, for no byte at all.
+    Size,
     /// The in-situ form is settled: no spill in a loop comes first.
     Forced,
     /// No spill, at any cost in cycles.
     NoSpill,
 }
 
-impl Objective {
-    /// Whether `candidate` may take the place of `stock`.
-    pub fn admits(self, stock: &Measurement, candidate: &Measurement) -> bool {
-        let (before, after) = (stock.traffic(), candidate.traffic());
-        let fewer_spills = after < before && candidate.cycles <= stock.cycles * (1.0 + CYCLE_SLACK);
-        let faster = after <= before && candidate.cycles < stock.cycles * (1.0 - CYCLE_SLACK);
-        match self {
-            Objective::Balanced => fewer_spills || faster,
-            Objective::Forced => true,
-            Objective::NoSpill => after < before || faster,
-        }
-    }
+/// A candidate's figures as shares of the original's.
+struct Ratios {
+    time: f64,
+    /// Of executed instructions.
+    instructions: f64,
+    bytes: f64,
+}
 
-    /// A candidate's score; lower is better.
-    pub fn score(self, stock: &Measurement, candidate: &Measurement, in_order: bool) -> f64 {
-        let traffic = f64::from(candidate.traffic());
-        let time = candidate.cycles / stock.cycles.max(1.0);
-        let length = candidate.weighted_instructions / stock.weighted_instructions.max(1.0);
-        let worth = if in_order { TRAFFIC_WORTH_IN_ORDER } else { TRAFFIC_WORTH_OUT_OF_ORDER };
-        let balance = (0.7 * time + 0.3 * length) * (1.0 + worth * traffic / f64::from(stock.traffic() + 16));
-        match self {
-            Objective::Balanced => balance,
-            Objective::Forced => balance + 1000.0 * f64::from(candidate.in_loops),
-            Objective::NoSpill => balance + 1000.0 * traffic,
+impl Ratios {
+    fn of(stock: &Trial, candidate: &Trial) -> Self {
+        let (before, after) = (&stock.measurement, &candidate.measurement);
+        Ratios {
+            time: after.cycles / before.cycles.max(1.0),
+            instructions: after.weighted_instructions / before.weighted_instructions.max(1.0),
+            bytes: f64::from(after.code_bytes) / f64::from(before.code_bytes.max(1)),
         }
     }
 }
 
-/// Whether a candidate takes more room: in bytes where the target tells them, and else in instructions.
-pub fn is_larger(stock: &Trial, candidate: &Trial) -> bool {
-    let size = |trial: &Trial| trial.traits.code_bytes.unwrap_or(trial.measurement.instructions);
-    size(candidate) > size(stock)
+/// Whether a candidate gains more than the estimate may be wrong by. Published timings are nearly exact. LLVM's
+/// model of a wide core is off by 15% in the median, so there the executed instructions must agree with it.
+fn is_better(stock: &Trial, candidate: &Trial) -> bool {
+    let Ratios { time, instructions, .. } = Ratios::of(stock, candidate);
+    let spills_less = candidate.measurement.weighted_traffic() < 0.95 * stock.measurement.weighted_traffic();
+    match stock.traits.core {
+        CoreKind::OutOfOrder => {
+            let is_shorter = instructions < 0.97 && time < 0.98;
+            time < 0.75 && instructions < 1.1
+                || is_shorter
+                || spills_less && instructions <= 1.0 && time <= 1.02
+        }
+        CoreKind::InOrder => {
+            time < 0.85 || instructions <= 1.02 && (time < 0.97 || spills_less && time <= 1.0)
+        }
+        _ => time < 0.99 || spills_less && time <= 1.0,
+    }
+}
+
+impl Objective {
+    /// Whether `candidate` may take the place of `stock`.
+    pub fn admits(self, stock: &Trial, candidate: &Trial) -> bool {
+        let (before, after) = (stock.measurement.traffic(), candidate.measurement.traffic());
+        match self {
+            Objective::Speed { .. } => is_better(stock, candidate) && self.affords(stock, candidate),
+            Objective::Size => {
+                let Ratios { time, bytes, .. } = Ratios::of(stock, candidate);
+                (is_better(stock, candidate) || bytes < 0.98 && time <= 1.0) && self.affords(stock, candidate)
+            }
+            Objective::Forced => true,
+            Objective::NoSpill => after < before || after == before && is_better(stock, candidate),
+        }
+    }
+
+    /// Whether a candidate's gain in time pays for its size.
+    pub fn affords(self, stock: &Trial, candidate: &Trial) -> bool {
+        let Ratios { time, bytes, .. } = Ratios::of(stock, candidate);
+        let gained = candidate.measurement.code_bytes.saturating_sub(stock.measurement.code_bytes);
+        match self {
+            Objective::Speed { growth } if bytes > FREE_GROWTH => {
+                gained <= growth && time * SPEED_FOR_GROWTH <= 1.0
+            }
+            Objective::Speed { .. } => {
+                bytes - 1.0 <= NEGLIGIBLE_GROWTH + BYTES_FOR_TIME * (1.0 - time).max(0.0)
+            }
+            Objective::Size => gained == 0,
+            Objective::Forced | Objective::NoSpill => true,
+        }
+    }
+
+    /// The most bytes that any candidate may have.
+    pub fn most_bytes(self, stock: &Trial) -> Option<u32> {
+        let bytes = stock.measurement.code_bytes;
+        match self {
+            Objective::Speed { growth } => Some(bytes.saturating_add(growth.max(bytes / 4))),
+            Objective::Size => Some(bytes),
+            Objective::Forced | Objective::NoSpill => None,
+        }
+    }
+
+    /// A candidate's score; lower is better.
+    pub fn score(self, stock: &Trial, candidate: &Trial) -> f64 {
+        let Ratios { time, instructions, bytes } = Ratios::of(stock, candidate);
+        let traffic = f64::from(candidate.measurement.traffic());
+        // The less the estimate can be trusted, the more instructions and spills count beside it.
+        let (doubt, traffic_worth) = match stock.traits.core {
+            CoreKind::OutOfOrder => (0.4, 0.3),
+            CoreKind::InOrder => (0.3, 0.2),
+            _ => (0.0, 0.04),
+        };
+        let spill_share = (traffic / f64::from(stock.measurement.traffic() + 16)).min(1.0);
+        let balance = ((1.0 - doubt) * time + doubt * instructions) * (1.0 + traffic_worth * spill_share);
+        match self {
+            Objective::Speed { .. } => balance * bytes.powf(0.1),
+            Objective::Size => balance * bytes,
+            Objective::Forced => balance + 1000.0 * f64::from(candidate.measurement.in_loops),
+            Objective::NoSpill => balance + 1000.0 * traffic,
+        }
+    }
 }
 
 /// Whether a candidate that was made from vector code gains more than the estimate may be wrong by. Wide cores
@@ -68,29 +137,64 @@ pub fn repays_lost_vectors(stock: &Trial, candidate: &Trial) -> bool {
 
 #[cfg(test)]
 mod tests {
+    use insitu_codegen::measure::{Measurement, Traits};
+
     use super::*;
 
-    fn figures(spills: u32, cycles: f64) -> Measurement {
-        Measurement { spills, cycles, ..Measurement::default() }
+    const SPEED: Objective = Objective::Speed { growth: 4096 };
+
+    fn trial(core: CoreKind, spills: u32, cycles: f64, weighted_instructions: f64, code_bytes: u32) -> Trial {
+        let weighted_spills = spills.into();
+        let measurement = Measurement {
+            spills,
+            weighted_spills,
+            cycles,
+            weighted_instructions,
+            code_bytes,
+            ..Measurement::default()
+        };
+        Trial { measurement, traits: Traits { core, ..Traits::default() }, ..Trial::default() }
+    }
+
+    fn small(spills: u32, cycles: f64, bytes: u32) -> Trial {
+        trial(CoreKind::CortexM4, spills, cycles, cycles, bytes)
     }
 
     #[test]
-    fn a_candidate_gains_in_one_figure_and_keeps_the_other() {
-        let admits =
-            |spills, cycles| Objective::Balanced.admits(&figures(10, 100.0), &figures(spills, cycles));
-        assert!(admits(9, 102.0));
-        assert!(admits(10, 97.0));
-        assert!(!admits(0, 102.5));
-        assert!(!admits(11, 10.0));
-        assert!(!admits(10, 99.0));
+    fn cycles_decide_and_spills_break_ties() {
+        let admits = |spills, cycles| SPEED.admits(&small(10, 100.0, 400), &small(spills, cycles, 400));
+        assert!(admits(99, 10.0));
+        assert!(admits(5, 100.0));
+        assert!(!admits(0, 101.0));
+        assert!(!admits(10, 99.5));
+    }
+
+    #[test]
+    fn growth_is_paid_for() {
+        let admits = |objective: Objective, cycles, bytes| {
+            objective.admits(&small(0, 100.0, 400), &small(0, cycles, bytes))
+        };
+        assert!(admits(SPEED, 90.0, 500));
+        assert!(!admits(SPEED, 98.0, 500));
+        assert!(!admits(SPEED, 81.0, 504));
+        assert!(admits(SPEED, 80.0, 4496));
+        assert!(!admits(SPEED, 1.0, 4500));
+        assert!(!admits(Objective::Speed { growth: 0 }, 1.0, 504));
+        assert!(admits(Objective::Size, 90.0, 400));
+        assert!(!admits(Objective::Size, 1.0, 402));
+    }
+
+    #[test]
+    fn on_a_wide_core_a_small_estimated_gain_does_not_buy_instructions() {
+        let wide = |cycles, instructions| trial(CoreKind::OutOfOrder, 0, cycles, instructions, 400);
+        assert!(!SPEED.admits(&wide(100.0, 100.0), &wide(90.0, 107.0)));
+        assert!(SPEED.admits(&wide(100.0, 100.0), &wide(90.0, 90.0)));
     }
 
     #[test]
     fn the_no_spill_demand_pays_with_cycles() {
-        let (stock, slow, fast) = (figures(10, 100.0), figures(0, 300.0), figures(1, 50.0));
+        let (stock, slow, fast) = (small(10, 100.0, 400), small(0, 300.0, 900), small(1, 50.0, 400));
         assert!(Objective::NoSpill.admits(&stock, &slow));
-        assert!(
-            Objective::NoSpill.score(&stock, &slow, true) < Objective::NoSpill.score(&stock, &fast, true)
-        );
+        assert!(Objective::NoSpill.score(&stock, &slow) < Objective::NoSpill.score(&stock, &fast));
     }
 }

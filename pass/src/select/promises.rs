@@ -1,11 +1,12 @@
 //! What a candidate must keep, whatever it gains. Each promise is checked on the finished machine code of the
 //! trial, so it holds for every transformation and every plan.
 
-use insitu_codegen::ir::Function;
+use insitu_codegen::ir::{Function, Opcode, Value};
 use insitu_codegen::leakage::Channel;
 use insitu_codegen::machine::Family;
 use insitu_codegen::trial::Trial;
 
+use crate::candidate::{Candidate, Transformation};
 use crate::options::FpRegisters;
 
 /// A promise that a candidate would break.
@@ -48,13 +49,35 @@ pub fn allows_fp_registers(
 }
 
 /// A promise that `candidate` breaks.
-pub fn breach(stock: &Trial, candidate: &Trial, allows_fp_registers: bool) -> Option<Breach> {
-    let (before, after) = (&stock.traits, &candidate.traits);
+pub fn breach(
+    stock: &Trial,
+    candidate: &Candidate,
+    trial: &Trial,
+    allows_fp_registers: bool,
+) -> Option<Breach> {
+    let (before, after) = (&stock.traits, &trial.traits);
     if after.uses_fp_registers && !before.uses_fp_registers && !allows_fp_registers {
         return Some(Breach::FpRegisters);
     }
-    if after.exclusive_accesses > before.exclusive_accesses {
+    let (old, new) = (before.exclusive, after.exclusive);
+    if new.loads > old.loads || new.stores > old.stores || new.calls > old.calls {
         return Some(Breach::Exclusive);
     }
-    candidate.leakage.beyond(&stock.leakage).map(Breach::Timing)
+    let carries = branches_on_new_carries(candidate, trial).then_some(Channel::Branch);
+    trial.leakage.beyond(&stock.leakage).or(carries).map(Breach::Timing)
+}
+
+/// Without a carry flag, a sum of more than two words branches on its operands. Other sums of the same inputs
+/// would branch on other values, which a comparison of inputs does not show.
+fn branches_on_new_carries(candidate: &Candidate, trial: &Trial) -> bool {
+    let body = candidate.body();
+    let is_new = |it: &Transformation| matches!(it, Transformation::Resynthesise(_) | Transformation::Widen);
+    let is_long = |sum: Value| {
+        matches!(sum.opcode(), Some(Opcode::Add | Opcode::Sub | Opcode::Mul))
+            && sum.ty().scalar().int_width() > Some(2 * body.module().address_bits())
+    };
+    let written = || body.blocks().iter().map(|block| block.successors().len().saturating_sub(1)).sum();
+    candidate.transformations().iter().any(is_new)
+        && body.instructions().any(is_long)
+        && trial.traits.forks > written()
 }

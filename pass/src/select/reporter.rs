@@ -26,8 +26,10 @@ pub enum Verdict {
     BlockAddress,
     #[error("the function has more than {0} instructions")]
     TooLarge(usize),
-    #[error("no linear block is large enough to gain")]
+    #[error("it has no large linear block, and no linear code that is short of registers")]
     NoBlock,
+    #[error("too many values are live across too many branches to search in reasonable time")]
+    TooManyLiveRanges,
     #[error("LLVM's verifier rejects the function as it was given, so no rewrite of it could be verified")]
     Invalid,
     #[error("the function cannot be compiled on its own for measuring")]
@@ -49,7 +51,7 @@ impl Verdict {
             Verdict::Attribute(_) => "Attribute",
             Verdict::Unoptimized => "Unoptimized",
             Verdict::BlockAddress => "BlockAddress",
-            Verdict::TooLarge(_) => "FunctionTooLarge",
+            Verdict::TooLarge(_) | Verdict::TooManyLiveRanges => "FunctionTooLarge",
             Verdict::NoBlock => "NoBlock",
             Verdict::Invalid => "Invalid",
             Verdict::Uncompilable => "Uncompilable",
@@ -63,8 +65,8 @@ impl Verdict {
 fn change(before: &Measurement, after: &Measurement) -> String {
     let (spills, cycles) = ([before.traffic(), after.traffic()], [before.cycles, after.cycles]);
     format!(
-        "spills + reloads {} -> {}, estimated cycles {:.0} -> {:.0}",
-        spills[0], spills[1], cycles[0], cycles[1]
+        "spills + reloads {} -> {}, estimated cycles {:.0} -> {:.0}, bytes {} -> {}",
+        spills[0], spills[1], cycles[0], cycles[1], before.code_bytes, after.code_bytes
     )
 }
 

@@ -4,25 +4,37 @@
 //! help first, for as long as the budget lasts.
 
 use insitu_codegen::machine::{Family, Steps};
+use insitu_codegen::measure::CoreKind;
 
 use super::candidates::CandidateSet;
 use super::objective::Objective;
 use super::order;
 use crate::candidate::{Candidate, Transformation};
+use crate::find::Pressure;
 use crate::host::Reach;
 use crate::options::Stages;
+use crate::rewrite::{has_sunk_sums, hoist};
 
-/// What the leading candidate still lacks.
+/// What the leading candidate still lacks, and what the function and the core are like.
 #[derive(Clone, Copy)]
 struct Needs {
     /// It has spills.
     spills: bool,
-    /// It may not replace the original, or is slower.
+    /// It is not fast enough to replace the original.
     lags: bool,
+    /// It is too large to.
+    grows: bool,
     /// It has more spills than the original.
     exceeds: bool,
     has_loop: bool,
-    in_order: bool,
+    core: CoreKind,
+}
+
+impl Needs {
+    /// Whether the estimate knows of stalls that another order could fill.
+    fn stalls(self) -> bool {
+        matches!(self.core, CoreKind::InOrder | CoreKind::OutOfOrder)
+    }
 }
 
 /// A change to try on the leading plan.
@@ -47,28 +59,44 @@ const OWN_SPILLS: Steps = Steps::EVICT.union(Steps::PARK).union(Steps::COLOUR);
 /// LLVM's own order with insitu's spills: a small gain, but seldom a loss.
 const CAUTIOUS: Steps = Steps::REMAT.union(Steps::EAGER).union(Steps::EVICT).union(Steps::COLOUR);
 
-const CHANGES: [Change; 12] = [
-    add(Steps::PARK.union(Steps::EAGER), |needs| needs.exceeds),
-    add(Steps::FILL, |needs| needs.lags),
-    add(Steps::LOOSE, |needs| needs.lags && (needs.in_order || needs.has_loop)),
+const CHANGES: [Change; 17] = [
+    remove(Steps::NO_PAIRS, |needs| needs.grows || needs.lags),
+    add(Steps::NO_LICM, |needs| needs.spills && needs.has_loop),
+    add(Steps::PARK.union(Steps::EAGER), |needs| needs.exceeds && needs.stalls()),
+    add(Steps::FILL, |needs| needs.lags && needs.stalls()),
+    add(Steps::LOOSE, |needs| {
+        needs.lags && needs.stalls() && (needs.core == CoreKind::InOrder || needs.has_loop)
+    }),
+    remove(Steps::PARK, |needs| needs.grows),
     remove(Steps::NO_MISCHED, |needs| needs.lags),
-    add(Steps::EAGER, |needs| needs.spills),
-    add(Steps::NO_LICM, |needs| (needs.spills || needs.lags) && needs.has_loop),
-    remove(Steps::NO_MISCHED, |needs| !needs.spills),
+    remove(OWN_ORDER, |needs| needs.grows || needs.lags && !needs.stalls()),
+    add(Steps::EAGER, |needs| needs.spills && !needs.grows),
+    add(Steps::NO_CONSTHOIST, |needs| needs.spills && needs.core != CoreKind::OutOfOrder),
+    add(Steps::NO_LICM, |needs| needs.lags && needs.has_loop),
+    remove(Steps::NO_MISCHED, |needs| !needs.spills && needs.stalls()),
     remove(Steps::PARK, |needs| needs.lags && !needs.exceeds),
     remove(OWN_ORDER, |needs| needs.spills),
-    add(Steps::FILL, |_| true),
+    add(Steps::FILL, Needs::stalls),
     remove(Steps::NO_MISCHED, |needs| needs.spills),
-    remove(OWN_SPILLS, |needs| needs.spills),
+    remove(OWN_SPILLS, |needs| needs.spills || needs.grows),
 ];
 
 /// Compiles the original and its rewrites. With `force` the rewrites are in situ, and displace the original.
-pub fn run(set: &mut CandidateSet, mut rewrites: Vec<Candidate>, force: bool) {
+pub fn run(set: &mut CandidateSet, mut rewrites: Vec<Candidate>, force: bool, pressure: Pressure) {
     let mut bases = Vec::new();
     if force && !rewrites.is_empty() {
         set.objective = Objective::Forced;
     } else {
         bases.push(set.stock.candidate.clone());
+    }
+    let original = set.stock.candidate.clone();
+    if set.objective != Objective::Forced
+        && set.stock.trial.measurement.traffic() > 0
+        && has_sunk_sums(original.body())
+    {
+        let clone = original.body().clone_function();
+        hoist(*clone);
+        rewrites.insert(0, original.then([Transformation::Hoist], clone));
     }
     rewrites.retain(|candidate| set.prepare(candidate));
     bases.extend(rewrites);
@@ -76,7 +104,7 @@ pub fn run(set: &mut CandidateSet, mut rewrites: Vec<Candidate>, force: bool) {
     let backed = setting.host.reach == Reach::BackEnd && setting.target.optimizes();
     let orders = setting.options.stages >= Stages::Order;
     if let Some(family) = setting.family().filter(|_| backed && orders) {
-        return try_plans(set, &bases, family);
+        return try_plans(set, &bases, family, pressure);
     }
     bases.iter().for_each(|base| set.measure(base, NONE));
     if orders {
@@ -91,15 +119,31 @@ pub fn run(set: &mut CandidateSet, mut rewrites: Vec<Candidate>, force: bool) {
 }
 
 /// For a back end with insitu's machine passes.
-fn try_plans(set: &mut CandidateSet, bases: &[Candidate], family: Family) {
+fn try_plans(set: &mut CandidateSet, bases: &[Candidate], family: Family, pressure: Pressure) {
     let (traits, stock) = (set.stock.trial.traits, set.stock.trial.measurement.clone());
-    let mut first = (OWN_ORDER | OWN_SPILLS | Steps::REMAT) - Steps::LOOSE;
-    first.set(Steps::FILL, traits.in_order);
+    let is_small = set.objective == Objective::Size;
+    // These steps gain whether or not registers are short.
+    let mut tuning = NONE;
+    tuning.set(Steps::NO_CONSTHOIST, pressure.shares_wide_factor);
+    tuning.set(Steps::CLUSTER, traits.core == CoreKind::CortexM4);
+    tuning.set(Steps::NO_PAIRS, traits.core == CoreKind::CortexM4 && !is_small && !traits.uses_fp_registers);
+    let mut first = (tuning | OWN_ORDER | OWN_SPILLS | Steps::REMAT) - Steps::LOOSE;
+    // Integer operations take one cycle on a Cortex-M, and a wide core overlaps their short chains by itself.
+    first.set(
+        Steps::FILL,
+        traits.uses_fp_registers || matches!(traits.core, CoreKind::InOrder | CoreKind::Unknown),
+    );
     first.set(Steps::PARK, family.parks_cheaply());
     for (rank, base) in bases.iter().enumerate() {
-        if rank < 2 || set.has_budget() {
+        // Code that does not spill can gain from another order only where that fills stalls.
+        if !base.is_transformed() && stock.traffic() == 0 && traits.core != CoreKind::InOrder {
+            set.measure(base, tuning);
+        } else if rank < 2 || set.has_budget() {
             set.measure(base, first);
         }
+    }
+    if stock.traffic() == 0 && bases.len() == 1 && !bases[0].is_transformed() {
+        return;
     }
     // If the verifier turns every edit down, the rewrites can still stand without one.
     let Some(leader) = set.leader() else {
@@ -113,12 +157,14 @@ fn try_plans(set: &mut CandidateSet, bases: &[Candidate], family: Family) {
     for change in CHANGES {
         let Some(leader) = set.leader().filter(|_| set.has_budget()) else { break };
         let figures = &leader.trial.measurement;
+        let grows = !set.objective.affords(&set.stock.trial, &leader.trial);
         let needs = Needs {
             spills: figures.traffic() > 0,
-            lags: !set.admits(leader) || figures.cycles > stock.cycles,
+            lags: figures.cycles > stock.cycles || !set.admits(leader) && !grows,
+            grows,
             exceeds: figures.traffic() > stock.traffic(),
             has_loop: traits.has_loop,
-            in_order: traits.in_order,
+            core: traits.core,
         };
         let steps = (leader.candidate.plan().steps | change.adds) - change.drops;
         let is_whole = (steps.contains(Steps::ORDER) || !steps.contains(Steps::FILL))
@@ -128,7 +174,7 @@ fn try_plans(set: &mut CandidateSet, bases: &[Candidate], family: Family) {
         }
     }
     if set.winner().is_none() && stock.traffic() > 0 {
-        set.measure(&set.stock.candidate.clone(), CAUTIOUS);
+        set.measure(&set.stock.candidate.clone(), CAUTIOUS | (tuning - Steps::NO_PAIRS));
     }
 }
 

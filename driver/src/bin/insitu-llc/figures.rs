@@ -13,9 +13,24 @@ pub struct Figure {
 }
 
 /// The figures that can be summed over functions, in the order of the columns.
-pub const FIGURES: [Figure; 6] = [
+pub const FIGURES: [Figure; 10] = [
     Figure { name: "spills", meaning: "Stores to spill slots", of: |code| code.spills.into() },
     Figure { name: "reloads", meaning: "Loads from spill slots", of: |code| code.reloads.into() },
+    Figure {
+        name: "moves",
+        meaning: "Moves to and from another bank of registers",
+        of: |code| code.bank_moves.into(),
+    },
+    Figure {
+        name: "reread",
+        meaning: "Inputs and constants that are loaded again",
+        of: |code| code.input_reloads.into(),
+    },
+    Figure {
+        name: "saved",
+        meaning: "Registers that the prologue saves",
+        of: |code| code.saved_registers.into(),
+    },
     Figure {
         name: "weighted",
         meaning: "Spills and reloads per call, by estimated block frequency",
@@ -23,11 +38,8 @@ pub const FIGURES: [Figure; 6] = [
     },
     Figure { name: "frame", meaning: "Bytes of stack frame", of: |code| code.frame_bytes as f64 },
     Figure { name: "instructions", meaning: "Machine instructions", of: |code| code.instructions.into() },
-    Figure {
-        name: "cycles",
-        meaning: "Cycles per call, by the target's scheduling model",
-        of: |code| code.cycles,
-    },
+    Figure { name: "bytes", meaning: "Bytes of code", of: |code| code.code_bytes.into() },
+    Figure { name: "cycles", meaning: "Estimated cycles per call", of: |code| code.cycles },
 ];
 
 /// A figure as stock LLVM leaves it and as insitu does.

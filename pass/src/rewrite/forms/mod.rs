@@ -24,6 +24,7 @@ pub(super) fn forms(
     original: &Candidate,
     found: &Survey,
     processor: &Processor,
+    most_bytes: Option<u32>,
     refusals: &mut Vec<Refusal>,
 ) -> Vec<(Candidate, Survey)> {
     let mut forms: Vec<(Candidate, Survey)> = Vec::new();
@@ -35,7 +36,7 @@ pub(super) fn forms(
         }
     };
     apply(Transformation::Unroll, &mut |source, known| {
-        unroll::unrolled(source, &known.hints.counters).unwrap_or_else(|refusal| {
+        unroll::unrolled(source, &known.hints.counters, most_bytes).unwrap_or_else(|refusal| {
             refusals.push(refusal);
             None
         })

@@ -24,6 +24,8 @@ pub enum Transformation {
     Resynthesise(&'static str),
     /// The instructions are in an order that needs few registers.
     Reorder,
+    /// Marks keep LLVM's machine scheduler from changing that order.
+    Fence,
     /// Results with several users are pinned to their place in that order.
     PinShared,
     /// All results of arithmetic are.
@@ -39,6 +41,7 @@ impl fmt::Display for Transformation {
             Transformation::Hoist => "hoisted",
             Transformation::Resynthesise(strategy) => strategy,
             Transformation::Reorder => "order-ir",
+            Transformation::Fence => "fenced",
             Transformation::PinShared => "pin-shared",
             Transformation::PinAll => "pin-all",
         })

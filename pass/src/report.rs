@@ -93,6 +93,9 @@ pub struct CandidateReport {
     pub reloads: u32,
     /// Its estimated cycles.
     pub cycles: f64,
+    /// The bytes of its code.
+    #[serde(default)]
+    pub code_bytes: u32,
 }
 
 /// One thing that was not done.

@@ -29,6 +29,8 @@ struct LiveRange {
     partners: Vec<u32>,
     units: Vec<u32>,
     ejections: u32,
+    /// How many of its instructions have a short encoding if their registers are low ones.
+    narrow_uses: u32,
     /// The position of its register in its class.
     chosen: Option<usize>,
 }
@@ -44,9 +46,20 @@ struct LiveRegMatrix<'a> {
     liveness: &'a Liveness,
     classes: BTreeMap<u32, Class>,
     ranges: Vec<LiveRange>,
+    /// The units of the registers that Thumb-2's short encodings can name; empty on other targets.
+    low_units: Vec<u32>,
     /// For each register unit, the spans that are taken: by their start.
     taken: Vec<BTreeMap<u32, Segment>>,
 }
+
+/// Thumb-2's common instructions that take two bytes instead of four if they name only low registers.
+const NARROW: [&str; 14] = [
+    "t2LDRi12", "t2STRi12", "t2EORrr", "t2ANDrr", "t2ORRrr", "t2BICrr", "t2SUBrr", "t2ADCrr", "t2SBCrr",
+    "t2MUL", "t2LSLri", "t2LSRri", "t2ASRri", "t2MVNr",
+];
+
+/// A live range gets a low register if it has such an instruction every so many points.
+const DENSE: u32 = 8;
 
 pub fn run(session: &mut Session) {
     let liveness = Liveness::new(session);
@@ -123,6 +136,22 @@ impl<'a> LiveRegMatrix<'a> {
                 .for_each(|register| ranges[register as usize].partners.extend(instruction.reads()));
         }
 
+        let mut is_narrow = BTreeMap::new();
+        for instruction in &code.instructions {
+            let opcode = instruction.opcode;
+            if *is_narrow
+                .entry(opcode)
+                .or_insert_with(|| NARROW.contains(&session.opcode_name(opcode).as_str()))
+            {
+                instruction
+                    .reads()
+                    .chain(instruction.writes())
+                    .for_each(|it| ranges[it as usize].narrow_uses += 1);
+            }
+        }
+        let low = is_narrow.values().any(|&narrow| narrow).then(|| session.class_named("tGPR")).flatten();
+        let low_units = low.map_or_else(Vec::new, |class| class.registers.concat());
+
         let units = classes
             .values()
             .flat_map(|class| class.registers.iter().flatten())
@@ -148,7 +177,13 @@ impl<'a> LiveRegMatrix<'a> {
                 .map(|span| (span.start, Segment { end: span.end, owner: RESERVED }))
                 .collect()
         };
-        LiveRegMatrix { liveness, classes, ranges, taken: fixed.into_iter().map(reserve).collect() }
+        LiveRegMatrix {
+            liveness,
+            classes,
+            ranges,
+            low_units,
+            taken: fixed.into_iter().map(reserve).collect(),
+        }
     }
 
     fn class(&self, register: u32) -> &Class {
@@ -177,6 +212,8 @@ impl<'a> LiveRegMatrix<'a> {
     fn best(&self, register: u32) -> Option<(usize, Vec<u32>)> {
         let range = &self.ranges[register as usize];
         let end = range.points[0].end;
+        let length: u32 = range.points.iter().map(|span| span.end - span.start).sum();
+        let wants_low = range.narrow_uses * DENSE >= length;
         let offers = self.class(register).registers.iter().enumerate().filter_map(|(index, units)| {
             let blockers = self.blockers(range, units);
             let price = |&owner: &u32| Some(u64::from(self.ranges.get(owner as usize)?.ejections + 1));
@@ -187,7 +224,8 @@ impl<'a> LiveRegMatrix<'a> {
             // Of two free registers, the one that is wanted again sooner is of less use to others.
             let wanted =
                 self.taken[units[0] as usize].range(end..).next().map_or(u32::MAX, |(&start, _)| start);
-            Some(((price, !shares(&range.units), partner, wanted, index), blockers))
+            let is_misplaced = !self.low_units.is_empty() && shares(&self.low_units) != wants_low;
+            Some(((price, !shares(&range.units), is_misplaced, partner, wanted, index), blockers))
         });
         offers.min().map(|((.., index), blockers)| (index, blockers))
     }

@@ -91,9 +91,16 @@ impl Probe {
                 // So late, this also catches LLVM's own passes where they assume the usual choice of registers.
                 let edits = Steps::ORDER | Steps::REMAT | Steps::EVICT | Steps::COLOUR | Steps::CLUSTER;
                 self.rejected |= plan.steps.intersects(edits) && !session.is_valid();
-                let code = session.snapshot();
-                self.observe_code(session, &code, triple);
+                let mut code = session.snapshot();
                 self.observe_promises(session, &code, triple);
+                for (at, statement) in
+                    (0..).zip(&mut code.instructions).filter(|(_, it)| it.is(Kind::ASSEMBLY))
+                {
+                    statement
+                        .kind
+                        .set(Kind::META, session.symbol(at).is_some_and(|text| text.name.is_empty()));
+                }
+                self.observe_code(session, &code, triple);
             }
         }
     }

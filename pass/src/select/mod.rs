@@ -9,6 +9,7 @@ mod fault;
 pub mod linking;
 mod objective;
 mod order;
+mod pins;
 mod promises;
 mod reporter;
 mod setting;

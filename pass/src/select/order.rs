@@ -3,19 +3,18 @@
 //! Pure instructions and plain loads and stores move, as alias analysis allows. Everything else keeps its
 //! place, and nothing moves across it. No result changes, so this is bit-exact for floats.
 
-use insitu_algebra::order::{self, Bank, Graph, Node};
-use insitu_codegen::ir::{Aliases, Builder, Function, Opcode, Type, Value};
-use insitu_codegen::machine::Family;
-use insitu_codegen::measure::Registers;
+use insitu_algebra::order::{self, Bank, Graph, Node, Pipeline, Timing};
+use insitu_codegen::ir::{Aliases, Function, Opcode, Value};
+use insitu_codegen::measure::{CoreKind, Registers};
 use insitu_codegen::memory::{self, MOST_NODES};
 use insitu_codegen::search;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 /// The shortest run of instructions that is worth ordering.
 const SHORTEST: usize = 8;
 
-/// The registers left to the back end for constants and copies.
-const SCRATCH: u32 = 1;
+/// One register in so many is left to the back end for constants and copies.
+const SCRATCH_SHARE: u32 = 8;
 
 fn may_move(instruction: Value) -> bool {
     let stays = matches!(instruction.opcode(), Some(Opcode::Phi | Opcode::Alloca));
@@ -23,7 +22,7 @@ fn may_move(instruction: Value) -> bool {
 }
 
 /// The runs of instructions that may be reordered among themselves.
-fn runs(function: Function) -> Vec<Vec<Value>> {
+pub fn runs(function: Function) -> Vec<Vec<Value>> {
     let mut runs = Vec::new();
     for block in function.blocks() {
         let instructions = block.instructions();
@@ -37,13 +36,16 @@ fn runs(function: Function) -> Vec<Vec<Value>> {
 ///
 /// # Panics
 /// If the search's result fails its check.
-pub fn reorder(function: Function, registers: Registers, effort: u8) -> bool {
+pub fn reorder(function: Function, registers: Registers, effort: u8, core: CoreKind) -> bool {
     let aliases = Aliases::new(function);
 
     let mut moved = false;
     for run in runs(function) {
         let graph = Model::new(registers, function.module().address_bits()).graph(&run, &aliases);
-        let order = search::best_order(&graph, effort);
+        let mut order = search::best_order(&graph, effort);
+        if matches!(core, CoreKind::InOrder | CoreKind::OutOfOrder) && graph.admits(&order) {
+            order = search::filled(&graph, &pipeline(&run), &order, effort);
+        }
         assert!(graph.admits(&order), "an order broke a dependence");
         let end = run[run.len() - 1].next().expect("a terminator follows");
         if !order.is_sorted() {
@@ -54,6 +56,26 @@ pub fn reorder(function: Function, registers: Registers, effort: u8) -> bool {
     moved
 }
 
+/// A guess at what a run asks of a core that issues several instructions a cycle.
+fn pipeline(run: &[Value]) -> Pipeline {
+    let nodes: FxHashMap<Value, u32> = run.iter().copied().zip(0..).collect();
+    let latency = |instruction: Value| match instruction.opcode() {
+        _ if base(instruction) != instruction => 0,
+        Some(Opcode::Load | Opcode::Mul) => 3,
+        _ if instruction.ty().scalar().is_floating() => 4,
+        _ if instruction.ty().lanes().is_some() => 3,
+        _ => 1,
+    };
+    let timing = |&instruction: &Value| Timing {
+        slots: u16::from(base(instruction) == instruction),
+        waits: instruction
+            .operands()
+            .filter_map(|operand| Some((*nodes.get(&operand)?, latency(operand))))
+            .collect(),
+        resources: Vec::new(),
+    };
+    Pipeline { width: 2, nodes: run.iter().map(timing).collect(), ..Pipeline::default() }
+}
 /// Builds the graph of a run, guessing how the back end will hold its values.
 struct Model {
     graph: Graph,
@@ -64,7 +86,7 @@ struct Model {
 
 impl Model {
     fn new(registers: Registers, word: u32) -> Self {
-        let bank = |count: u32| Bank::of(count.saturating_sub(SCRATCH).max(3) as u16);
+        let bank = |count: u32| Bank::of(count.saturating_sub((count / SCRATCH_SHARE).max(1)).max(3) as u16);
         let graph = Graph::new(vec![bank(registers.integer), bank(registers.float)]);
         Model { graph, has_floats: registers.float > 0, word, values: FxHashMap::default() }
     }
@@ -131,44 +153,4 @@ fn base(mut value: Value) -> Value {
         value = if is_offset(value) { value.operand(0) } else { value };
     }
     value
-}
-
-/// The assembly constraint for a type that fills one register.
-fn constraint(ty: Type, word: u32, registers: Registers, family: Option<Family>) -> Option<&'static str> {
-    if let Some(width) = ty.int_width() {
-        return (family.is_some() && (width == word || width == 32)).then_some("r");
-    }
-    match (family.filter(|_| registers.float > 0)?, ty.float_width()?) {
-        (Family::X86, _) if word == 64 => Some("x"),
-        (Family::AArch64, _) => Some("w"),
-        (Family::Arm, 32) => Some("t"),
-        (Family::RiscV, 32) => Some("f"),
-        _ => None,
-    }
-}
-
-/// Pins the results of arithmetic to their places: `all`, or those with several users. A pin holds the order but
-/// stops folding. Says whether there were any.
-pub fn pin(function: Function, all: bool, registers: Registers, family: Option<Family>) -> bool {
-    use Opcode::{Add, Call, FAdd, FMul, FSub, Sub, Xor};
-    let word = function.module().address_bits();
-    let mut pinned = false;
-    for instruction in runs(function).into_iter().flatten() {
-        let users: FxHashSet<Value> = instruction.users().collect();
-        let wanted = matches!(instruction.opcode(), Some(Add | Sub | Xor | FAdd | FSub | FMul | Call))
-            && (all || users.len() > 1)
-            && !users.iter().any(|user| matches!(user.opcode(), Some(Opcode::ICmp | Opcode::GetElementPtr)));
-        let (Some(letter), Some(next), true) =
-            (constraint(instruction.ty(), word, registers, family), instruction.next(), wanted)
-        else {
-            continue;
-        };
-        let builder = Builder::before(next);
-        builder.locate_as(instruction);
-        let held = builder.pin(instruction.ty().poison(), letter);
-        instruction.replace_with(held);
-        held.set_operand(0, instruction);
-        pinned = true;
-    }
-    pinned
 }

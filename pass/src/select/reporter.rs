@@ -141,12 +141,13 @@ impl<'a> Reporter<'a> {
     pub fn conclude(mut self, set: CandidateSet) -> Option<FunctionReport> {
         let before = set.stock.trial.measurement.clone();
         for Measured { candidate, trial } in [&set.stock].into_iter().chain(&set.measured) {
-            let Measurement { spills, reloads, cycles, .. } = trial.measurement;
+            let Measurement { spills, reloads, cycles, code_bytes, .. } = trial.measurement;
             self.report.candidates.push(CandidateReport {
                 name: candidate.to_string(),
                 spills,
                 reloads,
                 cycles,
+                code_bytes,
             });
         }
         if let Some(Dropped { candidate, breach }) = set.dropped.first() {

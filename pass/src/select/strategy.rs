@@ -8,7 +8,7 @@ use insitu_codegen::measure::CoreKind;
 
 use super::candidates::CandidateSet;
 use super::objective::Objective;
-use super::order;
+use super::{order, pins};
 use crate::candidate::{Candidate, Transformation};
 use crate::find::Pressure;
 use crate::host::Reach;
@@ -184,18 +184,31 @@ fn try_orders(set: &mut CandidateSet) {
         return;
     }
     let is_forced = set.objective == Objective::Forced;
-    let mut bases = vec![set.leader().unwrap_or(&set.stock).candidate.clone()];
-    bases.extend((bases[0].is_transformed() && !is_forced).then(|| set.stock.candidate.clone()));
-    let (registers, family) = (set.stock.trial.registers, set.setting.family());
-    for base in bases {
+    let leader = set.leader().unwrap_or(&set.stock);
+    let stock = &set.stock.trial;
+    let is_ahead = is_forced || leader.trial.measurement.traffic() < stock.measurement.traffic();
+    let mut bases = vec![leader.candidate.clone(), set.stock.candidate.clone()];
+    bases.drain(..usize::from(!is_ahead || !leader.candidate.is_transformed()));
+    bases.truncate(if is_forced { 1 } else { 2 });
+    let (registers, family) = (stock.registers, set.setting.family());
+    let mut holds = [Transformation::Fence, Transformation::PinAll, Transformation::PinShared];
+    if matches!(stock.traits.core, CoreKind::InOrder | CoreKind::OutOfOrder) {
+        holds.rotate_left(1);
+    }
+    for (rank, base) in bases.into_iter().enumerate() {
+        if rank > 0 && !set.has_budget() {
+            break;
+        }
         // A forced sequence of assignments keeps its order.
         let Some(ordered) = (if is_forced { Some(base) } else { order_ir(set, &base, NONE) }) else {
             continue;
         };
-        for pins in [Transformation::PinShared, Transformation::PinAll] {
-            let all = pins == Transformation::PinAll;
+        for hold in holds {
             if set.has_budget() {
-                set.transform(&ordered, pins, NONE, |clone| order::pin(clone, all, registers, family));
+                set.transform(&ordered, hold, NONE, |clone| match hold {
+                    Transformation::Fence => family.is_some() && pins::fence(clone),
+                    _ => pins::pin(clone, hold == Transformation::PinAll, registers, family),
+                });
             }
         }
     }
@@ -203,5 +216,8 @@ fn try_orders(set: &mut CandidateSet) {
 
 fn order_ir(set: &mut CandidateSet, base: &Candidate, steps: Steps) -> Option<Candidate> {
     let (registers, effort) = (set.stock.trial.registers, set.setting.options.effort);
-    set.transform(base, Transformation::Reorder, steps, |clone| order::reorder(clone, registers, effort))
+    let core = set.stock.trial.traits.core;
+    set.transform(base, Transformation::Reorder, steps, |clone| {
+        order::reorder(clone, registers, effort, core)
+    })
 }

@@ -1,0 +1,88 @@
+//! Holds an order of the IR against the schedulers of a back end without insitu. Neither means makes any code.
+//!
+//! A *fence* is a `llvm.fake.use`. No scheduler moves anything across it, and it hides nothing from instruction
+//! selection. A *pin* is an empty assembly statement that a result passes through. Pins keep their order, but the
+//! code between them can still be scheduled, which suits a core that stalls. They stop some folding.
+
+use insitu_codegen::ir::{Builder, Function, Opcode, Type, Value};
+use insitu_codegen::machine::Family;
+use insitu_codegen::measure::Registers;
+use rustc_hash::FxHashSet;
+
+use super::order::runs;
+
+/// The results from one fence to the next.
+const FENCE_SPACING: usize = 2;
+
+/// The results that are in a register in any case. A product or a shift may be folded into its user, a sum into
+/// an address, and a counter must stay in sight of the loop's analyses.
+fn results(function: Function) -> Vec<Value> {
+    use Opcode::{Add, Call, FAdd, FMul, FSub, GetElementPtr, ICmp, Phi, Sub, Xor};
+    let is_result = |result: &Value| {
+        let is_counter = result.is(Add)
+            && result.users().any(|user| user.is(Phi) && result.operands().any(|it| it == user));
+        matches!(result.opcode(), Some(Add | Sub | Xor | FAdd | FSub | FMul | Call))
+            && !result.ty().is_void()
+            && result.ty().members().is_none()
+            && !is_counter
+            && !result.users().any(|user| user.is(ICmp) || user.is(GetElementPtr))
+    };
+    runs(function).into_iter().flatten().filter(is_result).collect()
+}
+
+fn behind(result: Value) -> Builder {
+    let builder = Builder::before(result.next().expect("a run holds no terminator"));
+    builder.locate_as(result);
+    builder
+}
+
+/// Puts a fence behind every few results, and says whether there were any.
+pub fn fence(function: Function) -> bool {
+    // LLVM cannot legalise a fence on every type.
+    let is_plain = |ty: Type| ty.float_width().is_some() || matches!(ty.int_width(), Some(32 | 64));
+    let mut results = results(function);
+    results.retain(|result| is_plain(result.ty()) && !result.is(Opcode::FMul));
+    for &result in results.iter().step_by(FENCE_SPACING) {
+        behind(result).intrinsic("llvm.fake.use", &[], &[result]);
+    }
+    !results.is_empty()
+}
+
+/// The assembly constraint for a type that fills one register.
+fn constraint(ty: Type, function: Function, registers: Registers, family: Family) -> Option<&'static str> {
+    let word = function.module().address_bits();
+    if let Some(width) = ty.int_width() {
+        return (width == word || width == 32).then_some("r");
+    }
+    let element = ty
+        .scalar()
+        .float_width()
+        .or(ty.scalar().int_width().filter(|bits| matches!(bits, 8 | 16 | 32 | 64)))?;
+    let lacks =
+        |feature: &str| function.target_features().iter().any(|it| it.strip_prefix('-') == Some(feature));
+    match (Some(family).filter(|_| registers.float > 0)?, ty.lanes().map(|lanes| lanes * element)) {
+        (Family::X86, None | Some(128)) if word == 64 && !lacks("sse2") => Some("x"),
+        (Family::AArch64, None) => Some("w"),
+        (Family::AArch64, Some(64 | 128)) if ty.lanes() > Some(1) && !lacks("neon") => Some("w"),
+        (Family::Arm, None) if element == 32 => Some("t"),
+        (Family::RiscV, None) if element == 32 => Some("f"),
+        _ => None,
+    }
+}
+
+/// Pins `all` results, or those with several users, and says whether there were any.
+pub fn pin(function: Function, all: bool, registers: Registers, family: Option<Family>) -> bool {
+    let mut pinned = false;
+    for result in results(function) {
+        let is_wanted = all || result.users().collect::<FxHashSet<_>>().len() > 1;
+        let letter = family
+            .filter(|_| is_wanted)
+            .and_then(|family| constraint(result.ty(), function, registers, family));
+        let Some(letter) = letter else { continue };
+        let held = behind(result).pin(result.ty().poison(), letter);
+        result.replace_with(held);
+        held.set_operand(0, result);
+        pinned = true;
+    }
+    pinned
+}

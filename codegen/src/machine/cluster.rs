@@ -46,7 +46,8 @@ pub fn before_allocation(session: &mut Session) -> Result<(), Fault> {
 
 pub fn after_allocation(session: &mut Session) -> Result<(), Fault> {
     let code = session.snapshot();
-    rearrange(session, &code, schedule)
+    let flags = session.class_named("CCR").map_or_else(Vec::new, |class| class.registers.concat());
+    rearrange(session, &code, |run| schedule(run, &flags))
 }
 
 fn rearrange(session: &mut Session, code: &Code, order_of: impl Fn(&Run) -> Vec<u32>) -> Result<(), Fault> {
@@ -144,32 +145,37 @@ fn dependences(session: &mut Session, code: &Code, run: Range<u32>) -> Graph {
     graph
 }
 
-fn schedule(Run { graph, instructions, is_load, .. }: &Run) -> Vec<u32> {
+fn schedule(Run { graph, instructions, is_load, .. }: &Run, flags: &[u32]) -> Vec<u32> {
+    // No instruction has its short encoding while the flags are live, so they are set late and read early.
+    let rank = |node: usize| {
+        let touches = |way| instructions[node].operands.iter().any(|it| it.access.contains(way) && flags.contains(&it.register));
+        (if touches(Access::READ) { 0 } else { 1 + u8::from(touches(Access::WRITE)) }, node)
+    };
     let mut waiting: Vec<usize> = graph.nodes.iter().map(|node| node.after.len()).collect();
     let mut followers = vec![Vec::new(); waiting.len()];
     for (index, node) in graph.nodes.iter().enumerate() {
         node.after.iter().for_each(|&earlier| followers[earlier as usize].push(index));
     }
-    // The ready instructions in their old order: first the others, then the loads.
+    // The ready instructions by rank: first the others, then the loads.
     let mut ready = [BTreeSet::new(), BTreeSet::new()];
     for node in (0..waiting.len()).filter(|&node| waiting[node] == 0) {
-        ready[usize::from(is_load[node])].insert(node);
+        ready[usize::from(is_load[node])].insert(rank(node));
     }
     let mut order: Vec<u32> = Vec::new();
     loop {
         let [others, loads] = &ready;
         let previous = order.last().map(|&node| node as usize).filter(|&node| is_load[node]);
         let continues =
-            |&&load: &&usize| previous.is_some_and(|it| !waits_for(&instructions[load], &instructions[it]));
-        let Some(&next) = loads.iter().take(4).find(continues).or(others.first()).or(loads.first()) else {
+            |&&(_, load): &&(u8, usize)| previous.is_some_and(|it| !waits_for(&instructions[load], &instructions[it]));
+        let Some(&(_, next)) = loads.iter().take(4).find(continues).or(others.first()).or(loads.first()) else {
             return order;
         };
-        ready[usize::from(is_load[next])].remove(&next);
+        ready[usize::from(is_load[next])].remove(&rank(next));
         order.push(next as u32);
         for &follower in &followers[next] {
             waiting[follower] -= 1;
             if waiting[follower] == 0 {
-                ready[usize::from(is_load[follower])].insert(follower);
+                ready[usize::from(is_load[follower])].insert(rank(follower));
             }
         }
     }

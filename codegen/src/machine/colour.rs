@@ -11,6 +11,7 @@ use std::ops::Range;
 
 use super::idle::IdleRanges;
 use super::liveness::Liveness;
+use super::narrow::{self, Saving};
 use super::session::Session;
 use super::snapshot::{Access, Class, Instruction, Kind};
 
@@ -29,8 +30,8 @@ struct LiveRange {
     partners: Vec<u32>,
     units: Vec<u32>,
     ejections: u32,
-    /// How many of its instructions have a short encoding if their registers are low ones.
-    narrow_uses: u32,
+    /// The savings that it takes part in.
+    savings: Vec<usize>,
     /// The position of its register in its class.
     chosen: Option<usize>,
 }
@@ -48,20 +49,19 @@ struct LiveRegMatrix<'a> {
     ranges: Vec<LiveRange>,
     /// The units of the registers that Thumb-2's short encodings can name; empty on other targets.
     low_units: Vec<u32>,
+    savings: Vec<Saving>,
     /// For each register unit, the spans that are taken: by their start.
     taken: Vec<BTreeMap<u32, Segment>>,
 }
 
-/// Thumb-2's common instructions that take two bytes instead of four if they name only low registers.
-const NARROW: [&str; 14] = [
-    "t2LDRi12", "t2STRi12", "t2EORrr", "t2ANDrr", "t2ORRrr", "t2BICrr", "t2SUBrr", "t2ADCrr", "t2SBCrr",
-    "t2MUL", "t2LSLri", "t2LSRri", "t2ASRri", "t2MVNr",
-];
-
-/// A live range gets a low register if it has such an instruction every so many points.
+/// A live range gets a low register if that shortens an instruction every so many points.
 const DENSE: u32 = 8;
 
-pub fn run(session: &mut Session) {
+/// How often `compact` goes over all live ranges.
+const COMPACTIONS: usize = 4;
+
+/// With `compacts`, more time is spent on Thumb-2's short encodings.
+pub fn run(session: &mut Session, compacts: bool) {
     let liveness = Liveness::new(session);
     let idle = IdleRanges::new(&liveness, false);
     let mut matrix = LiveRegMatrix::new(session, &liveness, &idle);
@@ -85,6 +85,9 @@ pub fn run(session: &mut Session) {
         if matrix.best(register).is_some_and(|(_, blockers)| blockers.is_empty()) {
             matrix.place(register);
         }
+    }
+    for _ in 0..if compacts { COMPACTIONS } else { 0 } {
+        (0..matrix.ranges.len() as u32).for_each(|register| matrix.compact(register));
     }
     // Some targets would rather split a range that crosses blocks than be the first to use a callee-saved
     // register, and the pieces have no hint. So the ranges within one block go first.
@@ -136,20 +139,11 @@ impl<'a> LiveRegMatrix<'a> {
                 .for_each(|register| ranges[register as usize].partners.extend(instruction.reads()));
         }
 
-        let mut is_narrow = BTreeMap::new();
-        for instruction in &code.instructions {
-            let opcode = instruction.opcode;
-            if *is_narrow
-                .entry(opcode)
-                .or_insert_with(|| NARROW.contains(&session.opcode_name(opcode).as_str()))
-            {
-                instruction
-                    .reads()
-                    .chain(instruction.writes())
-                    .for_each(|it| ranges[it as usize].narrow_uses += 1);
-            }
+        let savings = narrow::savings(session, code);
+        for (index, saving) in savings.iter().enumerate() {
+            saving.registers.iter().for_each(|&register| ranges[register as usize].savings.push(index));
         }
-        let low = is_narrow.values().any(|&narrow| narrow).then(|| session.class_named("tGPR")).flatten();
+        let low = session.class_named("tGPR").filter(|_| !savings.is_empty());
         let low_units = low.map_or_else(Vec::new, |class| class.registers.concat());
 
         let units = classes
@@ -182,6 +176,7 @@ impl<'a> LiveRegMatrix<'a> {
             classes,
             ranges,
             low_units,
+            savings,
             taken: fixed.into_iter().map(reserve).collect(),
         }
     }
@@ -213,7 +208,8 @@ impl<'a> LiveRegMatrix<'a> {
         let range = &self.ranges[register as usize];
         let end = range.points[0].end;
         let length: u32 = range.points.iter().map(|span| span.end - span.start).sum();
-        let wants_low = range.narrow_uses * DENSE >= length;
+        let wants_low =
+            range.savings.iter().filter(|&&it| self.savings[it].needs_low()).count() as u32 * DENSE >= length;
         let offers = self.class(register).registers.iter().enumerate().filter_map(|(index, units)| {
             let blockers = self.blockers(range, units);
             let price = |&owner: &u32| Some(u64::from(self.ranges.get(owner as usize)?.ejections + 1));
@@ -241,6 +237,65 @@ impl<'a> LiveRegMatrix<'a> {
         self.ranges[register as usize].chosen = Some(index);
         self.mark(register, true);
         blockers
+    }
+
+    /// How many of the savings that these live ranges take part in are made.
+    fn made(&self, group: &[u32]) -> usize {
+        let all: BTreeSet<usize> =
+            group.iter().flat_map(|&it| &self.ranges[it as usize].savings).copied().collect();
+        let unit = |register| self.units(register).first().copied();
+        all.into_iter().filter(|&saving| self.savings[saving].is_made(unit, &self.low_units)).count()
+    }
+
+    /// The live ranges that must change places if `register` moves to the register at position `other` of its
+    /// class: a Kempe chain. There is none if it is long or meets a physical register.
+    fn chain(&self, register: u32, own: usize, other: usize) -> Option<Vec<u32>> {
+        const LONGEST: usize = 8;
+        let class = self.class(register);
+        let mut chain = vec![register];
+        let mut done = 0;
+        while let Some(&member) = chain.get(done) {
+            let range = self.ranges.get(member as usize).filter(|_| chain.len() <= LONGEST)?;
+            let to = &class.registers[if self.units(member) == class.registers[own] { other } else { own }];
+            if !self.class(member).registers.contains(to) {
+                return None;
+            }
+            let blockers = self.blockers(range, to);
+            chain.extend(blockers.into_iter().filter(|it| !chain.contains(it)).collect::<Vec<_>>());
+            done += 1;
+        }
+        Some(chain)
+    }
+
+    /// Moves a live range to each other register in turn, and keeps the moves that lose no saving.
+    fn compact(&mut self, register: u32) {
+        let range = &self.ranges[register as usize];
+        if range.chosen.is_none() || self.made(&[register]) == range.savings.len() {
+            return;
+        }
+        let registers = self.class(register).registers.clone();
+        for other in 0..registers.len() {
+            let Some(own) = self.ranges[register as usize].chosen.filter(|&own| own != other) else {
+                continue;
+            };
+            let Some(chain) = self.chain(register, own, other) else { continue };
+            let before = self.made(&chain);
+            let swap = |matrix: &mut Self| {
+                for &member in &chain {
+                    let to = &registers[if matrix.units(member) == registers[own] { other } else { own }];
+                    matrix.ranges[member as usize].chosen =
+                        matrix.class(member).registers.iter().position(|it| it == to);
+                }
+            };
+            swap(self);
+            let is_kept = self.made(&chain) >= before;
+            swap(self);
+            if is_kept {
+                chain.iter().for_each(|&member| self.mark(member, false));
+                swap(self);
+                chain.iter().for_each(|&member| self.mark(member, true));
+            }
+        }
     }
 
     fn mark(&mut self, register: u32, taken: bool) {

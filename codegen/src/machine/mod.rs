@@ -18,6 +18,7 @@ mod fixtures;
 mod idle;
 mod liveness;
 mod locations;
+mod narrow;
 mod parking;
 mod plan;
 pub(crate) mod probe;
@@ -106,7 +107,7 @@ fn carry_out(
         cluster::after_allocation(session)?;
     }
     if stage == Stage::Spilled && wants(Steps::COLOUR) {
-        colour::run(session);
+        colour::run(session, function.has_attribute("optsize"));
     }
     if stage == Stage::Coalesced && wants(Steps::EVICT) {
         let may_use_floats =

@@ -59,8 +59,9 @@ const OWN_SPILLS: Steps = Steps::EVICT.union(Steps::PARK).union(Steps::COLOUR);
 /// LLVM's own order with insitu's spills: a small gain, but seldom a loss.
 const CAUTIOUS: Steps = Steps::REMAT.union(Steps::EAGER).union(Steps::EVICT).union(Steps::COLOUR);
 
-const CHANGES: [Change; 17] = [
+const CHANGES: [Change; 18] = [
     remove(Steps::NO_PAIRS, |needs| needs.grows || needs.lags),
+    remove(Steps::CLUSTER, |needs| needs.grows),
     add(Steps::NO_LICM, |needs| needs.spills && needs.has_loop),
     add(Steps::PARK.union(Steps::EAGER), |needs| needs.exceeds && needs.stalls()),
     add(Steps::FILL, |needs| needs.lags && needs.stalls()),

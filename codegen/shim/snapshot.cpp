@@ -107,7 +107,28 @@ struct Writer {
     return Varies && Model.hasInstrItineraries() ? nullptr : Model.resolveSchedClass(&MI);
   }
 
+  // LLVM takes Arm's sums of halves and bytes to touch memory, since it does not model the GE flags that they set.
+  bool setsGeFlags(const MachineInstr &MI) {
+    StringRef Name = S.TII.getName(MI.getOpcode());
+    Name.consume_front("t2");
+    return MI.mayStore() && (Name.consume_front("S") || Name.consume_front("U")) &&
+           is_contained({"ADD8", "ADD16", "SUB8", "SUB16"}, Name);
+  }
+
+  bool mayReadGeFlags() {
+    auto Reads = [&](const MachineInstr &MI) {
+      StringRef Name = S.TII.getName(MI.getOpcode());
+      return MI.isInlineAsm() || Name.ends_with("SEL") || Name.contains("MRS");
+    };
+    if (!ReadsGeFlags)
+      ReadsGeFlags = any_of(S.MF, [&](const MachineBasicBlock &MBB) { return any_of(MBB, Reads); });
+    return *ReadsGeFlags;
+  }
+
+  std::optional<bool> ReadsGeFlags = std::nullopt;
+
   void instruction(const MachineInstr &MI, bool Skippable) {
+    bool SetsGe = setsGeFlags(MI);
     bool Atomic = any_of(MI.memoperands(), [](const MachineMemOperand *Access) { return Access->isAtomic(); });
     bool Effects = MI.hasUnmodeledSideEffects() || MI.isPosition() || MI.isInlineAsm() ||
                    Atomic || MI.hasOrderedMemoryRef() || MI.mayRaiseFPException() || MI.isConvergent() ||
@@ -115,8 +136,10 @@ struct Writer {
                    MI.getFlag(MachineInstr::FrameSetup) || MI.getFlag(MachineInstr::FrameDestroy) ||
                    any_of(MI.operands(), [](const MachineOperand &MO) { return MO.isRegMask(); }) ||
                    S.TII.isSchedulingBoundary(MI, MI.getParent(), S.MF);
+    if (SetsGe)
+      Effects = mayReadGeFlags();
     bool Several = MI.isVariadic() && MI.mayLoadOrStore() && !MI.isCall();
-    put({bits({MI.isPHI(), MI.isCall(), MI.isTerminator(), Effects, MI.mayLoad(), MI.mayStore(),
+    put({bits({MI.isPHI(), MI.isCall(), MI.isTerminator(), Effects, MI.mayLoad() && !SetsGe, MI.mayStore() && !SetsGe,
                MI.isDereferenceableInvariantLoad(), MI.isCopy(), MI.isMetaInstruction(),
                MI.isTransient(), MI.isCommutable(), Skippable,
                MI.getOpcode() == TargetOpcode::LOAD_STACK_GUARD, MI.isBranch(MachineInstr::IgnoreBundle),

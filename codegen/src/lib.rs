@@ -14,6 +14,7 @@ pub mod measure;
 pub mod memory;
 pub mod plugin;
 pub mod search;
+mod subtarget;
 pub mod target;
 pub mod trial;
 pub mod version;

@@ -12,6 +12,8 @@ use crate::report::BlockReport;
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 #[non_exhaustive]
 pub enum Transformation {
+    /// The layers of loop nests are merged, by the plan of this rank.
+    Merge(usize),
     /// Loops over constant tables are unrolled.
     Unroll,
     /// Vectors are taken apart.
@@ -35,6 +37,8 @@ pub enum Transformation {
 impl fmt::Display for Transformation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
+            Transformation::Merge(0) => "merged",
+            Transformation::Merge(rank) => return write!(f, "merged-{}", rank + 1),
             Transformation::Unroll => "unrolled",
             Transformation::Scalarise => "scalar",
             Transformation::Widen => "widened",

@@ -52,6 +52,8 @@ pub struct FunctionReport {
     pub lower_bound: BTreeMap<String, u32>,
     /// The linear blocks of the original.
     pub blocks: Vec<BlockReport>,
+    /// The loop nests whose layers were merged.
+    pub nests: Vec<NestReport>,
     /// Every candidate that was compiled.
     pub candidates: Vec<CandidateReport>,
     /// What was not done, and why.
@@ -80,6 +82,34 @@ pub struct BlockReport {
     pub strategy: Option<String>,
     /// The program that the block runs in the end, one assignment a line.
     pub program: Vec<String>,
+}
+
+/// A loop nest, or several in a row, whose layers were merged.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct NestReport {
+    /// Where its first store is in the source.
+    pub location: Option<Location>,
+    /// The elements that it writes.
+    pub elements: usize,
+    /// The tests for overlapping arrays that precede it at run time.
+    pub overlap_tests: usize,
+    /// The size of its new tables of constants.
+    pub table_bytes: usize,
+    /// Its sweeps over memory, in order.
+    pub passes: Vec<PassReport>,
+}
+
+/// One sweep of a merged nest over memory.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct PassReport {
+    /// The layers that it merges. A copy or a scaling counts as one.
+    pub layers: u32,
+    /// The number of its tiles.
+    pub tiles: usize,
+    /// The elements in the largest tile.
+    pub elements: usize,
+    /// The most tiles that run side by side in lanes.
+    pub lanes: u32,
 }
 
 /// One candidate that was compiled.

@@ -11,6 +11,7 @@
 
 mod builder;
 mod construct;
+mod control;
 mod diagnostic;
 mod effects;
 mod function;

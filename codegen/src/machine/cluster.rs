@@ -148,7 +148,12 @@ fn dependences(session: &mut Session, code: &Code, run: Range<u32>) -> Graph {
 fn schedule(Run { graph, instructions, is_load, .. }: &Run, flags: &[u32]) -> Vec<u32> {
     // No instruction has its short encoding while the flags are live, so they are set late and read early.
     let rank = |node: usize| {
-        let touches = |way| instructions[node].operands.iter().any(|it| it.access.contains(way) && flags.contains(&it.register));
+        let touches = |way| {
+            instructions[node]
+                .operands
+                .iter()
+                .any(|it| it.access.contains(way) && flags.contains(&it.register))
+        };
         (if touches(Access::READ) { 0 } else { 1 + u8::from(touches(Access::WRITE)) }, node)
     };
     let mut waiting: Vec<usize> = graph.nodes.iter().map(|node| node.after.len()).collect();
@@ -165,9 +170,11 @@ fn schedule(Run { graph, instructions, is_load, .. }: &Run, flags: &[u32]) -> Ve
     loop {
         let [others, loads] = &ready;
         let previous = order.last().map(|&node| node as usize).filter(|&node| is_load[node]);
-        let continues =
-            |&&(_, load): &&(u8, usize)| previous.is_some_and(|it| !waits_for(&instructions[load], &instructions[it]));
-        let Some(&(_, next)) = loads.iter().take(4).find(continues).or(others.first()).or(loads.first()) else {
+        let continues = |&&(_, load): &&(u8, usize)| {
+            previous.is_some_and(|it| !waits_for(&instructions[load], &instructions[it]))
+        };
+        let Some(&(_, next)) = loads.iter().take(4).find(continues).or(others.first()).or(loads.first())
+        else {
             return order;
         };
         ready[usize::from(is_load[next])].remove(&rank(next));

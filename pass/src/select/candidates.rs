@@ -113,6 +113,11 @@ impl<'a> CandidateSet<'a> {
         self.work < compilations * (f64::from(self.stock.trial.measurement.instructions) + STARTING_WORK)
     }
 
+    /// Allows this many more instructions to be compiled.
+    pub fn extend_budget(&mut self, instructions: f64) {
+        self.work -= instructions;
+    }
+
     /// Compiles a candidate's body with these steps, unless that was done before.
     pub fn measure(&mut self, base: &Candidate, mut steps: Steps) {
         steps.set(Steps::PARK_FP, steps.contains(Steps::PARK) && self.allows_fp_registers);

@@ -7,6 +7,7 @@ mod candidates;
 mod directives;
 mod fault;
 pub mod linking;
+mod nests;
 mod objective;
 mod order;
 mod pins;
@@ -90,6 +91,19 @@ fn optimize(function: Function, setting: Setting, directives: &Directives) -> Op
     if let Some(verdict) = obstacle(function, mode, setting.target) {
         return reporter.keep_original(verdict);
     }
+    let objective = match () {
+        () if directives.no_spill => Objective::NoSpill,
+        () if function.has_attribute("optsize") => Objective::Size,
+        () => Objective::Speed { growth: setting.options.growth },
+    };
+    if mode == Mode::Force || setting.options.stages == Stages::All && objective != Objective::Size {
+        let mut merged = nests::merge(function, setting, &mut reporter);
+        let objective =
+            if mode == Mode::Force && !directives.no_spill { Objective::Forced } else { objective };
+        if let Some(set) = nests::compete(function, &mut merged, setting, objective, &mut reporter) {
+            return reporter.conclude(set);
+        }
+    }
     let survey = find::survey(function);
     reporter.found(&survey);
     let pressure = Pressure::of(function, &setting.target.triple());
@@ -106,11 +120,6 @@ fn optimize(function: Function, setting: Setting, directives: &Directives) -> Op
     if function.verify().is_err() {
         return reporter.keep_original(Verdict::Invalid);
     }
-    let objective = match () {
-        () if directives.no_spill => Objective::NoSpill,
-        () if function.has_attribute("optsize") => Objective::Size,
-        () => Objective::Speed { growth: setting.options.growth },
-    };
     let Some(mut set) = CandidateSet::new(function, setting, objective) else {
         return reporter.keep_original(Verdict::Uncompilable);
     };

@@ -11,7 +11,7 @@ use super::setting::Setting;
 use super::workarounds;
 use crate::find::{Refusal, Survey};
 use crate::host::Reach;
-use crate::report::{CandidateReport, FunctionReport, RefusalReport};
+use crate::report::{CandidateReport, FunctionReport, NestReport, PassReport, RefusalReport};
 
 /// Why a function stays as it is.
 #[derive(Debug, thiserror::Error)]
@@ -115,7 +115,38 @@ impl<'a> Reporter<'a> {
         }
     }
 
-    fn missed(&mut self, at: Option<Value>, kind: &str, reason: &impl ToString) {
+    /// Says which nests the winner merges.
+    pub fn merged(&mut self, nests: Vec<NestReport>) {
+        for nest in &nests {
+            let pass =
+                |pass: &PassReport| format!("{} in tiles of {} x {}", pass.layers, pass.elements, pass.lanes);
+            let passes: Vec<String> = nest.passes.iter().map(pass).collect();
+            let message = format!(
+                "merged the layers of a nest over {} elements, with {} bytes of new tables: {}",
+                nest.elements,
+                nest.table_bytes,
+                passes.join(", then ")
+            );
+            let at = self
+                .function
+                .instructions()
+                .find(|it| it.location().is_some_and(|place| nest.location == Some(place)));
+            self.function.diagnose(Severity::Done, at, "Merged", &message);
+        }
+        self.report.nests = nests;
+    }
+
+    /// Says why none of the merged candidates in `set` is kept.
+    pub fn lost_nests(&mut self, set: &CandidateSet) {
+        let reason = match (set.leader(), set.dropped.first()) {
+            (Some(best), _) => change(&set.stock.trial.measurement, &best.trial.measurement),
+            (None, Some(dropped)) => dropped.breach.to_string(),
+            (None, None) => "the back end rejects them".to_owned(),
+        };
+        self.missed(None, "NestLost", &format!("the merged nests do not beat the original: {reason}"));
+    }
+
+    pub fn missed(&mut self, at: Option<Value>, kind: &str, reason: &impl ToString) {
         if self.function.remarks_wanted() {
             self.function.diagnose(Severity::Missed, at, kind, &reason.to_string());
         }

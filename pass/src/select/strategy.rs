@@ -101,11 +101,16 @@ pub fn run(set: &mut CandidateSet, mut rewrites: Vec<Candidate>, force: bool, pr
     }
     rewrites.retain(|candidate| set.prepare(candidate));
     bases.extend(rewrites);
+    search(set, &bases, pressure);
+}
+
+/// Compiles each of these bodies, and the best with further plans or orders.
+pub fn search(set: &mut CandidateSet, bases: &[Candidate], pressure: Pressure) {
     let setting = set.setting;
     let backed = setting.host.reach == Reach::BackEnd && setting.target.optimizes();
     let orders = setting.options.stages >= Stages::Order;
     if let Some(family) = setting.family().filter(|_| backed && orders) {
-        return try_plans(set, &bases, family, pressure);
+        return try_plans(set, bases, family, pressure);
     }
     bases.iter().for_each(|base| set.measure(base, NONE));
     if orders {

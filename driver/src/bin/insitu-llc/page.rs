@@ -2,7 +2,7 @@
 
 use std::slice;
 
-use insitu::report::{BlockReport, FunctionReport, RefusalReport, Report};
+use insitu::report::{BlockReport, FunctionReport, NestReport, RefusalReport, Report};
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use crate::chart;
@@ -126,12 +126,34 @@ fn details(index: usize, function: &FunctionReport) -> Markup {
             @for class in Class::all(function) {
                 (chart::draw(&class, function.lower_bound.get(class.name).copied()))
             }
+            @if !function.nests.is_empty() {
+                h3 { "Merged nests" }
+                @for merged in &function.nests { (nest(merged)) }
+            }
             @if !function.blocks.is_empty() {
                 h3 { "Linear blocks" }
                 @for found in &function.blocks { (block(found, function.blocks.len() == 1)) }
             }
             @if !function.refusals.is_empty() { (refusals(&function.refusals)) }
             @if !function.candidates.is_empty() { (candidates(function)) }
+        }
+    }
+}
+
+fn nest(nest: &NestReport) -> Markup {
+    html! {
+        details open {
+            summary {
+                b { (nest.elements) " elements" } ", " (nest.table_bytes) " bytes of new tables, "
+                (nest.overlap_tests) " overlap tests"
+                @if let Some(location) = &nest.location { span.faint { " at " (location) } }
+            }
+            div.scroll { table {
+                thead { tr { th { "pass" } th { "layers" } th { "tiles" } th { "elements in a tile" } th { "lanes" } } }
+                @for (index, pass) in nest.passes.iter().enumerate() {
+                    tr { td { (index + 1) } td { (pass.layers) } td { (pass.tiles) } td { (pass.elements) } td { (pass.lanes) } }
+                }
+            } }
         }
     }
 }

@@ -1,0 +1,12 @@
+//! Writes a plan as LLVM IR.
+//!
+//! `splice` puts the new code beside the old, `loops` builds the loops and their pointers, and `vectors` and
+//! `words` build the instructions of a body from the single operations of `operation`.
+
+mod loops;
+mod operation;
+mod splice;
+mod vectors;
+mod words;
+
+pub use splice::{Mapping, Site, Table};

@@ -1,0 +1,178 @@
+//! Puts the new code of a region beside the old, in a clone of the function.
+//!
+//! The block in front of the region leads to the new code, or to the old if an overlap test fails. Both end in one
+//! block, whose phis hold every value that is used later. The old code stays until the checker has run both.
+
+use insitu_codegen::ir::{BasicBlock, Builder, Function, IntPredicate, Opcode, Value};
+use rustc_hash::FxHashMap;
+
+use super::loops::{self, Surroundings};
+use crate::code::Packing;
+use crate::cost::Kernel;
+use crate::plan::Plan;
+use crate::processor::Processor;
+use crate::region::{Region, exported};
+use crate::roll::TABLE_ALIGNMENT;
+use crate::trace::{Base, Export, Overlap};
+
+/// How much likelier it is that arrays are apart than that they overlap.
+const APART_WEIGHT: u32 = 1 << 20;
+
+/// For each value of a function, the same value of its clone.
+pub struct Mapping(FxHashMap<Value, Value>);
+
+impl Mapping {
+    pub fn new(original: Function, clone: Function) -> Self {
+        let values = |function: Function| function.arguments().into_iter().chain(function.instructions());
+        Mapping(values(original).zip(values(clone)).collect())
+    }
+
+    pub fn of(&self, value: Value) -> Value {
+        self.0.get(&value).copied().unwrap_or(value)
+    }
+
+    /// The block of the clone that ends as `block` does.
+    fn block(&self, block: BasicBlock) -> Option<BasicBlock> {
+        self.of(block.terminator()?).block()
+    }
+
+    /// Gives each branch of a region, in the clone, the weights that its trace found.
+    pub fn weigh_branches(&self, region: &Region) {
+        for (block, taken) in &region.blocks[..region.blocks.len() - 1] {
+            if let Some(block) = self.block(*block).filter(|_| taken.len() > 1) {
+                block.set_branch_weights(taken);
+            }
+        }
+    }
+}
+
+/// A table of constants, which leaves its module when dropped unless code refers to it then.
+#[derive(Debug)]
+pub struct Table(Value);
+
+impl Drop for Table {
+    fn drop(&mut self) {
+        self.0.erase_symbol();
+    }
+}
+
+/// The blocks of a clone at which a region's old and new code part and meet.
+pub struct Site {
+    /// It ends where the region begins.
+    pub fork: BasicBlock,
+    /// The first block of the old code.
+    pub old: BasicBlock,
+    pub join: BasicBlock,
+}
+
+impl Site {
+    /// Makes the region begin and end with a block.
+    pub fn new(region: &Region, mapping: &Mapping) -> Self {
+        let start = mapping.of(region.start);
+        let fork = start.block().expect("a region begins at an instruction");
+        Site { fork, old: start.split_block(), join: mapping.of(region.stop.at).split_block() }
+    }
+
+    /// Emits a plan. This fails if later code needs a value that only the old code computes.
+    pub fn emit(
+        &self,
+        region: &Region,
+        plan: &Plan,
+        mapping: &Mapping,
+        processor: &Processor,
+        tables: &mut Vec<Table>,
+    ) -> Option<()> {
+        let defined: Vec<_> =
+            region.defined.iter().map(|&(value, export)| (mapping.of(value), export)).collect();
+        let exports = exported(&defined, mapping.of(region.start), self.join.instructions()[0])?;
+        self.fork.terminator()?.erase();
+        let builder = Builder::at_end(self.fork);
+        let stores = defined.iter().map(|&(value, _)| value).filter(|value| value.is(Opcode::Store));
+        stores.take(1).for_each(|store| builder.locate_as(store));
+
+        let is_needed = |base: usize| {
+            let is_exported = |(_, export): &(_, _)| matches!(export, Some(Export::Address(at)) if at.base as usize == base);
+            !region.extents[base].offsets.is_empty() || exports.iter().any(is_exported)
+        };
+        let bases = region
+            .bases
+            .iter()
+            .enumerate()
+            .map(|(index, base)| is_needed(index).then(|| pointer(&builder, base, mapping)));
+        let outers = region.outers.iter().map(|&(value, lane)| (mapping.of(value), lane)).collect();
+        let around = Surroundings {
+            builder: &builder,
+            processor,
+            bases: bases.collect(),
+            extents: &region.extents,
+            outers,
+        };
+        region.guards.iter().try_for_each(|guard| self.guard(guard, &around))?;
+        let entry = builder.new_block();
+        builder.br(entry);
+        builder.position_at_end(entry);
+        for kernel in plan.passes.iter().flat_map(|pass| &pass.kernels) {
+            let table = table(kernel, &builder);
+            tables.extend(table.map(Table));
+            loops::emit(kernel, table, &around);
+        }
+
+        let mut copies: Vec<(Value, Value)> = Vec::new();
+        for (value, export) in exports {
+            let copy = match export {
+                Some(Export::Constant(bits)) => value.ty().const_bits(bits),
+                Some(Export::Address(at)) => {
+                    let address = around.advanced(around.bases[at.base as usize]?, at.offset);
+                    if value.ty().is_pointer() {
+                        address
+                    } else {
+                        builder.cast(Opcode::PtrToInt, address, value.ty())
+                    }
+                }
+                None => builder.clone_instruction(value, |operand| {
+                    copies.iter().find(|&&(old, _)| old == operand).map_or(operand, |&(_, new)| new)
+                }),
+            };
+            copies.push((value, copy));
+        }
+        builder.br(self.join);
+        copies.into_iter().for_each(|(value, copy)| value.add_definition(builder.current_block(), copy));
+        let old_blocks: Vec<_> =
+            region.blocks.iter().filter_map(|&(block, _)| mapping.block(block)).collect();
+        entry.instructions()[0].forget_variables_of(&old_blocks[..old_blocks.len() - 1]);
+        Some(())
+    }
+
+    /// Goes to the old code if the distance between two bases is one at which their extents overlap.
+    fn guard(&self, guard: &Overlap, around: &Surroundings) -> Option<()> {
+        let (builder, size) = (around.builder, around.builder.target_module().size_type());
+        let number = |base: u32| Some(builder.cast(Opcode::PtrToInt, around.bases[base as usize]?, size));
+        let distance = builder.binary(Opcode::Sub, number(guard.to)?, number(guard.from)?);
+        let beyond = builder.binary(Opcode::Add, distance, size.const_int(-guard.distances.start as u128));
+        let length = size.const_int((guard.distances.end - guard.distances.start) as u128);
+        let (test, next) = (builder.current_block(), builder.new_block());
+        builder.cond_br(builder.icmp(IntPredicate::ULT, beyond, length), self.old, next);
+        test.set_branch_weights(&[1, APART_WEIGHT]);
+        builder.position_at_end(next);
+        Some(())
+    }
+}
+
+fn pointer(builder: &Builder, base: &Base, mapping: &Mapping) -> Value {
+    base.terms.iter().fold(mapping.of(base.root), |pointer, &(index, factor)| {
+        let bytes = builder.binary(Opcode::Mul, mapping.of(index), index.ty().const_int(factor as u128));
+        builder.gep(index.ty().sibling_integer(8), pointer, bytes)
+    })
+}
+
+fn table(kernel: &Kernel, builder: &Builder) -> Option<Value> {
+    let (module, bytes) = (builder.target_module(), &kernel.rolled.table);
+    let entries: Vec<Value> = bytes.iter().map(|&byte| module.int_type(8).const_int(byte.into())).collect();
+    let table = (!bytes.is_empty()).then(|| module.add_table("insitu.nest", module.int_type(8), &entries))?;
+    table.state_alignment(if kernel.rolled.code.packing == Packing::Vector {
+        TABLE_ALIGNMENT as u32
+    } else {
+        8
+    });
+    Some(table)
+}

@@ -1,0 +1,224 @@
+//! Builds every pass that a plan could use: for each range of layers, the loops over its classes of tiles.
+
+use std::ops::RangeInclusive;
+use std::rc::Rc;
+
+use insitu_codegen::machine::Family;
+
+use crate::body::{Body, PassContext, Tables};
+use crate::code::{Code, Packing};
+use crate::cost::{BYTE_PRICE, Estimate, Kernel, SPILL_PRICES};
+use crate::lanes::spread;
+use crate::narrow::{Preferences, narrow};
+use crate::processor::Processor;
+use crate::tile::{Class, Flow, Layers, Tile, partition, skew};
+
+/// The most layers in a pass, copies included, and the most classes of tiles.
+const MOST_LAYERS: u32 = 12;
+const MOST_CLASSES: usize = 24;
+
+/// A body with fewer instructions is repeated within its loop, up to `MOST_REPEATS` times.
+const SMALL_BODY: f64 = 40.0;
+const MOST_REPEATS: usize = 8;
+
+/// How many stores of its last layer a skewed tile may finish.
+const SKEWED_WIDTHS: [usize; 3] = [2, 4, 8];
+
+/// Some layers that run as one sweep over memory.
+pub struct Pass {
+    pub layers: RangeInclusive<u32>,
+    pub tiles: usize,
+    /// The cells of the largest tile.
+    pub cells: usize,
+    pub kernels: Vec<Kernel>,
+    pub estimate: Estimate,
+}
+
+fn total(kernels: &[Kernel]) -> Estimate {
+    kernels.iter().map(|kernel| kernel.estimate).sum()
+}
+
+pub struct Planner<'a> {
+    pub flow: &'a Flow,
+    pub layers: &'a Layers,
+    pub processor: &'a Processor,
+    /// The room for a whole plan.
+    pub bytes: usize,
+}
+
+impl Planner<'_> {
+    /// Every pass that can be built: one list with scalar tiles alone, and one that may use lanes.
+    pub fn all_passes(&self) -> [Vec<Rc<Pass>>; 2] {
+        let Processor { vector, unaligned, .. } = *self.processor;
+        let wide = if vector > 0 { Some(Packing::Vector) } else { unaligned.then_some(Packing::Word) };
+        let (mut scalar, mut packed) = (Vec::new(), Vec::new());
+        let mut is_reached = vec![false; self.layers.count() as usize + 1];
+        is_reached[0] = true;
+        for first in 1..=self.layers.count() {
+            let mut failures = 0;
+            for last in first..=self.layers.count().min(first + MOST_LAYERS - 1) {
+                // Where the source goes to and fro between two arrays, only every other range of layers works.
+                if failures == 2 || !is_reached[first as usize - 1] {
+                    break;
+                }
+                let tilings = self.tilings(first..=last);
+                failures = if tilings.is_empty() { failures + 1 } else { 0 };
+                for classes in tilings {
+                    for tables in [Tables::New, Tables::Reused] {
+                        let context = PassContext { flow: self.flow, layers: first..=last, tables };
+                        let Some([plain, in_lanes]) = self.passes(&context, &classes, wide) else { break };
+                        let table_bytes = plain.estimate.table_bytes.max(in_lanes.estimate.table_bytes);
+                        is_reached[last as usize] = true;
+                        packed.extend([in_lanes, Rc::clone(&plain)]);
+                        scalar.push(plain);
+                        if table_bytes <= self.bytes / 8 {
+                            break;
+                        }
+                    }
+                }
+            }
+        }
+        [scalar, packed]
+    }
+
+    /// The ways to cut some layers into tiles that the registers can about hold.
+    fn tilings(&self, range: RangeInclusive<u32>) -> Vec<Vec<Class>> {
+        let Processor { integer_registers, float_registers, .. } = *self.processor;
+        let most_cells = integer_registers.max(float_registers).next_power_of_two() as usize;
+        let is_single = range.start() == range.end();
+        let fits = |classes: &Vec<Class>| {
+            classes.len() <= MOST_CLASSES
+                && (is_single || classes.iter().all(|class| class.cells <= most_cells))
+        };
+        match partition(self.flow, self.layers, range.clone()) {
+            Some(classes) => Some(classes).into_iter().filter(fits).collect(),
+            None => {
+                let skewed = |&width: &usize| skew(self.flow, self.layers, range.clone(), width).filter(fits);
+                SKEWED_WIDTHS.iter().map_while(skewed).collect()
+            }
+        }
+    }
+
+    /// A pass with scalar tiles, and the same pass with each class in lanes where that is faster.
+    fn passes(
+        &self,
+        context: &PassContext,
+        classes: &[Class],
+        wide: Option<Packing>,
+    ) -> Option<[Rc<Pass>; 2]> {
+        let (mut plain, mut in_lanes) = (Vec::new(), Vec::new());
+        for class in classes {
+            let scalar = self.scalar_kernels(context, class, &class.tiles)?;
+            let packed = wide
+                .filter(|_| !class.is_ordered)
+                .and_then(|packing| self.packed_kernels(context, class, packing));
+            let cost = |kernels: &[Kernel]| total(kernels).price(SPILL_PRICES[0], BYTE_PRICE);
+            in_lanes.extend(
+                packed.filter(|packed| cost(packed) < cost(&scalar)).unwrap_or_else(|| scalar.clone()),
+            );
+            plain.extend(scalar);
+        }
+        Some([plain, in_lanes].map(|kernels| {
+            Rc::new(Pass {
+                layers: context.layers.clone(),
+                tiles: classes.iter().map(|class| class.tiles.len()).sum(),
+                cells: classes.iter().map(|class| class.cells).max().unwrap_or(0),
+                estimate: total(&kernels),
+                kernels,
+            })
+        }))
+    }
+
+    fn kernel(
+        &self,
+        context: &PassContext,
+        tiles: &[Tile],
+        class: &Class,
+        packing: Packing,
+        lanes: u32,
+    ) -> Option<Kernel> {
+        let Processor { family, word, .. } = *self.processor;
+        let high_halves_from = match (packing, family) {
+            (Packing::Vector, Family::X86) => Some(16),
+            (Packing::Scalar, Family::RiscV | Family::AArch64) => Some(word),
+            _ => None,
+        };
+        let preferences = Preferences {
+            high_halves_from,
+            recomputes_low_halves: packing == Packing::Vector || high_halves_from == Some(32),
+        };
+        // Small tiles come joined, several in one.
+        let is_stored = class.is_stored.repeat(tiles[0].len() / class.is_stored.len());
+        let body = narrow(&Body::new(context, tiles, &is_stored)?, preferences);
+        let code = Code { is_ordered: class.is_ordered, ..spread(&body, self.flow, packing, lanes) };
+        let is_allowed = packing != Packing::Vector || self.processor.integer_vectors || code.has_floats();
+        is_allowed.then(|| Kernel::new(code, self.flow, self.processor))
+    }
+
+    /// A loop over single tiles, or over several at a time if they are small.
+    fn scalar_kernels(&self, context: &PassContext, class: &Class, tiles: &[Tile]) -> Option<Vec<Kernel>> {
+        if tiles.is_empty() {
+            return Some(Vec::new());
+        }
+        let single = self.kernel(context, tiles, class, Packing::Scalar, 1)?;
+        let size = single.estimate.work / tiles.len() as f64;
+        let mut best = vec![single];
+        let repeats = ((SMALL_BODY / size) as usize + 1)
+            .next_power_of_two()
+            .min(MOST_REPEATS)
+            .min(1 << tiles.len().ilog2());
+        if size < SMALL_BODY && repeats > 1 && !class.is_ordered {
+            let (whole, left) = self.chunks(class, tiles, repeats);
+            let joined: Vec<Tile> = whole.chunks(repeats).map(<[Tile]>::concat).collect();
+            let repeated = self.kernel(context, &joined, class, Packing::Scalar, 1);
+            let rest = (!left.is_empty()).then(|| self.kernel(context, &left, class, Packing::Scalar, 1));
+            let cost = |kernels: &[Kernel]| total(kernels).price(2.0, 3.0 * BYTE_PRICE);
+            let kernels = [repeated].into_iter().chain(rest).collect::<Option<Vec<_>>>();
+            best = kernels.filter(|kernels| cost(kernels) < cost(&best)).unwrap_or(best);
+        }
+        Some(best)
+    }
+
+    /// Loops over as many tiles at a time as there are lanes, then over half as many of those that are left.
+    fn packed_kernels(&self, context: &PassContext, class: &Class, packing: Packing) -> Option<Vec<Kernel>> {
+        let stored = class.tiles[0].iter().zip(&class.is_stored).filter(|&(_, &is_stored)| is_stored);
+        let mut widths =
+            stored.filter_map(|(&id, _)| self.flow[id].value).map(|value| self.flow.graph.width(value));
+        let width = widths
+            .try_fold(8, |widest, width| matches!(width, 8 | 16 | 32 | 64).then(|| width.max(widest)))?;
+        let (most_bits, least_bits) = match packing {
+            Packing::Vector => (self.processor.vector, 64),
+            _ => (self.processor.word.min(32), 32),
+        };
+        let (mut kernels, mut left) = (Vec::new(), class.tiles.clone());
+        let mut lanes = most_bits / width;
+        while lanes > 1 && lanes * width >= least_bits {
+            let whole;
+            (whole, left) = self.chunks(class, &left, lanes as usize);
+            if !whole.is_empty() {
+                kernels.push(self.kernel(context, &whole, class, packing, lanes)?);
+            }
+            lanes /= 2;
+        }
+        (!kernels.is_empty()).then_some(())?;
+        kernels.extend(self.scalar_kernels(context, class, &left)?);
+        Some(kernels)
+    }
+
+    /// Divides tiles into those that make whole chunks of `size` and those that are left. If they lie in rows that
+    /// are longer than a chunk, no chunk spans two rows.
+    fn chunks(&self, class: &Class, tiles: &[Tile], size: usize) -> (Vec<Tile>, Vec<Tile>) {
+        let step = |pair: &[Tile]| {
+            class.anchor(&pair[1], self.flow).offset - class.anchor(&pair[0], self.flow).offset
+        };
+        let row = 1 + tiles.windows(2).take_while(|pair| step(pair) == step(tiles)).count();
+        let row = if row > size && tiles.len().is_multiple_of(row) { row } else { tiles.len().max(1) };
+        let (mut whole, mut left) = (Vec::new(), Vec::new());
+        for row in tiles.chunks(row) {
+            let (first, last) = row.split_at(row.len() - row.len() % size);
+            whole.extend_from_slice(first);
+            left.extend_from_slice(last);
+        }
+        (whole, left)
+    }
+}

@@ -1,0 +1,87 @@
+//! Chooses where the passes begin and end: a shortest path through the layers, whose edges are the passes that
+//! can be built.
+
+use std::rc::Rc;
+
+use crate::cost::{BYTE_PRICE, Estimate, SPILL_PRICES};
+use crate::passes::{Pass, Planner};
+use crate::processor::Processor;
+use crate::refusal::Reason;
+use crate::tile::{Flow, Layers};
+
+/// A plan that is this many times as slow as the best, by the estimate, is not worth compiling.
+const HOPELESS: f64 = 1.3;
+/// The same for a plan with scalars against one with lanes, or the other way round.
+const HOPELESS_OTHERWISE: f64 = 2.0;
+
+/// Sizes that differ by less count as equal, which bounds the number of plans.
+const BYTE_STEP: usize = 64;
+
+#[derive(Clone)]
+pub struct Plan {
+    pub passes: Vec<Rc<Pass>>,
+    pub estimate: Estimate,
+}
+
+impl Plan {
+    fn price(&self, spill: f64) -> f64 {
+        self.estimate.price(spill, BYTE_PRICE)
+    }
+
+    fn is(&self, other: &Plan) -> bool {
+        let outline = |pass: &Rc<Pass>| (pass.layers.clone(), pass.estimate.bytes());
+        self.passes.iter().map(outline).eq(other.passes.iter().map(outline))
+    }
+}
+
+/// The plans of at most `bytes` bytes that are worth compiling, the best first.
+pub fn plans(flow: &Flow, processor: &Processor, bytes: usize) -> Result<Vec<Plan>, Reason> {
+    let mut found: Vec<Plan> = Vec::new();
+    let mut smallest = None;
+    for layers in Layers::alternatives(flow) {
+        for passes in (Planner { flow, layers: &layers, processor, bytes }).all_passes() {
+            for spill in SPILL_PRICES {
+                let choices = shortest_paths(&passes, layers.count(), spill);
+                smallest =
+                    choices.first().map(|plan| plan.estimate.bytes()).into_iter().chain(smallest).min();
+                // The estimate of bytes may be low, so a plan that nearly fills the room gets a smaller rival.
+                for room in [bytes, bytes / 4 * 3] {
+                    let fitting = choices.iter().rfind(|plan| plan.estimate.bytes() <= room);
+                    found.extend(fitting.filter(|plan| !found.iter().any(|known| known.is(plan))).cloned());
+                }
+            }
+        }
+    }
+    let rank = |plan: &Plan| plan.price(1.5);
+    found.sort_by(|a, b| rank(a).total_cmp(&rank(b)));
+    let best = found.first().map(rank).ok_or(smallest.map_or(Reason::NoLayers, Reason::Growth))?;
+    // The estimate compares lanes with scalars less well than it compares sizes of tiles, so both get a trial.
+    let has_lanes = |plan: &Plan| {
+        plan.passes.iter().flat_map(|pass| &pass.kernels).any(|each| each.rolled.code.lanes > 1)
+    };
+    let other =
+        found.iter().position(|plan| has_lanes(plan) != has_lanes(&found[0])).map(|at| found.remove(at));
+    found.retain(|plan| rank(plan) <= HOPELESS * best);
+    found.splice(1..1, other.filter(|plan| rank(plan) <= HOPELESS_OTHERWISE * best));
+    Ok(found)
+}
+
+/// The plans that no other beats in both size and price, from the smallest to the cheapest. `passes` are in the
+/// order of their first layers.
+fn shortest_paths(passes: &[Rc<Pass>], layers: u32, spill: f64) -> Vec<Plan> {
+    let mut best: Vec<Vec<Plan>> = vec![Vec::new(); layers as usize + 1];
+    best[0].push(Plan { passes: Vec::new(), estimate: Estimate::default() });
+    for pass in passes {
+        let extended = |plan: &Plan| Plan {
+            passes: plan.passes.iter().chain([pass]).cloned().collect(),
+            estimate: [plan.estimate, pass.estimate].into_iter().sum(),
+        };
+        let longer: Vec<Plan> = best[*pass.layers.start() as usize - 1].iter().map(extended).collect();
+        let known = &mut best[*pass.layers.end() as usize];
+        known.extend(longer);
+        let size = |plan: &Plan| plan.estimate.bytes() / BYTE_STEP;
+        known.sort_by(|a, b| size(a).cmp(&size(b)).then(a.price(spill).total_cmp(&b.price(spill))));
+        known.dedup_by(|larger, smaller| larger.price(spill) >= smaller.price(spill));
+    }
+    best.pop().unwrap_or_default()
+}

@@ -1,0 +1,91 @@
+//! Why a nest is left as it is, and what would change that.
+
+use insitu_codegen::ir::Value;
+
+/// The cause of a refusal. Its text gives the cure as well, where there is one.
+#[derive(Clone, PartialEq, Eq, Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Reason {
+    /// A branch depends on an argument or on other code's results.
+    #[error("the size is not a constant: make it one, or inline the function where it is one")]
+    UnknownSize,
+    /// A branch depends on what the nest loads.
+    #[error(
+        "a branch depends on what the nest reads from memory: keep sizes in constants, and choose between data \
+         with a mask or a conditional expression"
+    )]
+    BranchOnData,
+    /// An address is not a fixed distance from a pointer.
+    #[error(
+        "an address is not known at compile time: make strides and index tables constant, and load pointers \
+         before the nest"
+    )]
+    UnknownAddress,
+    /// The nest calls a function that the module only declares.
+    #[error("{0} is in another file: use -flto or make it inline")]
+    ExternalCall(String),
+    /// The nest calls a function of the mathematical library.
+    #[error("{0} is called inside the nest: take the coefficients from a table")]
+    LibraryCall(String),
+    /// The nest calls a function of the module.
+    #[error("{0} is not inlined: mark it always_inline")]
+    Call(String),
+    /// The nest has a volatile or atomic access.
+    #[error("a volatile or atomic access must keep its place: work on a plain copy")]
+    Volatile,
+    /// A loop has `#pragma nounroll`.
+    #[error("a loop is kept, as #pragma nounroll or -fno-unroll-loops asks")]
+    NoUnroll,
+    /// The tracer does not model an instruction.
+    #[error("{0} is not supported in a nest")]
+    Unsupported(String),
+    /// The trace is too long.
+    #[error("the nest executes more than {0} operations: move the transform to a function of its own")]
+    TooLong(usize),
+    /// Moving a float between registers, lanes and memory could change it.
+    #[error("this processor rounds floats differently in registers, vectors and memory")]
+    Rounding,
+    /// The same bytes are computed with at several widths.
+    #[error("the same bytes are computed with at different widths: use one element type")]
+    MixedWidths,
+    /// The graph does not fall into layers of small tiles.
+    #[error("the results depend on one another in a chain, and do not fall into layers of small tiles")]
+    NoLayers,
+    /// There is too little to merge.
+    #[error("merging would save too little: the nest has too few layers that mix its elements")]
+    NoGain,
+    /// Every plan is too large.
+    #[error("the merged code and its tables need about {0} bytes: raise -insitu-growth")]
+    Growth(usize),
+}
+
+impl Reason {
+    /// The name of the remark.
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Reason::UnknownSize => "NestSize",
+            Reason::BranchOnData => "NestBranch",
+            Reason::UnknownAddress => "NestAddress",
+            Reason::ExternalCall(_) | Reason::LibraryCall(_) | Reason::Call(_) => "NestCall",
+            Reason::Volatile => "NestVolatile",
+            Reason::NoUnroll => "NestNoUnroll",
+            Reason::Unsupported(_) => "NestUnsupported",
+            Reason::TooLong(_) => "NestTooLong",
+            Reason::Rounding => "NestRounding",
+            Reason::MixedWidths => "NestWidths",
+            Reason::NoLayers => "NestNoLayers",
+            Reason::NoGain => "NestNoGain",
+            Reason::Growth(_) => "NestGrowth",
+        }
+    }
+}
+
+/// A nest that was turned away.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("the layers of this loop nest are not merged: {reason}")]
+pub struct Refusal {
+    /// Why.
+    pub reason: Reason,
+    /// The instruction at fault, or the nest's first branch.
+    pub at: Value,
+}

@@ -1,0 +1,116 @@
+//! Divides the memory of a trace into cells: the largest pieces that every access takes whole.
+
+use std::ops::Range;
+
+use rustc_hash::FxHashSet;
+
+use crate::refusal::Reason;
+use crate::trace::{Address, Event, Place};
+
+/// How often cuts are passed along copies before that is given up.
+const MOST_ROUNDS: usize = 8;
+
+/// What a nest does with the memory at one base.
+#[derive(Clone, Debug, Default)]
+pub struct Extent {
+    /// From the first byte that it accesses to the last.
+    pub offsets: Range<i64>,
+    pub is_written: bool,
+    /// The best alignment that any access promises, and the offset of that access.
+    alignment: u32,
+    aligned_offset: i64,
+}
+
+impl Extent {
+    /// The alignment of the address at `offset`, and of those at multiples of `step` from it.
+    pub fn alignment(&self, offset: i64, step: i64) -> u32 {
+        1 << (i64::from(self.alignment) | (offset - self.aligned_offset) | step).trailing_zeros()
+    }
+
+    fn add(&mut self, place: Place, writes: bool) {
+        let new = place.offsets();
+        let old = if self.offsets.is_empty() { &new } else { &self.offsets };
+        self.offsets = old.start.min(new.start)..old.end.max(new.end);
+        self.is_written |= writes;
+        if place.alignment > self.alignment {
+            (self.alignment, self.aligned_offset) = (place.alignment, new.start);
+        }
+    }
+}
+
+pub struct Cells {
+    /// The addresses at which a cell begins or ends.
+    cuts: FxHashSet<Address>,
+    pub extents: Vec<Extent>,
+}
+
+impl Cells {
+    /// Bytes that are only copied or filled are cut into words of `word` bytes.
+    pub fn new(events: &[Event], bases: usize, word: u32) -> Result<Self, Reason> {
+        let mut cells = Cells { cuts: FxHashSet::default(), extents: vec![Extent::default(); bases] };
+        let (mut copies, mut bulk) = (Vec::new(), Vec::new());
+        for event in events {
+            match *event {
+                Event::Load(place, _) => cells.add(place, false),
+                Event::Store(place, _) => cells.add(place, true),
+                Event::Fill(place, _) => {
+                    cells.add(place, true);
+                    bulk.push(place);
+                }
+                Event::Copy { to, from } => {
+                    cells.add(to, true);
+                    cells.add(from, false);
+                    copies.push((to, from));
+                    bulk.push(to);
+                }
+                Event::Discard(_) => {}
+            }
+        }
+        for _ in 0..MOST_ROUNDS {
+            let before = cells.cuts.len();
+            for &(to, from) in copies.iter().chain(copies.iter().rev()) {
+                cells.pass_on(from, to);
+                cells.pass_on(to, from);
+            }
+            if cells.cuts.len() == before {
+                bulk.iter().for_each(|&place| cells.cut_into_words(place, word));
+            }
+            if cells.cuts.len() == before {
+                return Ok(cells);
+            }
+        }
+        Err(Reason::MixedWidths)
+    }
+
+    fn add(&mut self, place: Place, writes: bool) {
+        self.cuts.extend([place.address, place.address.plus(place.bytes.into())]);
+        self.extents[place.address.base as usize].add(place, writes);
+    }
+
+    fn pass_on(&mut self, from: Place, to: Place) {
+        let distances =
+            (1..from.bytes.into()).filter(|&distance| self.cuts.contains(&from.address.plus(distance)));
+        let cuts: Vec<_> = distances.map(|distance| to.address.plus(distance)).collect();
+        self.cuts.extend(cuts);
+    }
+
+    fn cut_into_words(&mut self, place: Place, word: u32) {
+        let pieces: Vec<_> =
+            self.pieces(place).filter(|piece| !matches!(piece.bytes, 1 | 2 | 4 | 8)).collect();
+        for piece in pieces {
+            let step = 1 << (piece.bytes | word).trailing_zeros();
+            self.cuts
+                .extend((0..piece.bytes).step_by(step).map(|distance| piece.address.plus(distance.into())));
+        }
+    }
+
+    /// The cells of an access, from the lowest.
+    pub fn pieces(&self, place: Place) -> impl Iterator<Item = Place> {
+        let is_cut =
+            move |&end: &u32| end == place.bytes || self.cuts.contains(&place.address.plus(end.into()));
+        (1..=place.bytes).filter(is_cut).scan(0, move |start, end| {
+            let start = std::mem::replace(start, end);
+            Some(Place { address: place.address.plus(start.into()), bytes: end - start, ..place })
+        })
+    }
+}

@@ -25,7 +25,7 @@ mod split;
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 
-pub use program::{Assignment, Counts, Program};
+pub use program::{Assignment, Counts, Permuted, Program};
 
 use crate::search::Random;
 

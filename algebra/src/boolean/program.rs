@@ -43,10 +43,7 @@ impl Program {
 
     /// Checks that this program computes `table`, by running it on every input.
     pub fn check(&self, table: &Table) -> Result<(), Error> {
-        (0..).zip(table.images()).try_for_each(|(input, &expected)| match self.run(input) {
-            found if found == expected => Ok(()),
-            found => Err(Error::Mismatch { input, found, expected }),
-        })
+        agrees(table, |input| self.run(input))
     }
 
     /// The program of the inverse map. Every assignment of a bijection adds to its target something that does
@@ -71,4 +68,44 @@ impl Program {
         let counts = self.counts();
         (counts.xors + counts.ands, counts.assignments)
     }
+}
+
+/// A program whose outputs may end in any registers.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Permuted {
+    /// The assignments.
+    pub program: Program,
+    /// The register in which each output ends.
+    pub outputs: Vec<usize>,
+}
+
+impl From<Program> for Permuted {
+    fn from(program: Program) -> Self {
+        Self { outputs: (0..program.bits).collect(), program }
+    }
+}
+
+impl Permuted {
+    /// Whether some output `i` ends outside register `i`.
+    pub fn is_permuted(&self) -> bool {
+        !self.outputs.iter().copied().eq(0..self.outputs.len())
+    }
+
+    /// The image of one input.
+    pub fn run(&self, input: State) -> State {
+        let state = self.program.run(input);
+        self.outputs.iter().enumerate().map(|(output, register)| (state >> register & 1) << output).sum()
+    }
+
+    /// Checks that this program computes `table`, by running it on every input.
+    pub fn check(&self, table: &Table) -> Result<(), Error> {
+        agrees(table, |input| self.run(input))
+    }
+}
+
+fn agrees(table: &Table, run: impl Fn(State) -> State) -> Result<(), Error> {
+    (0..).zip(table.images()).try_for_each(|(input, &expected)| match run(input) {
+        found if found == expected => Ok(()),
+        found => Err(Error::Mismatch { input, found, expected }),
+    })
 }

@@ -115,6 +115,17 @@ pub enum Problem {
     /// This register holds nothing yet.
     #[error("x{0} is not an input, and is read before it is written")]
     Undefined(usize),
+    /// This variable of a program has no value.
+    #[error("`{0}` is not an input, and is needed before it is assigned")]
+    Unassigned(String),
+    /// Something stands here that would change the meaning and is not applied.
+    #[error("`{what}` cannot be read: {why}")]
+    Unsupported {
+        /// The function, operator or argument.
+        what: String,
+        /// The reason, or what to write instead.
+        why: &'static str,
+    },
     /// The entries are no table of a Boolean map.
     #[error(transparent)]
     Table(crate::boolean::Error),

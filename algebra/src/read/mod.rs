@@ -1,35 +1,50 @@
 //! Reading matrices, tables and programs as people have them.
 //!
-//! Bytes are decoded and cut into tokens (`source`). A matrix is then a `sparse` file or a `grid` of rows, with
-//! or without `brackets`. Whatever could be read in two ways is refused, with its line and column.
+//! Bytes are decoded (`source`) and cut into tokens (`token`). A matrix is then a `sparse` file or a `dense` one.
+//! The latter loses what a system printed around it (`printout`) and its `heading`, and one grammar (`parser`)
+//! evaluates the rest. Nothing that may change the matrix is dropped: it is applied, or refused by name with its
+//! line and column. Where a file can be read in two ways, a [`Note`] says which was taken.
 //!
 //! ```
 //! use insitu_algebra::{Matrix, read, ring::Rationals};
 //!
-//! let found = read::matrix(&Rationals, b"array([[1, 0x10],\n [-2., 6/2]])", &read::Options::default())?;
-//! assert_eq!(found.value, Matrix::from_integers(&Rationals, &[[1, 16], [-2, 3]]));
+//! let found = read::matrix(&Rationals, b"array([[1, 0x10],\n [-2., 6/2]]).T", &read::Options::default())?;
+//! assert_eq!(found.value, Matrix::from_integers(&Rationals, &[[1, -2], [16, 3]]));
 //! # Ok::<(), read::Error>(())
 //! ```
 
-mod brackets;
+mod arguments;
+mod constructors;
+mod dense;
 mod error;
-mod grid;
+mod heading;
+mod list;
+mod listing;
+mod note;
+mod npy;
 mod number;
+mod parser;
+mod printout;
 mod program;
 mod source;
 mod sparse;
-
-use num_rational::BigRational;
-use num_traits::ToPrimitive;
+mod statements;
+mod table;
+mod token;
+mod value;
 
 pub use error::{Error, Position, Problem};
-pub use program::{MOST_REGISTERS, boolean_program, program};
+pub use listing::MOST_REGISTERS;
+pub use note::{Note, Reading};
+pub use program::{boolean_program, permuted_boolean_program, program};
+pub use source::decode;
 
-use crate::boolean::{self, Table};
+use crate::boolean::Table;
 #[allow(deprecated)]
 pub use crate::deprecated::Place;
 use crate::{Matrix, Ring};
-use source::{Source, Token};
+use parser::Dialect;
+use value::Entry;
 
 /// The size of the largest file of a matrix or table.
 pub const MOST_BYTES: usize = 32 << 20;
@@ -60,21 +75,12 @@ pub struct Found<T> {
     pub notes: Vec<Note>,
 }
 
-/// Something harmless that may still not be what was meant.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Note {
-    /// This line was skipped as a title.
-    Title(usize),
-    /// Over GF(2), the first entry other than 0, 1 and -1 is here.
-    Reduced(Position),
-}
-
-impl std::fmt::Display for Note {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match self {
-            Self::Title(line) => write!(f, "line {line} is taken as a title"),
-            Self::Reduced(place) => write!(f, "{place}: entries are taken modulo 2"),
-        }
+/// The text of a file, and whether its entries without a prefix may be hexadecimal.
+fn text(bytes: &[u8], hex: bool) -> Result<(String, bool), Error> {
+    if bytes.starts_with(npy::MAGIC) && bytes.len() <= MOST_BYTES {
+        Ok((npy::text(bytes)?, false))
+    } else {
+        Ok((source::decode(bytes, MOST_BYTES)?, hex))
     }
 }
 
@@ -84,74 +90,50 @@ pub fn matrix<R: Ring>(
     bytes: &[u8],
     options: &Options,
 ) -> Result<Found<Matrix<R::Element>>, Error> {
-    let text = source::decode(bytes, MOST_BYTES)?;
-    let source = Source::new(&text);
+    let (text, hex) = text(bytes, options.hex)?;
+    let (lines, name) = (token::lines(&text), ring.to_string());
+    let (is_gf2, is_binary_field) = (name == "gf2", name.starts_with("gf2/"));
+    if let Some(cells) = sparse::cells(&text, &lines, options.limit, hex)? {
+        return elements(ring, &cells, Vec::new());
+    }
+    let mut body = dense::Body::new(lines, false)?;
+    if !hex || is_gf2 {
+        body.split_bits(is_gf2)?;
+    }
+    let dense::Parsed { array, mut notes, readings } =
+        body.matrix(Dialect { hex, is_binary_field, limit: options.limit })?;
+    let (rows, columns) = (array.rows.len(), array.rows[0].len());
+    let modulus = if is_gf2 { "(2)".to_owned() } else { format!("({})", name.trim_start_matches("z/")) };
+    notes.retain(|note| !matches!(note, Note::StatedRing(stated) if stated.ends_with(&modulus)));
+    notes.extend(readings.into_iter().map(|reading| Note::Shape { rows, columns, reading }));
+    notes.extend(dense::looks_hexadecimal(&array, is_binary_field).filter(|_| !hex));
+    let mut entries = array.rows.into_iter().flatten();
+    elements(ring, &Matrix::from_fn(rows, columns, |_, _| entries.next()), notes)
+}
+
+fn elements<R: Ring>(
+    ring: &R,
+    cells: &Matrix<Option<Entry<'_>>>,
+    mut notes: Vec<Note>,
+) -> Result<Found<Matrix<R::Element>>, Error> {
     let is_gf2 = ring.to_string() == crate::ring::Gf2.to_string();
-    let mut notes = Vec::new();
-    let cells = match sparse::cells(&text, &source, options.limit)? {
-        Some(cells) => cells,
-        None => grid::cells(&source, options.limit, is_gf2, &mut notes)?,
-    };
-    let mut value = cells.map(|_| ring.zero());
-    let (mut reduced, may_be_c) = (None, has_braces(&source));
+    let (mut value, mut reduced) = (cells.map(|_| ring.zero()), None);
     for (index, cell) in cells.entries().iter().enumerate() {
-        let Some(Cell { token, negated }) = cell else { continue };
-        let number = entry(token, options.hex, may_be_c)?;
+        let Some(entry) = cell.as_ref().filter(|entry| entry.count() != Some(0)) else { continue };
+        let number = entry.number();
         if is_gf2 && (number.numer().bits() > 1 || !number.is_integer()) {
-            reduced.get_or_insert(Note::Reduced(token.place));
+            reduced.get_or_insert(Note::Reduced(entry.token.place));
         }
-        let element = number::element(ring, token, &number)?;
         value[(index / cells.columns(), index % cells.columns())] =
-            if *negated { ring.neg(&element) } else { element };
+            number::element(ring, entry.token, &number)?;
     }
     notes.extend(reduced);
     Ok(Found { value, notes })
 }
 
-fn has_braces(source: &Source<'_>) -> bool {
-    source.lines.iter().flatten().any(|token| token.text == "{")
-}
-
-fn entry(token: &Token<'_>, hex: bool, may_be_c: bool) -> Result<BigRational, Error> {
-    if may_be_c && !hex && number::is_octal(token) {
-        return Err(token.error(Problem::Expected("a number without a leading zero, which is octal in C")));
-    }
-    number::parse(token, hex)
-}
-
-/// An entry of a matrix, as written.
-#[derive(Clone, Copy)]
-struct Cell<'a> {
-    token: Token<'a>,
-    negated: bool,
-}
-
-/// Entries that a file leaves out are zero.
-type Cells<'a> = Matrix<Option<Cell<'a>>>;
-
-/// Reads the images of a Boolean map, in rows of any lengths. They are hexadecimal if `hex` is set or one of
-/// them is so without a prefix. Sixteen digits in one word are a 4-bit table.
+/// Reads the images of a Boolean map: in rows of any lengths, below their inputs, or in pairs with them. They are
+/// hexadecimal if `hex` is set or one of them is so without a prefix. Sixteen digits in one word are a 4-bit table.
 pub fn table(bytes: &[u8], hex: bool) -> Result<Found<Table>, Error> {
-    let text = source::decode(bytes, MOST_BYTES)?;
-    let mut notes = Vec::new();
-    let source = Source::new(&text);
-    let mut tokens = grid::rows(&source, &mut notes)?.concat();
-    if let [word] = tokens[..]
-        && word.text.len() == 16
-    {
-        tokens = word.characters().collect();
-    }
-    let hex = hex || tokens.iter().any(number::is_bare_hex);
-    let last = tokens[tokens.len().min((1 << boolean::MOST_BITS) + 1) - 1];
-    let may_be_c = has_braces(&source);
-    let image = |token: &Token<'_>| {
-        let number = entry(token, hex, may_be_c)?.reduced();
-        Ok(number.numer().to_u16().filter(|_| number.is_integer()).unwrap_or(u16::MAX))
-    };
-    let images = tokens.iter().map(image).collect::<Result<_, _>>()?;
-    let value = Table::new(images).map_err(|error| match error {
-        boolean::Error::Range { input, .. } => tokens[input].error(Problem::Table(error)),
-        _ => last.error(Problem::Table(error)),
-    })?;
-    Ok(Found { value, notes })
+    let (text, hex) = text(bytes, hex)?;
+    table::read(&text, hex).map(|(value, notes)| Found { value, notes })
 }

@@ -4,16 +4,16 @@ use num_bigint::BigInt;
 use num_rational::BigRational;
 use num_traits::Zero;
 
-use super::source::Token;
-use super::{Error, Problem};
+use super::error::{Error, Problem};
+use super::token::{Token, excerpt};
 use crate::Ring;
 
 const MOST_DIGITS: usize = 50_000;
 const LARGEST_EXPONENT: u32 = 400;
 
 /// The number that a word spells. A fraction of integers is not reduced, as a binary field reads it otherwise.
-pub(super) fn parse(token: &Token<'_>, hex: bool) -> Result<BigRational, Error> {
-    let text = token.text.to_ascii_lowercase().replace('_', "");
+pub(super) fn parse(word: &str, hex: bool) -> Result<BigRational, Problem> {
+    let text = word.to_ascii_lowercase().replace('_', "");
     let (top, bottom) = text.split_once('/').map_or((&*text, None), |(top, bottom)| (top, Some(bottom)));
     let exponent = |part: &str| part.rsplit_once('e').and_then(|(_, exponent)| exponent.parse::<i64>().ok());
     let is_huge = |part: &str| {
@@ -21,53 +21,59 @@ pub(super) fn parse(token: &Token<'_>, hex: bool) -> Result<BigRational, Error> 
             && exponent(part).is_some_and(|e| e.unsigned_abs() > LARGEST_EXPONENT.into())
     };
     if text.len() > MOST_DIGITS || is_huge(top) || bottom.is_some_and(is_huge) {
-        return Err(token.error(Problem::LargeNumber));
+        return Err(Problem::LargeNumber);
     }
     let part = |text| {
-        signed(text, hex).ok_or_else(|| match token.text {
-            "..." | "…" => token.error(Problem::Elided),
-            _ if is_bare_hex(token) => token.error(Problem::BareHex(token.excerpt())),
-            _ => token.error(Problem::NotNumber(token.excerpt())),
+        signed(text, hex).ok_or_else(|| match word {
+            "..." | "…" | "⋮" | "⋯" | "⋱" | "\\dots" | "\\cdots" | "\\ldots" | "\\vdots" => {
+                Problem::Elided
+            }
+            _ if is_bare_hex(word) => Problem::BareHex(excerpt(word)),
+            _ => Problem::NotNumber(excerpt(word)),
         })
     };
     let top = part(top)?;
     match bottom.map(part).transpose()? {
         None => Ok(top),
-        Some(bottom) if bottom.is_zero() => Err(token.error(Problem::ZeroDenominator(token.excerpt()))),
+        Some(bottom) if bottom.is_zero() => Err(Problem::ZeroDenominator(excerpt(word))),
         Some(bottom) => Ok(BigRational::new_raw(top.numer() * bottom.denom(), top.denom() * bottom.numer())),
     }
 }
 
-/// The element that the `number` of `token` stands for.
+/// The element for `number`, which starts at `token`.
 pub(super) fn element<R: Ring>(
     ring: &R,
     token: &Token<'_>,
     number: &BigRational,
 ) -> Result<R::Element, Error> {
-    ring.element(number).ok_or_else(|| token.error(Problem::NotInRing(token.excerpt(), ring.to_string())))
+    ring.element(number).ok_or_else(|| {
+        let is_literal = parse(token.text, false).is_ok_and(|literal| literal == *number);
+        let text = if is_literal { token.text.to_owned() } else { number.to_string() };
+        token.error(Problem::NotInRing(excerpt(&text), ring.to_string()))
+    })
 }
 
 /// Whether a word is hexadecimal digits, not all decimal, and no binary literal.
-pub(super) fn is_bare_hex(token: &Token<'_>) -> bool {
-    let digits = || token.text.bytes();
-    let is_binary = token.text.len() > 2 && token.text.starts_with("0b");
+pub(super) fn is_bare_hex(word: &str) -> bool {
+    let digits = || word.bytes();
+    let is_binary = word.len() > 2 && word.starts_with("0b");
     digits().all(|byte| byte.is_ascii_hexdigit()) && digits().any(|byte| !byte.is_ascii_digit()) && !is_binary
 }
 
 /// Whether C gives a word another value than its decimal one.
-pub(super) fn is_octal(token: &Token<'_>) -> bool {
-    let digits = token.text.trim_start_matches(['+', '-']).trim_end_matches(['u', 'U', 'l', 'L']);
+pub(super) fn is_octal(word: &str) -> bool {
+    let digits = word.trim_start_matches(['+', '-']).trim_end_matches(['u', 'U', 'l', 'L']);
     digits.starts_with('0')
         && digits.trim_start_matches('0').len() > 1
         && digits.bytes().all(|byte| matches!(byte, b'0'..=b'7'))
 }
 
 /// Whether a word is a number, or was probably meant as one.
-pub(super) fn looks_numeric(token: &Token<'_>) -> bool {
-    let text = token.text.trim_start_matches(['+', '-', '.']).to_ascii_lowercase();
+pub(super) fn looks_numeric(word: &str) -> bool {
+    let text = word.trim_start_matches(['+', '-', '.']).to_ascii_lowercase();
     let is_shape = !text.starts_with('0') && text.contains(['x', '×']) || text.ends_with("bit");
     let is_named = ["true", "false", "nan", "inf"].contains(&&*text);
-    text.starts_with(|first: char| first.is_ascii_digit()) && !is_shape || is_named || is_bare_hex(token)
+    text.starts_with(|first: char| first.is_ascii_digit()) && !is_shape || is_named || is_bare_hex(word)
 }
 
 fn signed(text: &str, hex: bool) -> Option<BigRational> {

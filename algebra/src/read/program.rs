@@ -1,35 +1,18 @@
-//! Program text: one assignment a line, such as `x2 := -5/3*x0 + x1`, and perhaps a last line `out x2 x0`.
+//! Program text (`statements`), with its coefficients taken into a ring.
 //!
 //! A comment with the words `3 inputs, 2 outputs` gives the shape. Without one, the caller's shape is used, and
-//! without that a program is square, or with an `out` line has as inputs the registers up to the last that it
-//! reads before writing.
+//! without that it is guessed.
 
-use super::source::{Token, decode};
-use super::{Error, MOST_PROGRAM_BYTES, Options, Position, Problem, number};
+use super::error::{Error, Position, Problem};
+use super::listing::{Product, Register, Shape};
+use super::source::decode;
+use super::statements::listing;
+use super::token::excerpt;
+use super::{MOST_PROGRAM_BYTES, number};
 use crate::{Assignment, Program, Ring, Term, boolean};
 
-/// The most registers that a program's text may use.
-pub const MOST_REGISTERS: usize = 1 << 14;
-
-/// A register's number, and where it is written.
-type Register = (usize, Position);
-
-/// A signed product of at most one number and any registers.
-struct Product<'a> {
-    negative: bool,
-    number: Option<Token<'a>>,
-    registers: Vec<Register>,
-    place: Position,
-}
-
-/// A program's text, before any arithmetic.
-#[derive(Default)]
-struct Listing<'a> {
-    /// The numbers of outputs and inputs.
-    shape: Option<(usize, usize)>,
-    assignments: Vec<(Register, Vec<Product<'a>>)>,
-    outputs: Option<Vec<Register>>,
-}
+/// The most inputs, and the most outputs, of a program.
+const LONGEST_SIDE: usize = 2048;
 
 /// Reads a linear program. `shape` is the numbers of outputs and inputs to assume if the text does not say.
 pub fn program<R: Ring>(
@@ -38,227 +21,101 @@ pub fn program<R: Ring>(
     shape: Option<(usize, usize)>,
 ) -> Result<Program<R::Element>, Error> {
     let text = decode(bytes, MOST_PROGRAM_BYTES)?;
-    let listing = Listing::parse(&text, MOST_REGISTERS)?;
-    let (outputs, inputs) = listing.shape.or(shape).map_or_else(|| listing.guess_shape(), Ok)?;
-    let limit = Options::default().limit;
-    let in_order = || (0..outputs).map(|register| (register, Position::START)).collect();
-    if inputs.max(listing.outputs.as_ref().map_or(outputs, Vec::len)) > limit {
-        return Err(Position::START.error(Problem::LargeMatrix(limit)));
+    let listing = listing(&text, shape.map(|(outputs, inputs)| Shape { outputs, inputs }))?;
+    let Shape { outputs, inputs } = listing.shape.map_or_else(|| listing.guess_shape(), Ok)?;
+    if let Some(place) = listing.xor.filter(|_| !ring.is_zero(&ring.add(&ring.one(), &ring.one()))) {
+        return Err(place.error(Problem::Unsupported {
+            what: "^".into(),
+            why: "an XOR is linear only over gf2 and its extensions",
+        }));
     }
+    if inputs.max(listing.outputs.as_ref().map_or(outputs, Vec::len)) > LONGEST_SIDE {
+        return Err(Position::START.error(Problem::LargeMatrix(LONGEST_SIDE)));
+    }
+    let in_order = || (0..outputs).map(|number| Register { number, place: Position::START }).collect();
     let ends = listing.outputs.clone().unwrap_or_else(in_order);
-    if let Some(&(register, place)) =
-        listing.unwritten(&ends).iter().find(|(register, _)| *register >= inputs)
-    {
-        return Err(place.error(Problem::Undefined(register)));
+    if let Some(read) = listing.unwritten(&ends).iter().find(|read| read.number >= inputs) {
+        return Err(read.place.error(Problem::Undefined(read.number)));
     }
     let mut program =
-        Program { inputs, assignments: Vec::new(), outputs: ends.iter().map(|end| end.0).collect() };
-    for ((target, _), products) in &listing.assignments {
-        let terms = products.iter().filter_map(|product| term(ring, product).transpose());
-        program.assignments.push(Assignment::new(ring, *target, terms.collect::<Result<Vec<_>, _>>()?));
+        Program { inputs, assignments: Vec::new(), outputs: ends.iter().map(|end| end.number).collect() };
+    for statement in &listing.statements {
+        let terms = statement.products.iter().filter_map(|product| term(ring, product).transpose());
+        program.assignments.push(Assignment::new(
+            ring,
+            statement.target.number,
+            terms.collect::<Result<Vec<_>, _>>()?,
+        ));
     }
     Ok(program)
 }
 
+/// The product of the numbers. A quotient of two is one fraction, so that `4/2` is an integer.
 fn coefficient<R: Ring>(ring: &R, product: &Product<'_>) -> Result<R::Element, Error> {
-    let size = match &product.number {
-        Some(token) => number::element(ring, token, &number::parse(token, false)?)?,
-        None => ring.one(),
-    };
-    Ok(if product.negative { ring.neg(&size) } else { size })
+    let mut coefficient = if product.negative { ring.neg(&ring.one()) } else { ring.one() };
+    for fraction in product.factors.chunk_by(|factor, next| !factor.divides && next.divides) {
+        let text = match fraction {
+            [only] if !only.divides => only.text.to_owned(),
+            [only] => format!("1/{}", only.text),
+            _ => fraction.iter().map(|factor| factor.text).collect::<Vec<_>>().join("/"),
+        };
+        let number = number::parse(&text, false).map_err(|problem| product.place.error(problem))?;
+        let element = ring
+            .element(&number)
+            .ok_or_else(|| product.place.error(Problem::NotInRing(excerpt(&text), ring.to_string())))?;
+        coefficient = ring.mul(&coefficient, &element);
+    }
+    Ok(coefficient)
 }
 
 fn term<R: Ring>(ring: &R, product: &Product<'_>) -> Result<Option<Term<R::Element>>, Error> {
     let coefficient = coefficient(ring, product)?;
     match product.registers[..] {
-        [(source, _)] => Ok(Some(Term::new(coefficient, source))),
+        [source] => Ok(Some(Term::new(coefficient, source.number))),
         [] if ring.is_zero(&coefficient) => Ok(None),
         _ => Err(product.place.error(Problem::Expected("a linear term, with exactly one register"))),
     }
 }
 
-/// Reads a program of polynomials on this many bits.
+/// Reads a program of polynomials on this many bits, whose output `i` ends in register `i`.
 pub fn boolean_program(bytes: &[u8], bits: usize) -> Result<boolean::Program, Error> {
+    let permuted = permuted_boolean_program(bytes, bits)?;
+    if permuted.is_permuted() {
+        return Err(Position::START.error(Problem::Expected("no `out` line in a Boolean program")));
+    }
+    Ok(permuted.program)
+}
+
+/// Reads a program of polynomials on this many bits, whose outputs may end in any registers.
+pub fn permuted_boolean_program(bytes: &[u8], bits: usize) -> Result<boolean::Permuted, Error> {
     let text = decode(bytes, MOST_PROGRAM_BYTES)?;
-    let listing = Listing::parse(&text, bits.min(boolean::MOST_BITS))?;
-    if let Some(outputs) = &listing.outputs {
-        return Err(outputs[0].1.error(Problem::Expected("no `out` line in a Boolean program")));
-    }
+    let listing = listing(&text, Some(Shape { outputs: bits, inputs: bits }))?;
+    let limit = bits.min(boolean::MOST_BITS);
+    let checked = |register: &Register| {
+        Some(register.number)
+            .filter(|&number| number < limit)
+            .ok_or(register.place.error(Problem::Register(limit)))
+    };
     let mut assignments = Vec::new();
-    for ((target, _), products) in &listing.assignments {
+    for statement in &listing.statements {
         let mut monomials = Vec::new();
-        for product in products {
-            if coefficient(&crate::ring::Gf2, product)? {
-                monomials.push(product.registers.iter().fold(0, |set, (register, _)| set | 1 << register));
-            }
+        for product in &statement.products {
+            let monomial =
+                product.registers.iter().try_fold(0, |set, register| Ok(set | 1 << checked(register)?))?;
+            monomials.extend(coefficient(&crate::ring::Gf2, product)?.then_some(monomial));
         }
-        assignments.push(boolean::Assignment { target: *target, monomials });
+        assignments.push(boolean::Assignment { target: checked(&statement.target)?, monomials });
     }
-    Ok(boolean::Program { bits, assignments })
-}
-
-impl<'a> Listing<'a> {
-    fn parse(text: &'a str, limit: usize) -> Result<Self, Error> {
-        let mut listing = Self::default();
-        for (text, line) in text.lines().zip(1..) {
-            let (code, comment) = text.split_once('#').unwrap_or((text, ""));
-            listing.shape = listing.shape.or_else(|| stated_shape(comment));
-            let mut cursor = Cursor { rest: code, place: Position { line, column: 1 }, limit };
-            if cursor.at_end() {
-                continue;
-            } else if listing.outputs.is_some() {
-                return Err(cursor.expected("nothing after the `out` line"));
-            } else if cursor.accept("out") {
-                listing.outputs = Some(cursor.outputs(listing.shape)?);
-            } else {
-                listing.assignments.push(cursor.assignment()?);
-            }
+    let outputs = match &listing.outputs {
+        Some(ends) if ends.len() != bits => {
+            return Err(ends[0].place.error(Problem::Count {
+                what: "outputs",
+                found: ends.len(),
+                expected: bits,
+            }));
         }
-        Ok(listing)
-    }
-
-    /// The reads, those of `outputs` at the end included, that come before any write to their register.
-    fn unwritten(&self, outputs: &[Register]) -> Vec<Register> {
-        let (mut written, mut early) = (vec![false; MOST_REGISTERS], Vec::new());
-        for ((target, _), products) in &self.assignments {
-            early.extend(
-                products.iter().flat_map(|product| &product.registers).filter(|read| !written[read.0]),
-            );
-            written[*target] = true;
-        }
-        early.extend(outputs.iter().filter(|read| !written[read.0]));
-        early
-    }
-
-    fn guess_shape(&self) -> Result<(usize, usize), Error> {
-        let read = self
-            .unwritten(self.outputs.as_deref().unwrap_or_default())
-            .into_iter()
-            .map(|read| read.0 + 1)
-            .max();
-        let written = self.assignments.iter().map(|(target, _)| target.0 + 1).max();
-        match (&self.outputs, read.max(written)) {
-            (Some(outputs), _) => Ok((outputs.len(), read.unwrap_or(1))),
-            (None, Some(size)) => Ok((size, size)),
-            (None, None) => {
-                Err(Position::START.error(Problem::Expected("an assignment, such as `x0 := x0 + x1`")))
-            }
-        }
-    }
-}
-
-fn stated_shape(comment: &str) -> Option<(usize, usize)> {
-    let words: Vec<&str> = comment.split_whitespace().collect();
-    words.windows(4).find_map(|four| match four {
-        [inputs, "input," | "inputs,", outputs, "output" | "outputs"] => {
-            Some((outputs.parse().ok()?, inputs.parse().ok()?))
-        }
-        _ => None,
-    })
-}
-
-/// The unread part of a line.
-struct Cursor<'a> {
-    rest: &'a str,
-    place: Position,
-    limit: usize,
-}
-
-impl<'a> Cursor<'a> {
-    fn take(&mut self, length: usize) -> Token<'a> {
-        let token = Token { text: &self.rest[..length], place: self.place };
-        self.place.column += token.text.chars().count();
-        self.rest = &self.rest[length..];
-        token
-    }
-
-    /// Skips spaces, and tells whether nothing is left.
-    fn at_end(&mut self) -> bool {
-        self.take(self.rest.len() - self.rest.trim_start().len());
-        self.rest.is_empty()
-    }
-
-    fn accept(&mut self, text: &str) -> bool {
-        let found = !self.at_end() && self.rest.starts_with(text);
-        self.take(if found { text.len() } else { 0 });
-        found
-    }
-
-    fn expected(&self, what: &'static str) -> Error {
-        self.place.error(Problem::Expected(what))
-    }
-
-    fn register(&mut self) -> Result<Register, Error> {
-        self.at_end();
-        let digits =
-            self.rest.strip_prefix('x').map_or(0, |rest| rest.bytes().take_while(u8::is_ascii_digit).count());
-        if digits == 0 {
-            return Err(self.expected("a register, such as x0"));
-        }
-        let token = self.take(1 + digits);
-        let number = token.text[1..].parse().ok().filter(|&number| number < self.limit);
-        Ok((number.ok_or_else(|| token.error(Problem::Register(self.limit)))?, token.place))
-    }
-
-    fn outputs(&mut self, shape: Option<(usize, usize)>) -> Result<Vec<Register>, Error> {
-        let mut outputs = vec![self.register()?];
-        while !self.at_end() {
-            self.accept(",");
-            outputs.push(self.register()?);
-        }
-        match shape {
-            Some((expected, _)) if expected != outputs.len() => {
-                Err(outputs[0].1.error(Problem::Count { what: "outputs", found: outputs.len(), expected }))
-            }
-            _ => Ok(outputs),
-        }
-    }
-
-    fn assignment(&mut self) -> Result<(Register, Vec<Product<'a>>), Error> {
-        let target = self.register()?;
-        if !self.accept(":=") && !self.accept("=") {
-            return Err(self.expected("`:=`"));
-        }
-        let mut products = Vec::new();
-        while products.is_empty() || !self.at_end() {
-            let added = self.accept("+");
-            let negative = self.accept("-");
-            if !added && !negative && !products.is_empty() {
-                return Err(self.expected("`+`, `-`, `*` or the end of the line"));
-            }
-            products.push(self.product(negative)?);
-        }
-        Ok((target, products))
-    }
-
-    fn product(&mut self, negative: bool) -> Result<Product<'a>, Error> {
-        self.at_end();
-        let mut product = Product { negative, number: None, registers: Vec::new(), place: self.place };
-        loop {
-            if product.number.is_none()
-                && !self.at_end()
-                && self.rest.starts_with(|first: char| first.is_ascii_digit() || first == '.')
-            {
-                product.number = Some(self.number());
-            } else {
-                product.registers.push(self.register()?);
-            }
-            if !self.accept("*") {
-                return Ok(product);
-            }
-        }
-    }
-
-    /// A sign belongs to a number only in a decimal's exponent.
-    fn number(&mut self) -> Token<'a> {
-        let bytes = self.rest.as_bytes();
-        let in_exponent =
-            |at: usize| bytes[at - 1].eq_ignore_ascii_case(&b'e') && !self.rest.starts_with("0x");
-        let belongs = |&at: &usize| {
-            bytes[at].is_ascii_alphanumeric()
-                || b"./_".contains(&bytes[at])
-                || b"+-".contains(&bytes[at]) && in_exponent(at)
-        };
-        self.take(1 + (1..bytes.len()).take_while(belongs).count())
-    }
+        Some(ends) => ends.iter().map(checked).collect::<Result<_, _>>()?,
+        None => (0..bits).collect(),
+    };
+    Ok(boolean::Permuted { program: boolean::Program { bits, assignments }, outputs })
 }

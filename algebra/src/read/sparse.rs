@@ -1,134 +1,235 @@
-//! Matrix Market and SMS files. Both give a shape and then entries with 1-based indices, except that Matrix
-//! Market's `array` form lists them column by column.
+//! Files that give a shape and then entries by index or by column: Matrix Market, SMS, and Octave's `save`.
 
-use super::source::{Source, Token, words};
-use super::{Cell, Cells, Error, Position, Problem};
+use super::error::{Error, Position, Problem};
+use super::number;
+use super::token::{Line, Token, fields, spelled};
+use super::value::Entry;
 use crate::Matrix;
 
-type Lines<'a> = [Vec<Token<'a>>];
+/// Entries that a file leaves out are zero.
+pub(super) type Cells<'a> = Matrix<Option<Entry<'a>>>;
 
-/// The matrix, if the file is in one of the two formats.
-pub(super) fn cells<'a>(text: &str, source: &Source<'a>, limit: usize) -> Result<Option<Cells<'a>>, Error> {
+type Field<'a> = &'a [Token<'a>];
+type Record<'a> = Vec<Field<'a>>;
+
+/// The matrix, if the file is in one of these formats.
+pub(super) fn cells<'a>(
+    text: &str,
+    lines: &'a [Line<'a>],
+    limit: usize,
+    hex: bool,
+) -> Result<Option<Cells<'a>>, Error> {
+    let reader = Reader { limit, hex };
     let is_banner = |line: &str| line.trim_start().to_ascii_lowercase().starts_with("%%matrixmarket");
-    let lines = || source.lines.iter().map(|line| words(line)).filter(|line| !line.is_empty());
+    let records = || lines.iter().map(|line| fields(line)).filter(|record| !record.is_empty());
     if let Some((banner, line)) =
         text.lines().zip(1..).find(|(line, _)| line.contains("%%") && is_banner(line))
     {
-        let lines: Vec<_> = lines().filter(|words| words[0].place.line > line).collect();
-        return matrix_market(banner, Position { line, column: 1 }, &lines, limit).map(Some);
+        let records: Vec<_> = records().filter(|record| record[0][0].place.line > line).collect();
+        return reader.matrix_market(banner, Position { line, column: 1 }, &records).map(Some);
     }
-    let is_count = |token: &Token<'_>| token.text.parse::<usize>().is_ok();
-    let mut lines = lines().skip_while(|line| !is_count(&line[0])).peekable();
-    let is_sms = matches!(lines.peek().map(|line| &line[..]), Some([_, columns, kind]) if is_count(columns) && ["M", "R", "I", "Q", "Z"].contains(&kind.text));
-    is_sms.then(|| sms(&lines.collect::<Vec<_>>(), limit)).transpose()
+    if text.contains("# name:") && text.contains("# type:") {
+        return reader.octave(text, &records().collect::<Vec<_>>()).map(Some);
+    }
+    let mut records = records().skip_while(|record| count(record[0]).is_err()).peekable();
+    let is_sms = matches!(records.peek().map(|record| &record[..]), Some([_, columns, [kind]]) if count(columns).is_ok() && ["M", "R", "I", "Q", "Z"].contains(&kind.text));
+    is_sms.then(|| reader.sms(&records.collect::<Vec<_>>())).transpose()
 }
 
-fn sms<'a>(lines: &Lines<'a>, limit: usize) -> Result<Cells<'a>, Error> {
-    let mut cells = empty(&lines[0], limit)?;
-    let end = lines.iter().position(|line| line.len() == 3 && line.iter().all(|token| token.text == "0"));
-    for line in &lines[1..end.unwrap_or(lines.len())] {
-        let place = indices(&cells, fields(line, 3)?)?;
-        set(&mut cells, place, line[2], false)?;
-    }
-    match end.map(|end| lines.get(end + 1)) {
-        None => Err(lines[lines.len() - 1][0].error(Problem::Expected("a last line `0 0 0` after this one"))),
-        Some(Some(extra)) => Err(extra[0].error(Problem::Expected("the end of the file after `0 0 0`"))),
-        Some(None) => Ok(cells),
-    }
-}
-
-fn matrix_market<'a>(
-    banner: &str,
-    place: Position,
-    lines: &Lines<'a>,
+struct Reader {
     limit: usize,
-) -> Result<Cells<'a>, Error> {
-    let banner = banner.to_ascii_lowercase();
-    let banner: Vec<&str> = banner.split_whitespace().collect();
-    let [
-        _,
-        "matrix",
-        layout @ ("coordinate" | "array"),
-        field @ ("real" | "double" | "integer" | "unsigned-integer" | "rational" | "pattern"),
-        symmetry @ ("general" | "symmetric" | "skew-symmetric"),
-    ] = banner[..]
-    else {
-        return Err(place.error(Problem::Expected(
-            "`matrix coordinate|array real|integer|pattern general|symmetric|skew-symmetric` in the banner",
-        )));
-    };
-    let (header, lines) = lines.split_first().ok_or(place.error(Problem::Empty))?;
-    let mut cells = empty(fields(header, if layout == "array" { 2 } else { 3 })?, limit)?;
-    let (mirrored, skew) = (symmetry != "general", symmetry == "skew-symmetric");
-    if mirrored && cells.rows() != cells.columns() {
-        return Err(header[1].error(Problem::Expected("a square shape for a symmetric matrix")));
-    }
-    let (entries, expected): (Vec<_>, _) = if layout == "array" {
-        let column = |column| {
-            (if mirrored { column + usize::from(skew) } else { 0 }..cells.rows())
-                .map(move |row| (row, column))
-        };
-        let places: Vec<_> = (0..cells.columns()).flat_map(column).collect();
-        let padded = places.iter().copied().chain(std::iter::repeat((0, 0)));
-        (padded.zip(lines.concat()).collect(), places.len())
-    } else {
-        let entry = |line: &Vec<Token<'a>>| match field {
-            "pattern" => Ok((indices(&cells, fields(line, 2)?)?, Token { text: "1", ..line[0] })),
-            _ => Ok((indices(&cells, fields(line, 3)?)?, line[2])),
-        };
-        (lines.iter().map(entry).collect::<Result<_, _>>()?, count(&header[2])?)
-    };
-    if entries.len() != expected {
-        return Err(header[0].error(Problem::Count { what: "entries", found: entries.len(), expected }));
-    }
-    for ((row, column), token) in entries {
-        set(&mut cells, (row, column), token, false)?;
-        if mirrored && row != column {
-            set(&mut cells, (column, row), token, skew)?;
+    hex: bool,
+}
+
+impl Reader {
+    fn sms<'a>(&self, records: &[Record<'a>]) -> Result<Cells<'a>, Error> {
+        let mut cells = self.empty(&records[0])?;
+        let end = records
+            .iter()
+            .position(|record| record.len() == 3 && record.iter().all(|field| spelled(field) == "0"));
+        self.set_triples(&mut cells, &records[1..end.unwrap_or(records.len())])?;
+        match end.map(|end| records.get(end + 1)) {
+            None => Err(records[records.len() - 1][0][0]
+                .error(Problem::Expected("a last line `0 0 0` after this one"))),
+            Some(Some(extra)) => {
+                Err(extra[0][0].error(Problem::Expected("the end of the file after `0 0 0`")))
+            }
+            Some(None) => Ok(cells),
         }
     }
-    Ok(cells)
+
+    fn matrix_market<'a>(
+        &self,
+        banner: &str,
+        place: Position,
+        records: &[Record<'a>],
+    ) -> Result<Cells<'a>, Error> {
+        let banner = banner.to_ascii_lowercase();
+        let banner: Vec<&str> = banner.split_whitespace().collect();
+        let [
+            _,
+            "matrix",
+            layout @ ("coordinate" | "array"),
+            field @ ("real" | "double" | "integer" | "unsigned-integer" | "rational" | "pattern"),
+            symmetry @ ("general" | "symmetric" | "skew-symmetric"),
+        ] = banner[..]
+        else {
+            return Err(place.error(Problem::Expected(
+                "`matrix coordinate|array real|integer|pattern general|symmetric|skew-symmetric` in the banner",
+            )));
+        };
+        let (header, records) = records.split_first().ok_or(place.error(Problem::Empty))?;
+        let mut cells = self.empty(with_length(header, if layout == "array" { 2 } else { 3 })?)?;
+        let (mirrored, skew) = (symmetry != "general", symmetry == "skew-symmetric");
+        if mirrored && cells.rows() != cells.columns() {
+            return Err(header[1][0].error(Problem::Expected("a square shape for a symmetric matrix")));
+        }
+        let entries: Vec<_> = if layout == "array" {
+            let first_row = |column: usize| if mirrored { column + usize::from(skew) } else { 0 };
+            let places = by_columns(&cells).filter(|&(row, column)| row >= first_row(column));
+            self.listed(places.collect(), records, header[0][0].place)?
+        } else {
+            check_count(header[0][0].place, records.len(), count(header[2])?)?;
+            let entry = |record: &Record<'a>| match field {
+                "pattern" => Ok((indices(&cells, with_length(record, 2)?)?, Entry::small(1, &record[0][0]))),
+                _ => Ok((indices(&cells, with_length(record, 3)?)?, self.entry(record[2])?)),
+            };
+            records.iter().map(entry).collect::<Result<_, _>>()?
+        };
+        for ((row, column), entry) in entries {
+            set(&mut cells, (row, column), entry.clone())?;
+            if mirrored && row != column {
+                set(&mut cells, (column, row), if skew { entry.negated() } else { entry })?;
+            }
+        }
+        Ok(cells)
+    }
+
+    /// Octave describes a variable in comments, and the layout of its entries depends on the type.
+    fn octave<'a>(&self, text: &str, records: &[Record<'a>]) -> Result<Cells<'a>, Error> {
+        let all = |key: &'static str| {
+            text.lines().zip(1..).filter_map(move |(text, line)| {
+                Some((text.strip_prefix(key)?.trim(), Position { line, column: 1 }))
+            })
+        };
+        if let Some((_, place)) = all("# name:").nth(1) {
+            return Err(place.error(Problem::Expected("the end of the file: it may hold only one variable")));
+        }
+        let (kind, place) =
+            all("# type:").next().ok_or(Position::START.error(Problem::Expected("a line `# type:`")))?;
+        let size = |key| all(key).next().and_then(|(size, _)| size.parse::<usize>().ok());
+        if !kind.ends_with("matrix") || kind.contains("complex") || kind.contains("permutation") {
+            return Err(place.error(Problem::Unsupported {
+                what: super::token::excerpt(kind),
+                why: "save full(A) of a real matrix",
+            }));
+        }
+        let (mut cells, places, records): (_, Vec<_>, _) =
+            match (size("# rows:"), size("# columns:"), records) {
+                (Some(rows), Some(columns), _) => {
+                    let mut cells = self.sized([rows, columns], place)?;
+                    if kind.contains("sparse") {
+                        check_count(place, records.len(), size("# nnz:").unwrap_or(records.len()))?;
+                        return self.set_triples(&mut cells, records).map(|()| cells);
+                    }
+                    let places = (0..rows).flat_map(|row| (0..columns).map(move |column| (row, column)));
+                    (
+                        cells,
+                        places.filter(|(row, column)| row == column || !kind.contains("diagonal")).collect(),
+                        records,
+                    )
+                }
+                (_, _, [header, records @ ..]) => {
+                    let cells = self.empty(with_length(header, 2)?)?;
+                    let places = by_columns(&cells).collect();
+                    (cells, places, records)
+                }
+                _ => return Err(place.error(Problem::Empty)),
+            };
+        for (place, entry) in self.listed(places, records, place)? {
+            cells[place] = Some(entry);
+        }
+        Ok(cells)
+    }
+
+    /// All the fields of `records`, each with its place.
+    fn listed<'a, P>(
+        &self,
+        places: Vec<P>,
+        records: &[Record<'a>],
+        header: Position,
+    ) -> Result<Vec<(P, Entry<'a>)>, Error> {
+        let fields = records.concat();
+        check_count(header, fields.len(), places.len())?;
+        places.into_iter().zip(fields).map(|(place, field)| Ok((place, self.entry(field)?))).collect()
+    }
+
+    fn set_triples<'a>(&self, cells: &mut Cells<'a>, records: &[Record<'a>]) -> Result<(), Error> {
+        records.iter().try_for_each(|record| {
+            let place = indices(cells, with_length(record, 3)?)?;
+            set(cells, place, self.entry(record[2])?)
+        })
+    }
+
+    fn entry<'a>(&self, field: Field<'a>) -> Result<Entry<'a>, Error> {
+        let number = number::parse(&spelled(field), self.hex).map_err(|problem| field[0].error(problem))?;
+        Ok(Entry::new(number, &field[0]))
+    }
+
+    /// The matrix of the shape that a header starts with.
+    fn empty<'a>(&self, header: &[Field<'_>]) -> Result<Cells<'a>, Error> {
+        self.sized([count(header[0])?, count(header[1])?], header[0][0].place)
+    }
+
+    fn sized<'a>(&self, [rows, columns]: [usize; 2], place: Position) -> Result<Cells<'a>, Error> {
+        if rows.min(columns) == 0 {
+            Err(place.error(Problem::Expected("at least one row and one column")))
+        } else if rows.max(columns) > self.limit {
+            Err(place.error(Problem::LargeMatrix(self.limit)))
+        } else {
+            Ok(Matrix::from_fn(rows, columns, |_, _| None))
+        }
+    }
 }
 
-fn fields<'t, 'a>(line: &'t [Token<'a>], expected: usize) -> Result<&'t [Token<'a>], Error> {
-    let found = line.len();
+fn by_columns(cells: &Cells<'_>) -> impl Iterator<Item = (usize, usize)> + use<> {
+    let rows = cells.rows();
+    (0..cells.columns()).flat_map(move |column| (0..rows).map(move |row| (row, column)))
+}
+
+fn check_count(header: Position, found: usize, expected: usize) -> Result<(), Error> {
     if found == expected {
-        Ok(line)
+        Ok(())
     } else {
-        Err(line[expected.min(found - 1)].error(Problem::RowLength { found, expected }))
+        Err(header.error(Problem::Count { what: "entries", found, expected }))
     }
 }
 
-fn count(token: &Token<'_>) -> Result<usize, Error> {
-    token.text.parse().map_err(|_| token.error(Problem::Expected("a count")))
-}
-
-/// The matrix of the shape that a header starts with.
-fn empty<'a>(header: &[Token<'_>], limit: usize) -> Result<Cells<'a>, Error> {
-    let size = |token: &Token<'_>| match count(token)? {
-        0 => Err(token.error(Problem::Expected("at least one row and one column"))),
-        size if size > limit => Err(token.error(Problem::LargeMatrix(limit))),
-        size => Ok(size),
-    };
-    Ok(Matrix::from_fn(size(&header[0])?, size(&header[1])?, |_, _| None))
-}
-
-fn indices(cells: &Cells<'_>, line: &[Token<'_>]) -> Result<(usize, usize), Error> {
-    let index = |token: &Token<'_>, bound: usize| {
-        let number = token.text.parse::<usize>().ok().filter(|number| (1..=bound).contains(number));
-        Ok(number.ok_or_else(|| token.error(Problem::Index(bound)))? - 1)
-    };
-    Ok((index(&line[0], cells.rows())?, index(&line[1], cells.columns())?))
-}
-
-fn set<'a>(
-    cells: &mut Cells<'a>,
-    place: (usize, usize),
-    token: Token<'a>,
-    negated: bool,
-) -> Result<(), Error> {
-    match cells[place].replace(Cell { token, negated }) {
-        Some(earlier) => Err(token.error(Problem::Duplicate(earlier.token.place.line))),
-        None => Ok(()),
+fn with_length<'r, 'a>(record: &'r [Field<'a>], expected: usize) -> Result<&'r [Field<'a>], Error> {
+    let found = record.len();
+    if found == expected {
+        Ok(record)
+    } else {
+        Err(record[expected.min(found - 1)][0].error(Problem::RowLength { found, expected }))
     }
+}
+
+fn count(field: Field<'_>) -> Result<usize, Error> {
+    spelled(field).parse().map_err(|_| field[0].error(Problem::Expected("a count")))
+}
+
+/// The row and the column that a record starts with, which count from 1 in the file.
+fn indices(cells: &Cells<'_>, record: &[Field<'_>]) -> Result<(usize, usize), Error> {
+    let index = |field: Field<'_>, bound: usize| {
+        let number = count(field).ok().filter(|number| (1..=bound).contains(number));
+        Ok(number.ok_or_else(|| field[0].error(Problem::Index(bound)))? - 1)
+    };
+    Ok((index(record[0], cells.rows())?, index(record[1], cells.columns())?))
+}
+
+fn set<'a>(cells: &mut Cells<'a>, place: (usize, usize), entry: Entry<'a>) -> Result<(), Error> {
+    let token = entry.token;
+    cells[place]
+        .replace(entry)
+        .map_or(Ok(()), |earlier| Err(token.error(Problem::Duplicate(earlier.token.place.line))))
 }

@@ -4,6 +4,7 @@ mod boolean;
 mod checker;
 mod elimination;
 mod integer;
+mod pasted;
 mod reading;
 mod support;
 mod transposition;

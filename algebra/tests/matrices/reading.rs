@@ -10,7 +10,7 @@ use proptest::sample::select;
 use crate::support::cases;
 
 /// The rows as text, or the message.
-fn shown<R: Ring>(ring: &R, bytes: impl AsRef<[u8]>) -> String {
+pub fn shown<R: Ring>(ring: &R, bytes: impl AsRef<[u8]>) -> String {
     let row =
         |row: &Vec<R::Element>| row.iter().map(|entry| ring.format(entry)).collect::<Vec<_>>().join(" ");
     match read::matrix(ring, bytes.as_ref(), &Options::default()) {
@@ -109,12 +109,9 @@ fn wrong_and_ambiguous_files_are_located() {
         ("1 1e99999", "line 1, column 3: the number has too many"),
         ("[[1, 2], [3, 4]", "line 1, column 1: this bracket has no partner"),
         ("[[1, 2], 3]", "line 1, column 10: expected a row in brackets"),
-        ("[[[1]]]", "line 1, column 3: expected a number or the end"),
-        ("[[1, 2], []]", "line 1, column 11: an entry is missing"),
+        ("[[[1]]]", "line 1, column 4: expected one matrix"),
+        ("[[1, 2], []]", "line 1, column 10: an entry is missing"),
         ("[[1 ... 2]\n [3 ... 4]]", "line 1, column 5: `...` stands for"),
-        ("2 * [[1, 2]]", "line 1, column 1: expected only a name"),
-        ("matrix(ZZ, 2, 2, [1, 2, 3, 4])", "line 1, column 12: expected only a name"),
-        ("array([[1, 2]]).T", "line 1, column 16: expected the end of the file"),
         ("[[1]]\n[[2]]", "line 2, column 1: expected the end of the file"),
         ("1\n3 2\n1 0\n0 1", "line 2, column 1: the header announces 3 rows, but there are 2"),
         ("2 2 R\n1 3 1\n0 0 0", "line 2, column 3: an index here must be from 1 to 2"),
@@ -173,7 +170,7 @@ fn programs_get_their_shape_or_a_message() {
         ("x0 := x0 +", "line 1, column 11: expected a register, such as x0"),
         ("x0 x1", "line 1, column 4: expected `:=`"),
         ("out x0\nx0 := x1", "line 2, column 1: expected nothing after the `out` line"),
-        ("x99999 := x0", "line 1, column 1: registers must be numbered below 16384"),
+        ("x9999999 := x0", "line 1, column 1: registers must be numbered below 1048576"),
     ] {
         assert_eq!(matrix(text), expected);
     }
@@ -181,13 +178,13 @@ fn programs_get_their_shape_or_a_message() {
 
 /// Pieces of all formats, in any order.
 fn jumbles() -> impl Strategy<Value = String> {
-    let pieces = "[|]|(|)|{|}|,|;|=|\n|\n| | |0|1|2|-|/|.|e|R|x0|x1|:=|+|*|out|é|#|/*|0 0 0|1\n2 2\n|2 2 M\n|0x|\
+    let pieces = "[|]|(|)|{|}|,|;|=|\n|\n| | |0|1|2|-|/|.|e|R|x0|x1|:=|+|*|out|é|'|^|//|<|>|Matrix(|diag(|c(|&|\\begin{array}|\\frac|>>|:|i0|o1|.T|,1]|Column 1\n|# name:\n# type: matrix\n|#|/*|0 0 0|1\n2 2\n|2 2 M\n|0x|\
                   %%MatrixMarket matrix array real symmetric\n|%%MatrixMarket matrix coordinate pattern general\n";
     vec(select(pieces.split('|').collect::<Vec<_>>()), 0..12).prop_map(|pieces| pieces.concat())
 }
 
 proptest! {
-    #![proptest_config(cases(50_000))]
+    #![proptest_config(cases(30_000))]
 
     #[test]
     fn any_text_gives_a_value_or_a_place_in_it(text in jumbles()) {

@@ -122,5 +122,28 @@ fn main() {
     for (name, method) in [("colouring", Method::Colouring), ("polynomial", Method::Polynomial)] {
         measure(criterion, name, &[8, 12], sbox, |table| boolean::synthesize(table, method, 0, 0));
     }
+    let search = Search { work: 20_000_000, ..ONCE };
+    measure(
+        criterion,
+        "additions",
+        &[16, 64],
+        |size| dense(&Integers, size, 1),
+        |matrix| {
+            insitu_algebra::additions::with_temporaries(
+                &Integers,
+                matrix,
+                &Default::default(),
+                &search,
+                &xor::Monitor::new(1),
+            )
+        },
+    );
+    measure(
+        criterion,
+        "balanced z",
+        &[16, 32],
+        |size| dense(&Integers, size, 10),
+        |matrix| integer::balanced(matrix, &ONCE),
+    );
     criterion.final_summary();
 }

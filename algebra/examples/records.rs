@@ -1,29 +1,36 @@
-//! Prints, as a Markdown table, the XOR counts found for a folder of matrices over GF(2).
+//! Prints, as a Markdown table, the counts found for a folder of matrices, beside the published ones.
 //!
 //! Rows and columns are shuffled first, so that no count owes anything to their order, and every program is
-//! checked. A file `records.tsv` in or beside the folder supplies published counts: it has a line for each
-//! matrix, named as its file, and a column whose heading starts with `in_place`.
+//! checked. A file `records.tsv` or `additions.tsv` in or beside the folder supplies the published counts: it has a
+//! line for each matrix, named as its file, and the columns that `Goal::published` names.
 
 use std::error::Error;
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use clap::Parser;
+use clap::{Parser, ValueEnum};
 use cpu_time::ProcessTime;
-use insitu_algebra::ring::Gf2;
+use insitu_algebra::additions::{self, Searchable};
+use insitu_algebra::ring::{Gf2, Rationals};
 use insitu_algebra::xor::{self, Monitor};
-use insitu_algebra::{Matrix, Search, check, read};
+use insitu_algebra::{Assignment, Counts, Matrix, Program, Ring, Search, check, read};
 use rand::SeedableRng;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::SliceRandom;
 
-/// Print the XOR counts found for matrices over GF(2), beside the published ones
+/// Print the counts found for matrices, beside the published ones
 #[derive(Parser)]
 struct Args {
     /// The folder of matrix files
     folder: PathBuf,
     /// The matrices to take, by file name without extension [default: all]
     names: Vec<String>,
+    /// What to count
+    #[arg(long, default_value = "xors")]
+    goal: Goal,
+    /// As for `insitu synth`; 0 minimises the depth
+    #[arg(long)]
+    max_depth: Option<usize>,
     /// As for `insitu synth`
     #[arg(long, default_value_t = 2, value_parser = clap::value_parser!(u8).range(1..=3))]
     effort: u8,
@@ -35,40 +42,86 @@ struct Args {
     threads: usize,
 }
 
-fn published(folder: &Path, name: &str) -> Option<usize> {
-    let table = ["records.tsv", "../records.tsv"]
-        .iter()
-        .find_map(|file| fs::read_to_string(folder.join(file)).ok())?;
-    let column = table.lines().next()?.split('\t').position(|heading| heading.starts_with("in_place"))?;
-    table.lines().find(|line| line.split('\t').next() == Some(name))?.split('\t').nth(column)?.parse().ok()
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Goal {
+    /// XORs in place, over GF(2)
+    Xors,
+    /// XORs with temporaries, over GF(2)
+    Temporaries,
+    /// Additions + multiplications with temporaries, over Q
+    Additions,
 }
 
-fn shuffled(matrix: &Matrix<bool>, seed: u64) -> Matrix<bool> {
+impl Goal {
+    /// The file of published counts, and how the headings of its columns start.
+    fn published(self) -> (&'static str, &'static [&'static str]) {
+        match self {
+            Self::Xors => ("records.tsv", &["in_place"]),
+            Self::Temporaries => ("records.tsv", &["with_temporaries"]),
+            Self::Additions => ("additions.tsv", &["plinopt_optimizer", "plinopt_published"]),
+        }
+    }
+}
+
+fn published<'t>(table: &'t str, name: &str, heading: &str) -> Option<&'t str> {
+    let column = table.lines().next()?.split('\t').position(|other| other.starts_with(heading))?;
+    table.lines().find(|line| line.split('\t').next() == Some(name))?.split('\t').nth(column)
+}
+
+fn shuffled<E: Clone>(matrix: &Matrix<E>, seed: u64) -> Matrix<E> {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
     let [rows, columns] = [matrix.rows(), matrix.columns()].map(|size| {
         let mut order: Vec<usize> = (0..size).collect();
         order.shuffle(&mut random);
         order
     });
-    Matrix::from_fn(rows.len(), columns.len(), |row, column| matrix[(rows[row], columns[column])])
+    Matrix::from_fn(rows.len(), columns.len(), |row, column| matrix[(rows[row], columns[column])].clone())
 }
 
-fn print_row(args: &Args, name: &str, matrix: &Matrix<bool>) -> Result<(), Box<dyn Error>> {
+fn with_temporaries<R: Searchable>(
+    ring: &R,
+    matrix: &Matrix<R::Element>,
+    args: &Args,
+) -> Program<R::Element> {
+    let search = Search { work: additions::work_for_effort(args.effort), seed: args.seed, permute: true };
+    let mut request = additions::Request::default();
+    request.depth = args.max_depth;
+    additions::with_temporaries(ring, matrix, &request, &search, &Monitor::new(args.threads)).to_program()
+}
+
+fn in_place(matrix: &Matrix<bool>, args: &Args) -> Program<bool> {
     let search = Search { work: xor::work_for_effort(matrix, args.effort), seed: args.seed, permute: true };
+    let mut request = xor::Request::default();
+    request.depth = args.max_depth;
+    xor::optimize(matrix, &request, &search, &Monitor::new(args.threads))
+}
+
+/// The cells of a matrix's row after its name, with `records` after the naive count.
+fn cells<R: Ring>(
+    ring: &R,
+    bytes: &[u8],
+    records: &str,
+    args: &Args,
+    search: impl Fn(&Matrix<R::Element>) -> Program<R::Element>,
+) -> Result<String, Box<dyn Error>> {
+    let matrix =
+        shuffled(&read::matrix(ring, bytes, &read::Options { limit: 2048, hex: false })?.value, args.seed);
     let start = ProcessTime::try_now()?;
-    let program = xor::minimize_with(matrix, &search, &Monitor::new(args.threads));
+    let program = search(&matrix);
     let seconds = start.try_elapsed()?.as_secs_f64();
-    check(&Gf2, &program, matrix)?;
-    let found = program.counts(&Gf2).additions;
-    let naive: usize =
-        (0..matrix.rows()).map(|row| matrix.row(row).iter().filter(|&&bit| bit).skip(1).count()).sum();
-    let (record, ratio) = match published(&args.folder, name) {
-        Some(record) => (record.to_string(), format!("{:.2}", found as f64 / record as f64)),
-        None => ("-".into(), "-".into()),
-    };
-    let size = format!("{}×{}", matrix.rows(), matrix.columns());
-    println!("| {name} | {size} | {naive} | {record} | {found} | {ratio} | {seconds:.1} |");
-    Ok(())
+    check(ring, &program, &matrix)?;
+    let mut naive = Program::new(matrix.columns(), 0);
+    naive.assignments.extend((0..matrix.rows()).map(|row| Assignment::from_row(ring, row, matrix.row(row))));
+    let [naive, found] = [&naive, &program].map(|program| match program.counts(ring) {
+        Counts { additions, multiplications: 0, .. } => additions.to_string(),
+        Counts { additions, multiplications, .. } => format!("{additions}+{multiplications}"),
+    });
+    let depth = program.cnot_depth().unwrap_or_else(|| program.logic_depth());
+    Ok(format!(
+        "{}×{} | {naive} | {records} | {found} | {depth} | {seconds:.1}",
+        matrix.rows(),
+        matrix.columns()
+    ))
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
@@ -77,15 +130,32 @@ fn main() -> Result<(), Box<dyn Error>> {
         fs::read_dir(&args.folder).map_err(|error| format!("{}: {error}", args.folder.display()))?;
     let mut files = entries.map(|entry| Ok(entry?.path())).collect::<std::io::Result<Vec<_>>>()?;
     files.sort();
-    println!(
-        "| matrix | size | naive | record | found | ratio | CPU seconds |\n|---|---|--:|--:|--:|--:|--:|"
-    );
+    let (table, headings) = args.goal.published();
+    let table = [".", ".."]
+        .iter()
+        .find_map(|up| fs::read_to_string(args.folder.join(up).join(table)).ok())
+        .unwrap_or_default();
+    println!("| matrix | size | naive | {} | found | depth | CPU seconds |", headings.join(" | "));
+    println!("|---|---|{}", "--:|".repeat(headings.len() + 4));
     for file in files.iter().filter(|file| file.is_file()) {
         let name = file.file_stem().unwrap_or_default().to_string_lossy();
         if args.names.is_empty() || args.names.contains(&name.to_string()) {
-            match read::matrix(&Gf2, &fs::read(file)?, &read::Options::default()) {
-                Ok(found) => print_row(&args, &name, &shuffled(&found.value, args.seed))?,
-                Err(error) => eprintln!("skipping {}: {error}", file.display()),
+            let records: Vec<_> =
+                headings.iter().map(|heading| published(&table, &name, heading).unwrap_or("-")).collect();
+            let (bytes, records) = (fs::read(file)?, records.join(" | "));
+            let row = match args.goal {
+                Goal::Xors => cells(&Gf2, &bytes, &records, &args, |matrix| in_place(matrix, &args)),
+                Goal::Temporaries => {
+                    cells(&Gf2, &bytes, &records, &args, |matrix| with_temporaries(&Gf2, matrix, &args))
+                }
+                Goal::Additions => cells(&Rationals, &bytes, &records, &args, |matrix| {
+                    with_temporaries(&Rationals, matrix, &args)
+                }),
+            };
+            match row {
+                Ok(row) => println!("| {name} | {row} |"),
+                Err(error) if error.is::<read::Error>() => eprintln!("skipping {}: {error}", file.display()),
+                Err(error) => return Err(format!("{name}: {error}").into()),
             }
         }
     }

@@ -22,7 +22,9 @@
 //! | choose the numbers | a [`Ring`] from [`ring`] |
 //! | read a matrix, an S-box or a program as people have it | [`read`] |
 //! | get a [`Program`] with few assignments | [`synthesize`], and [`integer`] over Z |
-//! | get one with few XORs | [`xor`] |
+//! | get one with few additions, in place or with temporaries | [`additions`], [`Slp::allocate`] |
+//! | get one with few XORs or little depth | [`xor`] |
+//! | accumulate a bilinear product in place | [`bilinear`] |
 //! | compute an S-box in place | [`boolean`] |
 //! | transpose or invert a program | [`Program::transpose`], [`Program::inverse`] |
 //! | check any of these without trusting the search | [`check`] |
@@ -32,18 +34,23 @@
 //! words, [`share`] holds the strategies that it tries, and [`order`] schedules a dependence graph for few spills.
 #![forbid(unsafe_code)]
 
+mod allocate;
 mod checker;
 mod deprecated;
+mod depth;
 mod elimination;
 mod inverse;
 mod matrix;
 mod merge;
+mod monitor;
 mod program;
 mod search;
 mod slp;
 mod term;
 mod transpose;
 
+pub mod additions;
+pub mod bilinear;
 pub mod boolean;
 pub mod emit;
 pub mod integer;
@@ -54,6 +61,7 @@ pub mod share;
 pub mod word;
 pub mod xor;
 
+pub use allocate::Storage;
 pub use checker::{Mismatch, check, check_slp};
 pub use elimination::{synthesize, synthesize_reordered};
 pub use inverse::NoInverse;

@@ -61,6 +61,15 @@ impl<E> Matrix<E> {
         Matrix { rows: self.rows, columns: self.columns, entries: self.entries.iter().map(convert).collect() }
     }
 
+    /// The matrix of the images of the entries, if all have one.
+    pub(crate) fn try_map<F>(&self, convert: impl FnMut(&E) -> Option<F>) -> Option<Matrix<F>> {
+        Some(Matrix {
+            rows: self.rows,
+            columns: self.columns,
+            entries: self.entries.iter().map(convert).collect::<Option<_>>()?,
+        })
+    }
+
     /// The product `self * right`.
     ///
     /// # Panics

@@ -57,7 +57,8 @@ fn partner<E: Clone>(earlier: &[Assignment<E>], second: &Assignment<E>) -> Optio
     (earlier[place].target == target && (stays || can_cross(&earlier[place]))).then_some((place, stays))
 }
 
-fn compose<R: Ring>(
+/// `second`, with the sum of `first` in the place of its target.
+pub(crate) fn compose<R: Ring>(
     ring: &R,
     first: &Assignment<R::Element>,
     second: &Assignment<R::Element>,

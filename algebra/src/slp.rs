@@ -4,7 +4,7 @@
 //! of the duals of its uses. Every edge keeps its coefficient, so the multiplications stay, and as the additions
 //! number edges − values + inputs, they grow by outputs − inputs.
 
-use crate::{Assignment, Counts, Program, Ring, Term};
+use crate::{Assignment, Counts, Matrix, Program, Ring, Term};
 
 /// A linear straight-line program. Values `0..inputs` are the inputs, and step `k` defines `inputs + k`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -21,6 +21,86 @@ impl<E: Clone> Slp<E> {
     /// The program with no step and no output yet.
     pub fn new(inputs: usize) -> Self {
         Self { inputs, steps: Vec::new(), outputs: Vec::new() }
+    }
+
+    /// The program with one step for each row, on the entries that `counts`.
+    pub(crate) fn by_rows(matrix: &Matrix<E>, counts: impl Fn(&E) -> bool) -> Self {
+        let row = |row: usize| {
+            let entries = matrix.row(row).iter().enumerate().filter(|(_, entry)| counts(entry));
+            entries.map(|(column, entry)| Term::new(entry.clone(), column)).collect()
+        };
+        let (rows, inputs) = (matrix.rows(), matrix.columns());
+        Self { inputs, steps: (0..rows).map(row).collect(), outputs: (inputs..inputs + rows).collect() }
+    }
+
+    /// The same program with other coefficients, if all have an image.
+    pub(crate) fn try_map<F>(&self, mut convert: impl FnMut(&E) -> Option<F>) -> Option<Slp<F>> {
+        let step = |terms: &Vec<Term<E>>| {
+            terms.iter().map(|term| Some(Term::new(convert(&term.coefficient)?, term.source))).collect()
+        };
+        Some(Slp {
+            inputs: self.inputs,
+            steps: self.steps.iter().map(step).collect::<Option<_>>()?,
+            outputs: self.outputs.clone(),
+        })
+    }
+
+    /// The same program with other coefficients.
+    pub(crate) fn map<F>(&self, mut convert: impl FnMut(&E) -> F) -> Slp<F> {
+        self.try_map(|coefficient| Some(convert(coefficient))).expect("every coefficient has an image")
+    }
+
+    /// How many terms and outputs read each value.
+    pub(crate) fn reads(&self) -> Vec<usize> {
+        let mut reads = vec![0; self.inputs + self.steps.len()];
+        self.steps
+            .iter()
+            .flatten()
+            .map(|term| term.source)
+            .chain(self.outputs.iter().copied())
+            .for_each(|value| reads[value] += 1);
+        reads
+    }
+
+    /// The same operations, with each multiple that is read once written into the sum that reads it.
+    pub(crate) fn with_inline_multiples(&self, ring: &impl Ring<Element = E>) -> Self {
+        let (mut program, reads) = (Self::new(self.inputs), self.reads());
+        let mut values: Vec<Term<E>> = (0..self.inputs).map(|input| Term::new(ring.one(), input)).collect();
+        for terms in &self.steps {
+            let substituted = |term: &Term<E>| {
+                Term::new(
+                    ring.mul(&term.coefficient, &values[term.source].coefficient),
+                    values[term.source].source,
+                )
+            };
+            let mut terms: Vec<_> = terms.iter().map(substituted).collect();
+            let is_inlined =
+                matches!(&terms[..], [only] if reads[values.len()] == 1 || ring.is_sign(&only.coefficient));
+            values.push(if is_inlined {
+                terms.remove(0)
+            } else {
+                Term::new(ring.one(), program.push(terms))
+            });
+        }
+        program.outputs =
+            self.outputs.iter().map(|&value| program.value_of(ring, vec![values[value].clone()])).collect();
+        program
+    }
+
+    /// The same additions, with each sum cut into a balanced tree of two-term sums.
+    pub(crate) fn balanced(&self, ring: &impl Ring<Element = E>) -> Self {
+        let (mut program, mut values) = (Self::new(self.inputs), Vec::from_iter(0..self.inputs));
+        for terms in &self.steps {
+            let mut queue: std::collections::VecDeque<_> =
+                terms.iter().map(|term| Term::new(term.coefficient.clone(), values[term.source])).collect();
+            while queue.len() > 2 {
+                let sum = program.push(queue.drain(..2).collect());
+                queue.push_back(Term::new(ring.one(), sum));
+            }
+            values.push(program.value_of(ring, queue.into()));
+        }
+        program.outputs = self.outputs.iter().map(|&value| values[value]).collect();
+        program
     }
 
     /// Appends a step and returns the value it defines.

@@ -17,6 +17,7 @@
 mod bijection;
 mod colouring;
 mod equations;
+mod gates;
 mod general;
 mod program;
 mod route;
@@ -25,6 +26,7 @@ mod split;
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 
+pub use gates::{MOST_GATE_BITS, minimize_gates};
 pub use program::{Assignment, Counts, Permuted, Program};
 
 use crate::search::Random;

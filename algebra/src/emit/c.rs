@@ -15,9 +15,10 @@ impl Function {
         let mut body = Vec::new();
         body.extend(signed.then(|| "uint64_t *x = (uint64_t *)values".to_owned()));
         body.extend(self.uses_temporary().then(|| format!("{kind} t")));
+        body.extend(self.locals().keys().map(|local| format!("{kind} {local}")));
         body.extend(self.statements.iter().map(|statement| self.c_statement(statement, &helper)));
         let moves = self.moves();
-        body.extend(moves.iter().map(|(output, register)| format!("const {kind} y{output} = x[{register}]")));
+        body.extend(moves.iter().map(|(output, register)| format!("const {kind} y{output} = {register}")));
         body.extend(moves.iter().map(|(output, _)| format!("x[{output}] = y{output}")));
         body.extend((self.statements.is_empty() && moves.is_empty()).then(|| "(void)x".to_owned()));
         let body: String = body.iter().map(|line| format!("    {line};\n")).collect();
@@ -29,11 +30,7 @@ impl Function {
     }
 
     fn c_type(&self) -> String {
-        match self.arithmetic {
-            Arithmetic::Float(Float::Single) => "float".into(),
-            Arithmetic::Float(Float::Double) => "double".into(),
-            other => format!("uint{}_t", other.bits()),
-        }
+        c_type(self.arithmetic)
     }
 
     fn c_statement(&self, statement: &Statement, helper: &str) -> String {
@@ -65,14 +62,7 @@ impl Function {
                  return ((fraction >> 32) * {modulus}u + ((fraction & UINT32_MAX) * {modulus}u >> 32)) >> 32;\n",
                 quotient + 1
             ),
-            Arithmetic::Residues(modulus @ ..=0x1_0000_0000) => {
-                format!("    return (sum + c * a) % {modulus}u;\n")
-            }
-            Arithmetic::Residues(modulus) => format!(
-                "    __extension__ typedef unsigned __int128 wide;\n    \
-                 return (uint64_t)((sum + (wide)c * a) % ((wide){}u + 1));\n",
-                modulus - 1
-            ),
+            Arithmetic::Residues(modulus) => remainder(modulus),
             Arithmetic::Polynomials(modulus) => format!(
                 "    for (; c; c >>= 1) {{\n        \
                  if (c & 1) sum ^= a;\n        \
@@ -89,4 +79,26 @@ impl Function {
 
 fn from_zero(sum: &str) -> String {
     format!("0u + {sum}").replace("+ -", "- ")
+}
+
+/// The body of a function that returns `sum + c * a` modulo `modulus`, by a division.
+pub(super) fn remainder(modulus: u128) -> String {
+    match modulus {
+        ..=0x1_0000_0000 => {
+            format!("    return (sum + c * a) % {modulus}u;\n")
+        }
+        _ => format!(
+            "    __extension__ typedef unsigned __int128 wide;\n    \
+                 return (uint64_t)((sum + (wide)c * a) % ((wide){}u + 1));\n",
+            modulus - 1
+        ),
+    }
+}
+
+pub(super) fn c_type(arithmetic: Arithmetic) -> String {
+    match arithmetic {
+        Arithmetic::Float(Float::Single) => "float".into(),
+        Arithmetic::Float(Float::Double) => "double".into(),
+        other => format!("uint{}_t", other.bits()),
+    }
 }

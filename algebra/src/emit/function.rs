@@ -6,11 +6,15 @@ use super::text::{boolean_heading, factors, heading};
 use crate::{Program, boolean};
 
 const TERMS_PER_STATEMENT: usize = 8;
+/// The lines that a heading starts with: the counts and the shape.
+const COUNT_LINES: usize = 2;
 
 /// Where a value is kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Slot {
     Register(usize),
+    /// A register beyond the array.
+    Local(usize),
     Temporary,
 }
 
@@ -44,17 +48,26 @@ pub(super) struct Statement {
 pub struct Function {
     pub(super) heading: Vec<String>,
     pub(super) arithmetic: Arithmetic,
+    pub(super) inputs: usize,
+    /// The length of the array.
     pub(super) registers: usize,
     pub(super) statements: Vec<Statement>,
-    pub(super) outputs: Vec<usize>,
+    pub(super) outputs: Vec<Slot>,
+    /// The index at which the first output is left.
+    pub(super) first_output: usize,
 }
 
 impl Function {
     /// The function of a linear program.
     pub fn linear<R: Native>(ring: &R, program: &Program<R::Element>) -> Result<Self, NotNative> {
         let registers = program.registers().max(program.outputs.len());
-        let mut function =
-            Self::new(heading(ring, program), ring.arithmetic()?, registers, program.outputs.clone());
+        let mut function = Self::new(
+            heading(ring, program),
+            ring.arithmetic()?,
+            program.inputs,
+            registers,
+            &program.outputs,
+        );
         for step in &program.assignments {
             let mut terms = Vec::new();
             for term in step.terms.iter().filter(|term| !ring.is_zero(&term.coefficient)) {
@@ -70,8 +83,13 @@ impl Function {
 
     /// The bitsliced function of a Boolean program.
     pub fn boolean(program: &boolean::Program) -> Self {
-        let outputs = (0..program.bits).collect();
-        let mut function = Self::new(boolean_heading(program), Arithmetic::Bitsliced, program.bits, outputs);
+        Self::permuted(&program.clone().into())
+    }
+
+    /// The bitsliced function of a Boolean program whose outputs end in any registers.
+    pub fn permuted(boolean::Permuted { program, outputs }: &boolean::Permuted) -> Self {
+        let mut function =
+            Self::new(boolean_heading(program), Arithmetic::Bitsliced, program.bits, program.bits, outputs);
         for step in &program.assignments {
             let product = |&monomial| Product::of(factors(monomial).map(Slot::Register).collect());
             function.push(step.target, step.monomials.iter().map(product).collect());
@@ -79,7 +97,53 @@ impl Function {
         function
     }
 
-    fn new(mut heading: Vec<String>, arithmetic: Arithmetic, registers: usize, outputs: Vec<usize>) -> Self {
+    /// The same function on an array that holds only the inputs and outputs, with local variables for any further
+    /// registers. With `keeps_inputs` the outputs are left after the inputs.
+    pub fn with_locals(mut self, keeps_inputs: bool) -> Self {
+        self.first_output = if keeps_inputs { self.inputs } else { 0 };
+        let length = self.inputs.max(self.first_output + self.outputs.len());
+        let localize = |slot: &mut Slot| {
+            if let Slot::Register(register) = *slot
+                && register >= length
+            {
+                *slot = Slot::Local(register);
+            }
+        };
+        for statement in &mut self.statements {
+            localize(&mut statement.target);
+            statement.terms.iter_mut().flat_map(|term| &mut term.factors).for_each(localize);
+        }
+        self.outputs.iter_mut().for_each(localize);
+        self.registers = length;
+        if keeps_inputs {
+            self.heading[COUNT_LINES] =
+                format!("Input i stays in x[i], and output i is left at index {} + i.", self.inputs);
+        }
+        self
+    }
+
+    /// The lines of the heading that give the counts and the shape.
+    pub(super) fn counts(&self) -> &[String] {
+        &self.heading[..COUNT_LINES]
+    }
+
+    /// The local variables, each with the number of times that it is assigned.
+    pub(super) fn locals(&self) -> std::collections::BTreeMap<Slot, usize> {
+        let mut locals = std::collections::BTreeMap::new();
+        for statement in self.statements.iter().filter(|statement| matches!(statement.target, Slot::Local(_)))
+        {
+            *locals.entry(statement.target).or_default() += 1;
+        }
+        locals
+    }
+
+    fn new(
+        mut heading: Vec<String>,
+        arithmetic: Arithmetic,
+        inputs: usize,
+        registers: usize,
+        outputs: &[usize],
+    ) -> Self {
         heading.push("Input i is taken from x[i], and output i is left in x[i].".into());
         heading.extend(match arithmetic {
             Arithmetic::Bitsliced => {
@@ -99,7 +163,8 @@ impl Function {
             Arithmetic::Polynomials(modulus) => Some(format!("Inputs must be below 2^{}.", modulus.ilog2())),
             _ => None,
         });
-        Self { heading, arithmetic, registers, statements: Vec::new(), outputs }
+        let outputs = outputs.iter().copied().map(Slot::Register).collect();
+        Self { heading, arithmetic, inputs, registers, statements: Vec::new(), outputs, first_output: 0 }
     }
 
     /// Appends an assignment. Unless order affects rounding, the target itself or an added term goes first.
@@ -126,8 +191,11 @@ impl Function {
     }
 
     /// The outputs that end in another register than their own, with those registers.
-    pub(super) fn moves(&self) -> Vec<(usize, usize)> {
-        self.outputs.iter().copied().enumerate().filter(|(output, register)| output != register).collect()
+    pub(super) fn moves(&self) -> Vec<(usize, Slot)> {
+        (self.first_output..)
+            .zip(self.outputs.iter().copied())
+            .filter(|&(output, slot)| slot != Slot::Register(output))
+            .collect()
     }
 }
 
@@ -177,6 +245,7 @@ impl std::fmt::Display for Slot {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
             Self::Register(register) => write!(f, "x[{register}]"),
+            Self::Local(register) => write!(f, "t{register}"),
             Self::Temporary => f.write_str("t"),
         }
     }

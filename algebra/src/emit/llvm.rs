@@ -22,9 +22,8 @@ impl Function {
             let sum = statement.terms.iter().fold(None, |sum, term| Some(body.add(sum, term)));
             body.held.insert(statement.target, sum.unwrap_or_else(|| "zeroinitializer".into()));
         }
-        let results: Vec<_> =
-            self.outputs.iter().map(|&register| body.read(Slot::Register(register))).collect();
-        for (output, value) in results.iter().enumerate() {
+        let results: Vec<_> = self.outputs.iter().map(|&slot| body.read(slot)).collect();
+        for (output, value) in (self.first_output..).zip(&results) {
             let address = body.address(output);
             body.lines.push(format!("store {} {value}, ptr {address}", body.kind));
         }

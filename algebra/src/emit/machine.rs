@@ -86,6 +86,9 @@ pub enum NotNative {
     /// A rational coefficient is too large or too small for a double.
     #[error("a coefficient is outside the range of a double; text and json have no limit")]
     Range,
+    /// The language cannot express the program, for this reason.
+    #[error("{0}")]
+    Form(&'static str),
 }
 
 /// A ring whose programs can be written as code.

@@ -1,6 +1,6 @@
 //! Programs as text and as source code, each headed by its operation counts.
 //!
-//! A program first becomes a [`Function`]: sums of products on one machine type. C, Rust and LLVM IR are printed
+//! A program first becomes a [`Function`]: sums of products on one machine type. C, Rust, LLVM IR, Verilog and OpenQASM are printed
 //! from that. The function takes an array of as many values as the program has registers, finds input `j` at
 //! index `j`, and leaves output `i` at index `i`.
 //!
@@ -14,13 +14,17 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod bilinear;
 mod c;
 mod function;
 mod llvm;
 mod machine;
+mod qasm;
 mod rust;
 mod text;
+mod verilog;
 
+pub use bilinear::{bilinear_c, bilinear_text};
 pub use function::Function;
 pub use machine::{Arithmetic, Constant, Native, NotNative};
-pub use text::{boolean_summary, boolean_text, summary, text};
+pub use text::{boolean_summary, boolean_text, permuted_text, summary, text};

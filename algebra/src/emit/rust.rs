@@ -10,9 +10,14 @@ impl Function {
         let kind = self.rust_type();
         let mut body = Vec::new();
         body.extend(self.uses_temporary().then(|| format!("let mut t: {kind}")));
+        body.extend(
+            self.locals().iter().map(|(local, &writes)| {
+                format!("let {}{local}: {kind}", if writes > 1 { "mut " } else { "" })
+            }),
+        );
         body.extend(self.statements.iter().map(|statement| self.rust_statement(statement)));
         let moves = self.moves();
-        body.extend(moves.iter().map(|(output, register)| format!("let y{output} = x[{register}]")));
+        body.extend(moves.iter().map(|(output, register)| format!("let y{output} = {register}")));
         body.extend(moves.iter().map(|(output, _)| format!("x[{output}] = y{output}")));
         body.extend(body.is_empty().then(|| "let _ = x".to_owned()));
         let body: String = body.iter().map(|line| format!("    {line};\n")).collect();

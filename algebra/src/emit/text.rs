@@ -14,10 +14,19 @@ pub fn text<R: Ring>(ring: &R, program: &Program<R::Element>) -> String {
         text += &line(step.target, step.terms.iter().map(term));
     }
     if program.is_permuted() {
-        let registers: Vec<_> = program.outputs.iter().map(|register| format!("x{register}")).collect();
-        text += &format!("out {}\n", registers.join(" "));
+        text += &out_line(&program.outputs);
     }
     text
+}
+
+fn out_line(outputs: &[usize]) -> String {
+    format!("out{}\n", outputs.iter().map(|register| format!(" x{register}")).collect::<String>())
+}
+
+/// A Boolean program whose outputs end in any registers, as text.
+pub fn permuted_text(permuted: &boolean::Permuted) -> String {
+    boolean_text(&permuted.program)
+        + &if permuted.is_permuted() { out_line(&permuted.outputs) } else { String::new() }
 }
 
 /// A Boolean program as text.
@@ -46,21 +55,26 @@ pub(super) fn commented(marker: &str, lines: &[String]) -> String {
     lines.iter().map(|line| format!("{marker} {line}\n")).collect()
 }
 
-fn counted(counts: &[(usize, &str)]) -> String {
+pub(super) fn counted(counts: &[(usize, &str)]) -> String {
     let phrase =
         |&(count, noun): &(usize, &str)| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
     counts.iter().map(phrase).collect::<Vec<_>>().join(", ")
 }
 
-/// The operation counts of a linear program, in words.
+/// The operation counts of a linear program, in words, and over GF(2) its depths.
 pub fn summary<R: Ring>(ring: &R, program: &Program<R::Element>) -> String {
     let counts = program.counts(ring);
     let addition = if ring.is_zero(&ring.add(&ring.one(), &ring.one())) { "XOR" } else { "addition" };
-    counted(&[
+    let mut summary = counted(&[
         (counts.assignments, "assignment"),
         (counts.additions, addition),
         (counts.multiplications, "multiplication"),
-    ])
+    ]);
+    if ring.to_string() == crate::ring::Gf2.to_string() {
+        summary.extend(program.cnot_depth().map(|depth| format!(", depth {depth}")));
+        summary += &format!(", logic depth {}", program.logic_depth());
+    }
+    summary
 }
 
 /// The operation counts of a Boolean program, in words.

@@ -14,15 +14,16 @@
 
 mod dependent;
 mod euclid;
+mod gather;
 mod sparsify;
 
 use num_bigint::BigInt;
-use num_traits::ToPrimitive;
+use num_traits::{ToPrimitive, Zero};
 use rand::SeedableRng;
 
 use crate::ring::Integers;
 use crate::search::Random;
-use crate::{Assignment, Matrix, Program, Search, Term};
+use crate::{Assignment, Matrix, Program, Search, Slp, Storage, Term};
 use dependent::Core;
 use euclid::{Pivots, Rows};
 
@@ -50,11 +51,48 @@ impl Effort {
 /// An in-situ program for any integer matrix, with few assignments and, among those, small coefficients.
 /// The first attempt is always finished, whatever the budget.
 pub fn synthesize(matrix: &Matrix<BigInt>, search: &Search) -> Program<BigInt> {
+    best_attempt(matrix, search, |program| vec![program], |program| program.assignments.len())
+}
+
+/// Like [`synthesize`], but two assignments are worth only three additions. The fewest assignments can take a hundred
+/// times the additions of the matrix itself, and these programs take a few times as many.
+pub fn balanced(matrix: &Matrix<BigInt>, search: &Search) -> Program<BigInt> {
+    let cost =
+        |program: &Program<BigInt>| 3 * program.assignments.len() + 2 * program.counts(&Integers).additions;
+    let forms = |program: Program<BigInt>| {
+        let mut forms = vec![program];
+        for targets in 2..=4 {
+            forms.push(gather::gathered(&forms[forms.len() - 1], targets));
+        }
+        forms
+    };
+    let mut best = best_attempt(matrix, search, forms, cost);
+    // Moving the outputs into order takes no addition where a register is spare.
+    if !search.permute && matrix.rows() != matrix.columns() {
+        let permuted = best_attempt(matrix, &Search { permute: true, ..*search }, forms, cost);
+        let programs = [permuted.to_slp(), Slp::by_rows(matrix, |entry| !entry.is_zero())];
+        let ordered = programs
+            .iter()
+            .filter_map(|program| program.allocate(&Integers, Storage::InSitu { permute: false }));
+        best = ordered.fold(best, |best, ordered| std::cmp::min_by_key(best, ordered, cost));
+    }
+    best
+}
+
+/// Of all `forms` of all attempts, one with the least cost and then the shortest coefficients.
+fn best_attempt(
+    matrix: &Matrix<BigInt>,
+    search: &Search,
+    forms: impl Fn(Program<BigInt>) -> Vec<Program<BigInt>>,
+    cost: impl Fn(&Program<BigInt>) -> usize,
+) -> Program<BigInt> {
+    let rank = |program: &Program<BigInt>| (cost(program), bits(program));
     let whole: Rows = matrix.to_rows().into_iter().map(Some).collect();
     let inputs = matrix.columns();
     let mut unlimited = Effort::new(u64::MAX, search.seed);
-    let mut best = euclid::program(whole.clone(), inputs, Pivots::Narrow, false, &mut unlimited)
+    let first = euclid::program(whole.clone(), inputs, Pivots::Narrow, false, &mut unlimited)
         .expect("the narrow rule stops only for lack of work");
+    let mut best = forms(first).into_iter().min_by_key(rank).expect("a program has a form");
     let mut effort = Effort::new(search.work, search.seed);
     let core = Core::of(matrix, &mut effort);
     let small = narrowed(matrix);
@@ -68,7 +106,7 @@ pub fn synthesize(matrix: &Matrix<BigInt>, search: &Search) -> Program<BigInt> {
         };
         if let Some(mut program) = found {
             program.merge(&Integers);
-            best = std::cmp::min_by_key(best, program, |program| (program.assignments.len(), bits(program)));
+            best = forms(program).into_iter().fold(best, |best, form| std::cmp::min_by_key(best, form, rank));
         }
         if effort.left == 0 {
             break;

@@ -68,13 +68,7 @@ pub const STRATEGIES: &[Strategy] = &[
 
 /// The program with one step for each row.
 fn direct(matrix: &Matrix<u128>) -> Slp<u128> {
-    let mut program = Slp::new(matrix.columns());
-    for row in 0..matrix.rows() {
-        let entries = matrix.row(row).iter().enumerate().filter(|&(_, &entry)| entry != 0);
-        let output = program.push(entries.map(|(column, &entry)| Term::new(entry, column)).collect());
-        program.outputs.push(output);
-    }
-    program
+    Slp::by_rows(matrix, |&entry| entry != 0)
 }
 
 /// Appends `part`, which reads `sources`, and returns the values of its outputs.

@@ -9,10 +9,10 @@ use rand::seq::IteratorRandom;
 
 use super::beam::Beam;
 use super::circuit::{Circuit, Gate};
-use super::monitor::Meter;
 use super::tableau::{Shapes, ones};
 use super::walk::Walk;
 use super::window::Window;
+use crate::monitor::Meter;
 use crate::search::Random;
 
 /// The work that lets a circuit settle from full heat, over the square of its length.
@@ -45,7 +45,7 @@ impl Freedom {
     }
 
     /// Removes the gates that add zero, and those whose result is never used.
-    fn prune(self, circuit: &mut Circuit) {
+    pub fn prune(self, circuit: &mut Circuit) {
         if self.zero != 0 {
             drop_idle(&mut circuit.gates, self.zero, |gate| gate);
         }

@@ -10,8 +10,8 @@ use std::hash::{BuildHasherDefault, Hasher};
 use rand::Rng;
 
 use super::circuit::{Additions, Circuit, Gate};
-use super::monitor::Meter;
 use super::tableau::{Addition, Line, Overlaps, Shapes, Tableau, score};
+use crate::monitor::Meter;
 use crate::search::Random;
 
 /// The settings of one beam search.
@@ -153,8 +153,5 @@ fn assemble(history: &[Vec<(u32, Addition)>], rest: Circuit) -> Circuit {
         node = parent;
     }
     additions.iter_mut().for_each(|side| side.reverse());
-    let mut circuit = Circuit::undoing(&additions, rest.outputs);
-    let middle = additions[1].len();
-    circuit.gates.splice(middle..middle, rest.gates);
-    circuit
+    Circuit::around(&additions, rest)
 }

@@ -49,6 +49,37 @@ impl Circuit {
         Self { gates: before.chain(after).collect(), outputs }
     }
 
+    /// The circuit of the matrix that `additions` reduce to that of `rest`.
+    pub fn around(additions: &Additions, rest: Self) -> Self {
+        let (mut circuit, middle) = (Self::undoing(additions, rest.outputs), additions[1].len());
+        circuit.gates.splice(middle..middle, rest.gates);
+        circuit
+    }
+
+    /// The circuit of the inverse matrix.
+    pub fn inverse(&self) -> Self {
+        let mut names = vec![0; self.wires()];
+        self.outputs.iter().enumerate().for_each(|(output, &wire)| names[wire] = output);
+        Self { gates: self.gates.iter().rev().map(|gate| gate.renamed(&names)).collect(), outputs: names }
+    }
+
+    /// The circuit of the transposed matrix.
+    pub fn transpose(&self) -> Self {
+        let Self { gates, outputs } = self.inverse();
+        Self { gates: gates.into_iter().map(Gate::reversed).collect(), outputs }
+    }
+
+    /// Becomes `other`, without allocating.
+    pub fn copy_from(&mut self, other: &Self) {
+        self.gates.clone_from(&other.gates);
+        self.outputs.clone_from(&other.outputs);
+    }
+
+    /// The layers, in each of which a wire has at most one gate.
+    pub fn depth(&self) -> usize {
+        crate::depth::layers(self.wires(), self.gates.iter().map(|gate| gate.wires()))
+    }
+
     pub fn len(&self) -> usize {
         self.gates.len()
     }

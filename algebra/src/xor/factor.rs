@@ -7,14 +7,19 @@
 
 use num_bigint::BigUint;
 
-use super::circuit::{Additions, Circuit, add_row};
+use super::circuit::{Additions, Circuit, Gate, add_row};
 use super::eliminate::{self, transposed};
-use super::monitor::Monitor;
-use super::parts::{Stage, shorten};
+use super::parts::{Aim, Stage, shorten};
+use crate::monitor::Monitor;
 use crate::{Assignment, Matrix, Program, Search, Term};
 
 /// A short program for `matrix`.
-pub(super) fn program(matrix: &Matrix<bool>, search: &Search, monitor: &Monitor) -> Program<bool> {
+pub(super) fn program(
+    matrix: &Matrix<bool>,
+    mut aim: Aim,
+    search: &Search,
+    monitor: &Monitor,
+) -> Program<bool> {
     let (outputs, inputs) = (matrix.rows(), matrix.columns());
     let registers = outputs.max(inputs);
     let rows: Vec<_> = (0..outputs).map(|row| pack(matrix.row(row))).collect();
@@ -27,21 +32,59 @@ pub(super) fn program(matrix: &Matrix<bool>, search: &Search, monitor: &Monitor)
         let circuit = wide_circuit(&tall, &pivots, inputs);
         let mut stage = Stage { circuit, zero: vec![false; inputs], wanted: rank };
         if rank == outputs {
-            shorten(&mut stage, &search, monitor);
+            shorten(&mut stage, aim, &search, monitor);
             return assemble(inputs, outputs, &[stage]);
         }
         tall = in_terms_of(&tall, &stage);
         search.work /= 2;
-        shorten(&mut stage, &Search { permute: true, ..search }, monitor);
+        let half = if let Aim::Depth(bound) = aim { Aim::Depth(bound / 2) } else { aim };
+        shorten(&mut stage, half, &Search { permute: true, ..search }, monitor);
+        if let Aim::Depth(bound) = &mut aim {
+            *bound = bound.saturating_sub(stage.circuit.depth());
+        }
         wires = stage.circuit.outputs[..rank].to_vec();
         stages.push(stage);
     }
     let zero: Vec<bool> = (0..registers).map(|wire| !wires.contains(&wire)).collect();
     wires.extend((0..registers).filter(|&wire| zero[wire]));
     let mut stage = Stage { circuit: tall_circuit(tall, &pivots, &wires), zero, wanted: outputs };
-    shorten(&mut stage, &search, monitor);
+    shorten(&mut stage, aim, &search, monitor);
     stages.push(stage);
     assemble(inputs, outputs, &stages)
+}
+
+/// A short program for the map of `start`, searched from its gates. None if it has temporaries, or overwrites a
+/// value, so that it is no circuit.
+pub(super) fn improved(
+    start: &Program<bool>,
+    aim: Aim,
+    search: &Search,
+    monitor: &Monitor,
+) -> Option<Program<bool>> {
+    let (wanted, wires) = (start.outputs.len(), start.inputs.max(start.outputs.len()));
+    (start.registers() <= wires).then_some(())?;
+    let zero: Vec<bool> = (0..wires).map(|wire| wire >= start.inputs).collect();
+    let (mut gates, mut is_fresh) = (Vec::new(), zero.clone());
+    for step in &start.assignments {
+        (std::mem::take(&mut is_fresh[step.target]) || step.coefficient(step.target).is_some())
+            .then_some(())?;
+        gates.extend(
+            step.terms
+                .iter()
+                .filter(|term| term.source != step.target)
+                .map(|term| Gate::new(step.target, term.source)),
+        );
+    }
+    let outputs: Vec<usize> = start
+        .outputs
+        .iter()
+        .copied()
+        .chain((0..wires).filter(|wire| !start.outputs.contains(wire)))
+        .collect();
+    let mut stage =
+        (outputs.len() == wires).then_some(Stage { circuit: Circuit { gates, outputs }, zero, wanted })?;
+    shorten(&mut stage, aim, search, monitor);
+    Some(assemble(start.inputs, wanted, &[stage]))
 }
 
 fn pack(row: &[bool]) -> BigUint {

@@ -3,7 +3,9 @@
 //! An invertible matrix is a circuit of gates `x ^= y`; any other is one or two such circuits with some wires
 //! zero or ignored (`factor`). Elimination gives a first circuit, and its independent parts (`parts`) are then
 //! shortened one by one. A `tournament` starts from several circuits found by `beam` search, and `anneal`s each
-//! by a `walk` over equivalent circuits and by rebuilding `window`s of it. Nothing depends on the order of rows
+//! by a `walk` over equivalent circuits and by rebuilding `window`s of it. Some starts `fold` a symmetry first. A
+//! `large` part is reduced by a `sparse` greedy method, and `layers` anneals for depth.
+//! Nothing depends on the order of rows
 //! and columns except the random choices.
 //!
 //! ```
@@ -24,18 +26,25 @@ mod beam;
 mod circuit;
 mod eliminate;
 mod factor;
-mod monitor;
+mod fold;
+mod large;
+mod layers;
 mod parts;
+mod shuffle;
+mod sparse;
 mod tableau;
 mod tournament;
 mod walk;
 mod window;
 
-pub use monitor::Monitor;
+pub use crate::monitor::Monitor;
 
+use crate::ring::Gf2;
 use crate::{Matrix, Program, Search};
+use parts::Aim;
 
-/// The most wires that a connected part may have and still be searched. Larger ones get elimination alone.
+/// The most wires that a connected part may have and still be searched as a whole. [`minimize`] leaves larger
+/// ones to elimination, and [`optimize`] searches them in windows.
 pub const SEARCH_LIMIT: usize = 128;
 
 /// An in-situ program with few XORs, for a matrix of any shape and rank with at most 65,536 rows and columns.
@@ -46,7 +55,35 @@ pub fn minimize(matrix: &Matrix<bool>, search: &Search) -> Program<bool> {
 
 /// [`minimize`] on the monitor's threads. The result is the same unless the monitor stops the search.
 pub fn minimize_with(matrix: &Matrix<bool>, search: &Search, monitor: &Monitor) -> Program<bool> {
-    factor::program(matrix, search, monitor)
+    factor::program(matrix, Aim::Quick, search, monitor)
+}
+
+/// What [`optimize`] starts from and must keep to.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Request {
+    /// An in-situ program for the matrix, which must not be permuted unless the search may. The result is no worse.
+    pub start: Option<Program<bool>>,
+    /// The [depth](Program::cnot_depth) to get down to before XORs count. With 0, the depth is minimised.
+    pub depth: Option<usize>,
+}
+
+/// Like [`minimize_with`], and with the methods that take a larger budget to pay: it uses symmetries, searches
+/// parts of any size, and can bound the depth. If the bound is not met, the result is the shallowest found.
+pub fn optimize(
+    matrix: &Matrix<bool>,
+    request: &Request,
+    search: &Search,
+    monitor: &Monitor,
+) -> Program<bool> {
+    let aim = request.depth.map_or(Aim::Gates, Aim::Depth);
+    let improved = request.start.as_ref().and_then(|start| factor::improved(start, aim, search, monitor));
+    let found = improved.unwrap_or_else(|| shuffle::program(matrix, aim, search, monitor));
+    let rank = |program: &Program<bool>| {
+        let depth = request.depth.map(|bound| program.cnot_depth().unwrap_or(usize::MAX).max(bound));
+        (depth, program.counts(&Gf2).additions)
+    };
+    request.start.iter().find(|start| rank(start) < rank(&found)).cloned().unwrap_or(found)
 }
 
 /// The work that effort 1, 2 or 3 stands for on this matrix.

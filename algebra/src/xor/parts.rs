@@ -5,9 +5,9 @@ use petgraph::unionfind::UnionFind;
 use super::SEARCH_LIMIT;
 use super::anneal::Freedom;
 use super::circuit::{Circuit, Gate};
-use super::monitor::Monitor;
-use super::tournament;
+use super::{large, layers, tournament};
 use crate::Search;
+use crate::monitor::Monitor;
 
 /// A circuit, and what it need not preserve.
 pub(super) struct Stage {
@@ -25,26 +25,50 @@ struct Part {
     freedom: Freedom,
 }
 
+/// What a search is for.
+#[derive(Clone, Copy)]
+pub(super) enum Aim {
+    /// Few gates, by the methods that pay on the small budget of a compiler.
+    Quick,
+    /// Few gates, by all methods.
+    Gates,
+    /// The least depth beyond this one, and then few gates.
+    Depth(usize),
+}
+
 /// Shortens a stage. If outputs may not be permuted, half the work goes to a search in which they may, and the
 /// rest to winning back what putting them in order costs.
-pub(super) fn shorten(stage: &mut Stage, search: &Search, monitor: &Monitor) {
+pub(super) fn shorten(stage: &mut Stage, aim: Aim, search: &Search, monitor: &Monitor) {
+    if let Aim::Depth(bound) = aim {
+        let (given, part) = (stage.circuit.clone(), Search { work: search.work / 8, ..*search });
+        shorten(stage, Aim::Gates, &part, monitor);
+        // A circuit that was given within the depth is a better start than a shorter one beyond it.
+        if given.depth() <= bound
+            && stage.circuit.depth() > bound
+            && (search.permute || given.outputs.is_sorted())
+        {
+            stage.circuit = given;
+        }
+        return shorten_parts(stage, aim, &Search { work: search.work - part.work, ..*search }, monitor);
+    }
     if search.permute {
-        return shorten_parts(stage, search, monitor);
+        return shorten_parts(stage, aim, search, monitor);
     }
     let half = Search { work: search.work / 2, ..*search };
     let mut plain = stage.circuit.clone();
     plain.unpermute();
-    shorten_parts(stage, &Search { permute: true, ..half }, monitor);
+    shorten_parts(stage, aim, &Search { permute: true, ..half }, monitor);
     stage.circuit.unpermute();
     if plain.len() < stage.circuit.len() {
         stage.circuit = plain;
     }
-    shorten_parts(stage, &half, monitor);
+    shorten_parts(stage, aim, &half, monitor);
 }
 
-fn shorten_parts(stage: &mut Stage, search: &Search, monitor: &Monitor) {
-    let (large, groups): (Vec<_>, Vec<_>) =
-        connected_wires(&stage.circuit).into_iter().partition(|wires| wires.len() > SEARCH_LIMIT);
+fn shorten_parts(stage: &mut Stage, aim: Aim, search: &Search, monitor: &Monitor) {
+    let is_skipped = |wires: &Vec<usize>| wires.len() > SEARCH_LIMIT && matches!(aim, Aim::Quick);
+    let (skipped, groups): (Vec<_>, Vec<_>) =
+        connected_wires(&stage.circuit).into_iter().partition(is_skipped);
     let mut parts = Vec::new();
     let mut index_of = |part: Part| {
         parts.iter().position(|known| *known == part).unwrap_or_else(|| {
@@ -58,11 +82,24 @@ fn shorten_parts(stage: &mut Stage, search: &Search, monitor: &Monitor) {
     let total: u64 = parts.iter().map(weight).sum();
     let solve = |part: &Part| {
         let work = (u128::from(search.work) * u128::from(weight(part)) / u128::from(total)) as u64;
-        tournament::run(&part.circuit, part.freedom, work, search.seed, monitor)
+        match aim {
+            Aim::Depth(bound) => layers::run(&part.circuit, bound, part.freedom, work, search.seed, monitor),
+            _ if part.circuit.wires() > SEARCH_LIMIT => {
+                large::shorten(&part.circuit, &Search { work, ..*search }, monitor)
+            }
+            _ => tournament::run(
+                &part.circuit,
+                matches!(aim, Aim::Gates),
+                part.freedom,
+                work,
+                search.seed,
+                monitor,
+            ),
+        }
     };
     let solved: Vec<Circuit> = parts.iter().map(solve).collect();
     let circuit = &mut stage.circuit;
-    circuit.gates.retain(|gate| large.iter().any(|wires| wires.binary_search(&gate.target.into()).is_ok()));
+    circuit.gates.retain(|gate| skipped.iter().any(|wires| wires.binary_search(&gate.target.into()).is_ok()));
     for (wires, kind) in groups.iter().zip(kinds) {
         circuit.replace(0..0, wires, &solved[kind]);
     }
@@ -91,8 +128,8 @@ fn extract(stage: &Stage, wires: &[usize], permute: bool) -> Part {
     let zero = (0..wires.len()).filter(|&wire| stage.zero[wires[wire]]);
     let freedom = Freedom {
         permute,
-        zero: zero.map(|wire| 1 << wire).sum(),
-        ignored: ignored.map(|wire| 1 << wire).sum(),
+        zero: zero.filter(|&wire| wire < SEARCH_LIMIT).map(|wire| 1 << wire).sum(),
+        ignored: ignored.filter(|&wire| wire < SEARCH_LIMIT).map(|wire| 1 << wire).sum(),
     };
     Part { circuit: Circuit { gates, outputs: (0..wires.len()).collect() }, freedom }
 }

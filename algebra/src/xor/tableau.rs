@@ -13,7 +13,7 @@ use num_traits::{AsPrimitive, PrimInt};
 use rand::RngExt;
 
 use super::circuit::{Circuit, Gate};
-use super::monitor::Meter;
+use crate::monitor::Meter;
 use crate::search::Random;
 
 /// The score of an addition that is never to be made.
@@ -55,7 +55,7 @@ impl Shape {
     /// The logarithm is read off a float's bits and corrected by a parabola, which vectorises and is exact
     /// arithmetic on every machine.
     #[inline(always)]
-    fn cost(self, weight: i32) -> i32 {
+    pub fn cost(self, weight: i32) -> i32 {
         let rough = ((weight as f32).to_bits() >> 15) as i32 - (127 << 8);
         let fraction = rough & 255;
         let logarithm = rough + ((fraction * (256 - fraction) * 11) >> 13);

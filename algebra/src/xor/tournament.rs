@@ -10,8 +10,9 @@ use rand::{RngExt, SeedableRng};
 use super::anneal::{Freedom, anneal};
 use super::beam::Beam;
 use super::circuit::Circuit;
-use super::monitor::{Meter, Monitor};
+use super::fold::{Fold, Folder};
 use super::tableau::{Shapes, typical_work};
+use crate::monitor::{Meter, Monitor};
 use crate::search::Random;
 
 /// The widest beam, which bounds the memory to some hundred megabytes a thread.
@@ -21,7 +22,15 @@ const WIDEST: u64 = 1 << 12;
 const ENTRY_WORK: u64 = 3000;
 
 /// The shortest circuit found for the matrix of `start`, whose output `i` is on wire `i`.
-pub(super) fn run(start: &Circuit, freedom: Freedom, work: u64, seed: u64, monitor: &Monitor) -> Circuit {
+/// With `folds`, every other entrant opens with the butterflies of a symmetry, if that pays.
+pub(super) fn run(
+    start: &Circuit,
+    folds: bool,
+    freedom: Freedom,
+    work: u64,
+    seed: u64,
+    monitor: &Monitor,
+) -> Circuit {
     let length = start.len() as u64;
     // A small circuit is at its best long before a large budget ends.
     let work = work.min(length.saturating_pow(4).saturating_mul(200));
@@ -29,7 +38,8 @@ pub(super) fn run(start: &Circuit, freedom: Freedom, work: u64, seed: u64, monit
     let rounds =
         (1..).take_while(|&rounds: &u32| u64::from(rounds) << rounds <= entrants).last().unwrap_or(1);
     let mut seeds = Random::seed_from_u64(seed);
-    let mut field = vec![start.clone(); if entrants == 1 { 1 } else { 1 << rounds }];
+    let folder = (folds && freedom.permute).then(|| promising_folder(start, work, seed, monitor)).flatten();
+    let mut field = vec![start.clone(); if entrants == 1 && folder.is_none() { 1 } else { 1 << rounds }];
     monitor.begin_part(start.len());
     for round in 0..rounds {
         let randoms: Vec<Random> = field.iter().map(|_| Random::from_rng(&mut seeds)).collect();
@@ -38,7 +48,10 @@ pub(super) fn run(start: &Circuit, freedom: Freedom, work: u64, seed: u64, monit
             let (mut random, mut meter) = (randoms[index].clone(), Meter::new(monitor, share));
             let mut circuit = field[index].clone();
             if round == 0 && freedom.permute {
-                circuit = opening(circuit, &mut random, &mut meter);
+                circuit = match folder.as_ref().filter(|_| index % 2 == 1) {
+                    Some(folder) => folded_opening(circuit, folder, &mut random, &mut meter),
+                    None => opening(circuit, &mut random, &mut meter),
+                };
             }
             anneal(circuit, freedom, &mut random, &mut meter)
         });
@@ -48,6 +61,15 @@ pub(super) fn run(start: &Circuit, freedom: Freedom, work: u64, seed: u64, monit
     field.swap_remove(0)
 }
 
+/// The symmetries of the matrix, if a short trial shows that folding them gives a clearly shorter opening.
+fn promising_folder(start: &Circuit, work: u64, seed: u64, monitor: &Monitor) -> Option<Folder> {
+    let (mut random, trial) = (Random::seed_from_u64(!seed), (work / 4).min(1_000_000_000));
+    let folder = Folder::new(start)?;
+    let folded = folded_opening(start.clone(), &folder, &mut random, &mut Meter::new(monitor, trial));
+    let plain = opening(start.clone(), &mut random, &mut Meter::new(monitor, trial));
+    (20 * folded.len() < 19 * plain.len()).then_some(folder)
+}
+
 /// A fresh circuit from a beam search that takes a third of the budget, or `start` if that is shorter.
 fn opening(start: Circuit, random: &mut Random, meter: &mut Meter) -> Circuit {
     let descent = typical_work(start.wires()) * start.len() as u64 / 2;
@@ -55,4 +77,22 @@ fn opening(start: Circuit, random: &mut Random, meter: &mut Meter) -> Circuit {
     let width = random.random_range(affordable.div_ceil(2)..=affordable) as usize;
     let shapes = Shapes::random(random, 1, 4);
     Beam { width, shapes }.within(start.len(), start.wires(), &start.gates, random, meter).unwrap_or(start)
+}
+
+/// The shortest of `start` and of the circuits that fold its matrix and descend greedily on the rest, for a third
+/// of the budget.
+fn folded_opening(start: Circuit, folder: &Folder, random: &mut Random, meter: &mut Meter) -> Circuit {
+    let (mut best, reserve) = (start.clone(), meter.left() / 3 * 2);
+    while meter.left() > reserve && !meter.is_spent() {
+        let Fold { before, after } = folder.choose(random, meter);
+        let folded = [&before[..], &start.gates, &after].concat();
+        let bound = best.len().saturating_sub(before.len() + after.len());
+        let beam = Beam { width: 4, shapes: Shapes::random(random, 1, 4) };
+        meter.spend(20 * folded.len() as u64);
+        if let Some(Circuit { gates, outputs }) = beam.within(bound, start.wires(), &folded, random, meter) {
+            let after = after.iter().map(|gate| gate.renamed(&outputs));
+            best = Circuit { gates: before.into_iter().chain(gates).chain(after).collect(), outputs };
+        }
+    }
+    best
 }

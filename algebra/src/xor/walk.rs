@@ -9,8 +9,8 @@
 use rand::Rng;
 
 use super::circuit::{Circuit, Gate};
-use super::monitor::Meter;
 use super::tableau::{Line, ones};
+use crate::monitor::Meter;
 use crate::search::Random;
 
 /// The settings of a walk.
@@ -137,16 +137,26 @@ impl Walk {
             if circuit.len() < 2 {
                 break;
             }
-            let choice = Choice(random.next_u64());
-            visited += match circuit.wires() {
-                ..=64 => self.step::<u64>(circuit, choice),
-                _ => self.step::<u128>(circuit, choice),
-            };
+            visited += self.random_step(circuit, random);
             if circuit.len() < best.len() {
                 best.clone_from(circuit);
             }
         }
         meter.spend(4 * visited as u64 + 60 * steps as u64);
+    }
+
+    /// Takes one step, on a circuit of two gates or more.
+    pub fn once(self, circuit: &mut Circuit, random: &mut Random, meter: &mut Meter) {
+        meter.spend(4 * self.random_step(circuit, random) as u64 + 80);
+    }
+
+    #[inline(always)]
+    fn random_step(self, circuit: &mut Circuit, random: &mut Random) -> usize {
+        let choice = Choice(random.next_u64());
+        match circuit.wires() {
+            ..=64 => self.step::<u64>(circuit, choice),
+            _ => self.step::<u128>(circuit, choice),
+        }
     }
 
     /// One step. Returns the number of gates passed.

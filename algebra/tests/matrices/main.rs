@@ -1,8 +1,11 @@
 //! Tests of the constructions, searches and readers, against their bounds and against the checker.
 
+mod additions;
+mod bilinear;
 mod boolean;
 mod checker;
 mod elimination;
+mod gates;
 mod integer;
 mod pasted;
 mod reading;

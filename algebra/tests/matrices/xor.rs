@@ -2,7 +2,7 @@
 
 use insitu_algebra::ring::{BinaryField, Gf2};
 use insitu_algebra::xor::{self, Monitor};
-use insitu_algebra::{Matrix, Ring, Search};
+use insitu_algebra::{Matrix, Program, Ring, Search};
 use proptest::prelude::*;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
@@ -101,4 +101,68 @@ fn a_stopped_search_returns_a_valid_program() {
     monitor.stop();
     let search = Search { work: xor::work_for_effort(&aes(), 3), seed: 0, permute: false };
     assert_in_situ(&Gf2, &xor::minimize_with(&aes(), &search, &monitor), &aes(), false);
+}
+
+/// The program of the full search, which is checked.
+fn optimized(
+    matrix: &Matrix<bool>,
+    depth: Option<usize>,
+    start: Option<Program<bool>>,
+    work: u64,
+    permute: bool,
+) -> Program<bool> {
+    let mut request = xor::Request::default();
+    (request.depth, request.start) = (depth, start);
+    let program = xor::optimize(matrix, &request, &Search { work, seed: 0, permute }, &Monitor::new(1));
+    assert_in_situ(&Gf2, &program, matrix, permute);
+    program
+}
+
+proptest! {
+    #![proptest_config(cases(150))]
+
+    #[test]
+    fn a_given_program_is_never_made_worse(matrix in matrices(12, 9), permute: bool, depth in prop::option::of(0..8usize), work in 0..1_000_000u64) {
+        let matrix = over(&Gf2, &matrix);
+        let start = optimized(&matrix, depth, None, work, permute);
+        let rank = |program: &Program<bool>| (depth.map(|bound| program.cnot_depth().unwrap().max(bound)), program.counts(&Gf2).additions);
+        assert!(rank(&optimized(&matrix, depth, Some(start.clone()), work, permute)) <= rank(&start));
+    }
+}
+
+#[test]
+fn aes_fits_in_depth_10_with_115_gates() {
+    let program = optimized(&aes(), Some(10), None, 1_500_000_000, true);
+    assert!(
+        program.cnot_depth() <= Some(10) && program.counts(&Gf2).additions <= 115,
+        "{:?}",
+        program.cnot_depth()
+    );
+}
+
+#[test]
+fn a_symmetry_is_used_in_any_order() {
+    let whirlpool = layer(0x11d, 8, |i, j| [1, 1, 4, 1, 8, 5, 2, 9][(8 + j - i) % 8]);
+    assert!(optimized(&whirlpool, None, None, 200_000_000, true).counts(&Gf2).additions < 600);
+}
+
+#[test]
+fn sparse_maps_are_searched_past_128_bits() {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
+    let mut rows = Matrix::identity(&Gf2, 200).to_rows();
+    for _ in 0..400 {
+        let target = random.random_range(0..200);
+        let source = rows[(target + random.random_range(1..200)) % 200].clone();
+        rows[target].iter_mut().zip(source).for_each(|(bit, other)| *bit ^= other);
+    }
+    let matrix = Matrix::from_rows(rows).unwrap();
+    assert!(optimized(&matrix, None, None, 400_000_000, true).counts(&Gf2).additions <= 400);
+    optimized(&matrix, Some(0), None, 20_000_000, false);
+    // Keccak's theta on lanes of 8 bits, which takes 2000 XORs row by row.
+    let column = |bit: usize| [bit / 8 % 5, bit % 8];
+    let theta = Matrix::from_fn(200, 200, |i, j| {
+        let [x, z] = column(i);
+        i == j || [[(x + 4) % 5, z], [(x + 1) % 5, (z + 7) % 8]].contains(&column(j))
+    });
+    assert!(optimized(&theta, None, None, 100_000_000, true).counts(&Gf2).additions < 700);
 }

@@ -122,6 +122,13 @@ fn cases() -> Vec<Case> {
             map,
         ));
     }
+    let words = exact(&Word::new(16).unwrap(), "u16", "uint16_t", |bits| (bits >> 48).into());
+    cases.extend(
+        words.into_iter().take(4).map(|case| Case { arguments: case.arguments + " --temporaries", ..case }),
+    );
+    cases.push(bitsliced("boolean - --minimize gates --permute", "0 2 5 3 4 7 1 6".into(), 3, 3, |x| {
+        [0, 2, 5, 3, 4, 7, 1, 6][x]
+    }));
     for map in [|x: usize| (x * x * 2 + x + 9) % 64, |x| (x * x * x + 5) % 61] {
         cases.push(bitsliced("boolean -", format!("{:?}", (0..64).map(map).collect::<Vec<_>>()), 6, 6, map));
     }

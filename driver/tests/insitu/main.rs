@@ -1,7 +1,9 @@
 //! Tests of the `insitu` program, run as a user would.
 
+mod circuits;
 mod commands;
 mod generated;
+mod searches;
 
 use std::fs;
 use std::io::Write;

@@ -5,15 +5,16 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use insitu_algebra::boolean::Table;
+use insitu_algebra::boolean::{Permuted, Table};
 use insitu_algebra::read::{self, Found};
 use insitu_algebra::{Matrix, Program};
 use insitu_driver::output::STANDARD_STREAM;
 
+use crate::json;
 use crate::rings::Supported;
 
 /// How far into a program its ring is looked for.
-const HEADING_BYTES: usize = 1024;
+const HEADING_LINES: usize = 16;
 
 /// How a matrix file is meant.
 #[derive(clap::Args)]
@@ -70,26 +71,37 @@ pub fn table(path: &Path, hex: bool) -> Result<Table> {
     Ok(noted(path, parse(path, read::MOST_BYTES, |bytes| read::table(bytes, hex))?))
 }
 
+/// The text of a program that is stored as text or as JSON.
+fn program_text(path: &Path) -> Result<String> {
+    let text = parse(path, read::MOST_PROGRAM_BYTES, |bytes| read::decode(bytes, read::MOST_PROGRAM_BYTES))?;
+    if text.trim_start().starts_with('{') {
+        json::as_text(&text).with_context(|| name(path))
+    } else {
+        Ok(text)
+    }
+}
+
 /// The linear program in a file, with a note if its heading names another ring.
 pub fn program<R: Supported>(
     ring: &R,
     path: &Path,
     shape: Option<(usize, usize)>,
 ) -> Result<Program<R::Element>> {
-    parse(path, read::MOST_PROGRAM_BYTES, |bytes| {
-        let heading = String::from_utf8_lossy(&bytes[..bytes.len().min(HEADING_BYTES)]);
-        let stated = heading.lines().find_map(|line| line.strip_prefix("# ring ")?.split_once(','));
-        if let Some((stated, _)) = stated.filter(|(stated, _)| *stated != ring.to_string()) {
-            let hint = if stated == "gf2" && ring.to_string().starts_with("gf2/") {
-                "; verify takes --bits for that"
-            } else {
-                ""
-            };
-            eprintln!(
-                "insitu: note: {}: the program was written over {stated}, not {ring}{hint}",
-                name(path)
-            );
-        }
-        read::program(ring, bytes, shape)
-    })
+    let text = program_text(path)?;
+    let stated =
+        text.lines().take(HEADING_LINES).find_map(|line| line.strip_prefix("# ring ")?.split_once(','));
+    if let Some((stated, _)) = stated.filter(|(stated, _)| *stated != ring.to_string()) {
+        let hint = if stated == "gf2" && ring.to_string().starts_with("gf2/") {
+            "; verify takes --bits for that"
+        } else {
+            ""
+        };
+        eprintln!("insitu: note: {}: the program was written over {stated}, not {ring}{hint}", name(path));
+    }
+    read::program(ring, text.as_bytes(), shape).with_context(|| name(path))
+}
+
+/// The Boolean program on this many bits in a file.
+pub fn boolean_program(path: &Path, bits: usize) -> Result<Permuted> {
+    read::permuted_boolean_program(program_text(path)?.as_bytes(), bits).with_context(|| name(path))
 }

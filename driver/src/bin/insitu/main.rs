@@ -3,6 +3,7 @@
 //! Each subcommand has a module with its `Args` and a `run`. A failure prints one message and exits with 1;
 //! wrong usage exits with 2.
 
+mod bilinear;
 mod boolean;
 mod cc;
 mod flags;
@@ -32,6 +33,7 @@ use insitu_driver::output::WriteError;
 enum Command {
     Synth(synth::Args),
     Boolean(boolean::Args),
+    Bilinear(bilinear::Args),
     Verify(verify::Args),
     Transpose(transpose::Args),
     Signatures(signatures::Args),
@@ -50,6 +52,7 @@ fn run(command: &Command) -> Result<()> {
     match command {
         Command::Synth(args) => synth::run(args),
         Command::Boolean(args) => boolean::run(args),
+        Command::Bilinear(args) => bilinear::run(args),
         Command::Verify(args) => verify::run(args),
         Command::Transpose(args) => transpose::run(args),
         Command::Signatures(args) => signatures::run(args),

@@ -28,6 +28,10 @@ enum Format {
     Rust,
     /// A function in LLVM IR
     Llvm,
+    /// A circuit in OpenQASM 2, for bits
+    Qasm,
+    /// A module in Verilog, for bits, words and integers
+    Verilog,
 }
 
 /// How and where to write the program.
@@ -37,7 +41,7 @@ pub struct Printing {
     /// The form of the program
     #[arg(long, value_name = "FORM", default_value = "text")]
     emit: Format,
-    /// The function's name in C, Rust and LLVM IR
+    /// The function's name in C, Rust, LLVM IR and Verilog
     #[arg(long, default_value = "insitu_map", value_parser = identifier)]
     name: String,
     /// The file to write, or - for standard output
@@ -45,7 +49,8 @@ pub struct Printing {
     output: PathBuf,
 }
 
-fn identifier(name: &str) -> Result<String, &'static str> {
+/// Accepts a name that a function may have.
+pub fn identifier(name: &str) -> Result<String, &'static str> {
     let is_word = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
     if !is_word || name.bytes().next().is_none_or(|first| first.is_ascii_digit()) {
         Err("a name is letters, digits and underscores, and starts with no digit")
@@ -71,12 +76,32 @@ impl Printing {
         )
     }
 
-    /// Writes a Boolean program.
-    pub fn boolean(&self, program: &boolean::Program) -> Result<()> {
+    /// Writes a linear program whose temporaries are local variables in code.
+    pub fn with_temporaries<R: Native>(
+        &self,
+        ring: &R,
+        program: &Program<R::Element>,
+        keeps_inputs: bool,
+    ) -> Result<()> {
         self.write(
-            || emit::boolean_text(program),
+            || emit::text(ring, program),
+            || json::linear(ring, program),
+            || Ok(Function::linear(ring, program)?.with_locals(keeps_inputs)),
+        )
+    }
+
+    /// Finds out, before long work, whether a program over this ring has the chosen form.
+    pub fn check_ring<R: Native>(&self, ring: &R) -> Result<()> {
+        let program = Program::new(1, 1);
+        self.printed(String::new, || Ok(String::new()), || Ok(Function::linear(ring, &program)?)).map(drop)
+    }
+
+    /// Writes a Boolean program.
+    pub fn boolean(&self, program: &boolean::Permuted) -> Result<()> {
+        self.write(
+            || emit::permuted_text(program),
             || json::boolean(program),
-            || Ok(Function::boolean(program)),
+            || Ok(Function::permuted(program)),
         )
     }
 
@@ -86,13 +111,23 @@ impl Printing {
         json: impl Fn() -> serde_json::Result<String>,
         function: impl Fn() -> Result<Function>,
     ) -> Result<()> {
-        let printed = match self.emit {
+        Ok(output::write(&self.output, self.printed(text, json, function)?.as_bytes())?)
+    }
+
+    fn printed(
+        &self,
+        text: impl Fn() -> String,
+        json: impl Fn() -> serde_json::Result<String>,
+        function: impl Fn() -> Result<Function>,
+    ) -> Result<String> {
+        Ok(match self.emit {
             Format::Text => text(),
             Format::Json => json()?,
             Format::C => function()?.c(&self.name),
             Format::Rust => function()?.rust(&self.name),
+            Format::Qasm => function()?.qasm()?,
+            Format::Verilog => function()?.verilog(&self.name)?,
             Format::Llvm => function()?.llvm(&self.name),
-        };
-        Ok(output::write(&self.output, printed.as_bytes())?)
+        })
     }
 }

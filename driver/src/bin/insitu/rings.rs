@@ -1,5 +1,6 @@
 //! The rings that `--ring` names, and how programs are built in each.
 
+use insitu_algebra::additions::Searchable;
 use insitu_algebra::emit::Native;
 use insitu_algebra::ring::{BinaryField, Float, Gf2, Integers, IntegersMod, Pivoting, Rationals, Word};
 use insitu_algebra::{Matrix, Program, Search, integer, synthesize, synthesize_reordered};
@@ -87,12 +88,17 @@ fn natural(text: &str) -> Option<Integer> {
 }
 
 /// A ring that the program can work in.
-pub trait Supported: Native {
+pub trait Supported: Native + Searchable {
     /// The most rows, and the most columns, of a matrix.
     const LIMIT: usize;
 
     /// Programs with few assignments, of which the caller picks one.
     fn candidates(&self, matrix: &Matrix<Self::Element>, search: &Search) -> Vec<Program<Self::Element>>;
+
+    /// The program to write if no goal is named, where the fewest assignments may take very many additions.
+    fn balanced(&self, _matrix: &Matrix<Self::Element>, _search: &Search) -> Option<Program<Self::Element>> {
+        None
+    }
 
     /// The same map over GF(2), if XORs alone compute it.
     fn bit_matrix(&self, _matrix: &Matrix<Self::Element>) -> Option<Matrix<bool>> {
@@ -131,7 +137,7 @@ by_elimination!(IntegersMod, 256);
 by_elimination!(Rationals, 128);
 by_elimination!(
     Gf2,
-    1024,
+    2048,
     fn bit_matrix(&self, matrix: &Matrix<bool>) -> Option<Matrix<bool>> {
         Some(matrix.clone())
     }
@@ -149,5 +155,9 @@ impl Supported for Integers {
 
     fn candidates(&self, matrix: &Matrix<Integer>, search: &Search) -> Vec<Program<Integer>> {
         vec![integer::synthesize(matrix, search)]
+    }
+
+    fn balanced(&self, matrix: &Matrix<Integer>, search: &Search) -> Option<Program<Integer>> {
+        Some(integer::balanced(matrix, search))
     }
 }

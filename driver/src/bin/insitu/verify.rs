@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use insitu_algebra::ring::Gf2;
-use insitu_algebra::{Matrix, check, read};
+use insitu_algebra::{Matrix, check};
 use insitu_driver::output::{self, STANDARD_STREAM};
 
 use crate::rings::{self, AnyRing, Supported, with_ring};
@@ -13,7 +13,7 @@ use crate::{input, usage_error};
 /// Check that a program computes a matrix, and name the first wrong entry if not
 #[derive(clap::Args)]
 pub struct Args {
-    /// The program as text, or - for standard input
+    /// The program as text or JSON, or - for standard input
     program: PathBuf,
     /// The matrix, or with --ring boolean the table
     matrix: PathBuf,
@@ -75,9 +75,7 @@ fn replay<R: Supported>(ring: &R, matrix: Matrix<R::Element>, args: &Args) -> Re
 fn boolean(args: &Args) -> Result<String> {
     let table = input::table(&args.matrix, args.reading.hex)?;
     let table = if args.reading.inverse { table.inverse()? } else { table };
-    let program = input::parse(&args.program, read::MOST_PROGRAM_BYTES, |bytes| {
-        read::boolean_program(bytes, table.bits())
-    })?;
+    let program = input::boolean_program(&args.program, table.bits())?;
     program.check(&table).context("mismatch")?;
-    Ok(insitu_algebra::emit::boolean_summary(&program))
+    Ok(insitu_algebra::emit::boolean_summary(&program.program))
 }

@@ -33,21 +33,21 @@ impl Monitor {
         self.spent.load(Relaxed)
     }
 
-    /// The fewest XORs so far for the part of the matrix that is being searched.
+    /// The fewest additions so far for the part of the matrix that is being searched.
     pub fn shortest(&self) -> Option<usize> {
         Some(self.shortest.load(Relaxed)).filter(|&length| length != usize::MAX)
     }
 
-    pub(super) fn begin_part(&self, length: usize) {
+    pub(crate) fn begin_part(&self, length: usize) {
         self.shortest.store(length, Relaxed);
     }
 
-    pub(super) fn found(&self, length: usize) {
+    pub(crate) fn found(&self, length: usize) {
         self.shortest.fetch_min(length, Relaxed);
     }
 
     /// The results of `task` on `0..count`, in order, whichever thread ran each.
-    pub(super) fn run_all<T: Send>(&self, count: usize, task: impl Fn(usize) -> T + Sync) -> Vec<T> {
+    pub(crate) fn run_all<T: Send>(&self, count: usize, task: impl Fn(usize) -> T + Sync) -> Vec<T> {
         let next = AtomicUsize::new(0);
         let work = || -> Vec<_> {
             let claimed = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
@@ -67,7 +67,7 @@ impl Monitor {
 }
 
 /// The budget of one task.
-pub(super) struct Meter<'a> {
+pub(crate) struct Meter<'a> {
     pub monitor: &'a Monitor,
     left: u64,
     unreported: u64,

@@ -11,6 +11,7 @@
 #include "llvm/Analysis/TargetLibraryInfo.h"
 #include "llvm/Analysis/ValueTracking.h"
 #include "llvm/BinaryFormat/Dwarf.h"
+#include "llvm/IR/DIBuilder.h"
 #include "llvm/IR/DebugInfo.h"
 #include "llvm/IR/Dominators.h"
 #include "llvm/IR/IRBuilder.h"
@@ -115,6 +116,12 @@ uint64_t insitu_evolution_most_repeats(Evolution *E, BasicBlock *Header) {
   return Count ? Count->getAPInt().getLimitedValue() : UINT64_MAX;
 }
 
+// Whether two integers of one type are known to compare so whenever `At` runs.
+bool insitu_evolution_proves(Evolution *E, unsigned Predicate, Value *Left, Value *Right, Instruction *At) {
+  return E->Scalars.isKnownPredicateAt(CmpInst::Predicate(Predicate), E->Scalars.getSCEV(Left),
+                                       E->Scalars.getSCEV(Right), At);
+}
+
 // The bits of an integer of at most 128 bits that may be set.
 void insitu_possible_bits(Value *V, Module *M, uint64_t *Words) {
   writeWords((~computeKnownBits(V, M->getDataLayout()).Zero).zext(128), Words);
@@ -183,6 +190,37 @@ void insitu_move_body(Function *To, Function *From) { To->splice(To->end(), From
 void insitu_drop_body(Function *F) { F->deleteBody(); }
 
 void insitu_strip_debug_info(Function *F) { stripDebugInfo(*F); }
+
+// Makes `F` a subprogram of its own beside that of `Source`, and moves all its source locations there. An
+// instruction without one takes that of the instruction before it.
+void insitu_attach_line_table(Function *F, Function *Source, const char *Name) {
+  DISubprogram *Model = Source->getSubprogram();
+  if (!Model || !Model->getUnit()) {
+    stripDebugInfo(*F);
+    return;
+  }
+  LLVMContext &Context = F->getContext();
+  DIBuilder Nodes(*F->getParent(), true, Model->getUnit());
+  DISubprogram *Own = Nodes.createFunction(
+      Model->getFile(), Name, "", Model->getFile(), Model->getLine(),
+      Nodes.createSubroutineType(Nodes.getOrCreateTypeArray({})), Model->getScopeLine(), DINode::FlagZero,
+      DISubprogram::SPFlagDefinition | DISubprogram::SPFlagOptimized);
+  Nodes.finalizeSubprogram(Own);
+  F->setSubprogram(Own);
+  DILocation *Last = DILocation::get(Context, Model->getLine(), 0, Own);
+  for (BasicBlock &Block : *F)
+    for (Instruction &I : Block) {
+      if (const DILocation *Old = I.getDebugLoc(); Old && Old->getLine()) {
+        DILocalScope *Scope = Own;
+        if (Old->getFile() != Own->getFile())
+          Scope = DILexicalBlockFile::get(Context, Own, Old->getFile(), 0);
+        Last = DILocation::get(Context, Old->getLine(), Old->getColumn(), Scope);
+      }
+      I.setDebugLoc(Last);
+      I.dropDbgRecords();
+      updateLoopMetadataDebugLocations(I, [&](Metadata *Old) { return isa<DILocation>(Old) ? Last : Old; });
+    }
+}
 
 // Drops variable locations and all metadata but source lines, types and ranges.
 void insitu_drop_hints(Instruction *I) {
@@ -258,6 +296,12 @@ const char *insitu_access_tag(Instruction *I, size_t *Length) {
   auto *Name = Type && Type->getNumOperands() ? dyn_cast<MDString>(Type->getOperand(0)) : nullptr;
   *Length = Name ? Name->getLength() : 0;
   return Name ? Name->getString().data() : nullptr;
+}
+
+// Whether an access is tagged as one to a member of a structure.
+bool insitu_is_member_access(Instruction *I) {
+  MDNode *Tag = I->getMetadata(LLVMContext::MD_tbaa);
+  return Tag && Tag->getNumOperands() > 1 && Tag->getOperand(0) != Tag->getOperand(1);
 }
 
 // The width of the numbers behind an argument according to debug information: negative for floats, else 0.

@@ -157,6 +157,12 @@ impl Cfg {
         block == earlier
     }
 
+    /// Whether an instruction runs in every call that returns.
+    pub fn always_runs(&self, instruction: Value) -> bool {
+        let last = self.successors.iter().position(Vec::is_empty);
+        self.block_of(instruction).zip(last).is_some_and(|(block, last)| self.dominates(block, last))
+    }
+
     /// The loops around a block, from the innermost.
     pub fn nest(&self, block: usize) -> impl Iterator<Item = usize> {
         std::iter::successors(self.innermost[block], |&inner| self.loops[inner].parent)

@@ -33,9 +33,9 @@ pub enum Reason {
     /// One place in memory holds both kinds of value.
     #[error("the same memory may hold const values and others; give each kind an array of its own")]
     MixedMemory,
-    /// A temporary outlives the call or is reallocated.
+    /// A temporary outlives the call, or is reallocated where its old size cannot be traced.
     #[error(
-        "memory that is not const must be an argument's, or a temporary that is neither reallocated nor kept"
+        "memory that is not const must be an argument's, or a temporary whose size is known and that is not kept"
     )]
     Lifetime,
     /// A volatile or atomic access.
@@ -120,9 +120,55 @@ pub enum Reason {
 }
 
 impl Reason {
+    /// What the user can do about it, where the reason itself does not say.
+    fn cure(&self) -> Option<&'static str> {
+        Some(match self {
+            Reason::Affine => {
+                "list the argument that this term comes from as linear, add the term outside the function, or ask for a VJP"
+            }
+            Reason::Product => {
+                "list the argument that one of the factors comes from as const, or ask for a VJP"
+            }
+            Reason::Operation(_) => {
+                "list that argument as const, name the ring after the list, or give the transpose of the enclosing function with INSITU_TRANSPOSE_IS"
+            }
+            Reason::Branch => "list that argument as const, or move the test out of the function",
+            Reason::Address => {
+                "list that argument as const, or keep indices and sizes in an array of their own"
+            }
+            Reason::ConstMemory(_) => {
+                "list that argument as linear or active; only a transpose can use scratch memory behind a const record, and it must write that before it reads it"
+            }
+            Reason::ForeignMemory => {
+                "pass that memory as a linear or active argument, or make it a local variable"
+            }
+            Reason::MixedMemory => {
+                "if they are members of one record, index its arrays by name and not through a pointer"
+            }
+            Reason::Lifetime => {
+                "let the caller allocate the output, and keep a block that is reallocated in a local variable"
+            }
+            Reason::Volatile => "copy the data to plain memory outside the function",
+            Reason::UnknownTranspose(_) | Reason::UnknownDerivative(_) => {
+                "or define that function in the same file, so that insitu can see into it"
+            }
+            Reason::NoDerivative => {
+                "put the operation into a function and give its derivative with INSITU_JVP_IS"
+            }
+            Reason::Overwritten => "pass the call a copy of that memory which nothing overwrites",
+            Reason::Overflow(_) => {
+                "reduce more often or use a wider type, or mark the ring's operations with INSITU_ADD, INSITU_SUB and INSITU_MUL"
+            }
+            Reason::Modulus => {
+                "copy the modulus to a const argument, or mark the ring's operations with INSITU_ADD, INSITU_SUB and INSITU_MUL"
+            }
+            _ => return None,
+        })
+    }
+
     /// This reason, blamed on an instruction.
     pub(super) fn at(self, instruction: Value) -> Refusal {
-        Refusal { reason: self, at: Some(instruction), missing: None }
+        Refusal { at: Some(instruction), ..self.into() }
     }
 }
 
@@ -133,11 +179,36 @@ pub(super) struct Refusal {
     pub at: Option<Value>,
     /// The const value that would have to be linear, with its instance.
     pub missing: Option<Site>,
+    /// The place and the path of the data as source lines, which stay valid when the working copy is changed.
+    located: Option<Box<Cause>>,
+}
+
+impl Refusal {
+    /// Fixes the place, and adds the instructions by which data gets there from an argument of the root.
+    pub fn with_path(self, argument: Option<usize>, path: &[Value]) -> Self {
+        let cause = Cause::from(self.clone());
+        let mut path: Vec<_> = path.iter().filter_map(|value| value.location()).collect();
+        let is_same_line = |a: &Location, b: &Location| a.line == b.line && a.file == b.file;
+        path.dedup_by(|a, b| is_same_line(a, b));
+        path.pop_if(|last| cause.lines.first().is_some_and(|own| is_same_line(own, last)));
+        Refusal {
+            located: Some(Box::new(Cause {
+                path: argument.map(|argument| Box::new(DataPath { argument, lines: path })),
+                ..cause
+            })),
+            ..self
+        }
+    }
+
+    /// Names the const value that would have to be linear.
+    pub fn lacking(self, missing: Site) -> Self {
+        Refusal { missing: Some(missing), ..self }
+    }
 }
 
 impl From<Reason> for Refusal {
     fn from(reason: Reason) -> Self {
-        Refusal { reason, at: None, missing: None }
+        Refusal { reason, at: None, missing: None, located: None }
     }
 }
 
@@ -153,16 +224,30 @@ pub struct Cause {
     pub instruction: Option<String>,
     /// Its source line, then those of the calls that lead to it.
     pub lines: Vec<Location>,
+    /// How linear or active data gets there, if it does.
+    pub path: Option<Box<DataPath>>,
+}
+
+/// The way from an argument to a refused instruction.
+#[derive(Clone, PartialEq, Eq, Debug)]
+pub struct DataPath {
+    /// The argument, numbered from 0.
+    pub argument: usize,
+    /// The source lines in between.
+    pub lines: Vec<Location>,
 }
 
 impl From<Reason> for Cause {
     fn from(reason: Reason) -> Self {
-        Cause { reason, instruction: None, lines: Vec::new() }
+        Cause { reason, instruction: None, lines: Vec::new(), path: None }
     }
 }
 
 impl From<Refusal> for Cause {
     fn from(refusal: Refusal) -> Self {
+        if let Some(cause) = refusal.located {
+            return Cause { reason: refusal.reason, ..*cause };
+        }
         let Some(at) = refusal.at else { return refusal.reason.into() };
         let text = at.to_string();
         let instruction = text.split(", !").next().unwrap_or_default().to_owned();
@@ -170,13 +255,25 @@ impl From<Refusal> for Cause {
         let located = std::iter::once(at).chain(neighbours).find(|value| value.location().is_some());
         let lines =
             located.into_iter().flat_map(|value| value.location().into_iter().chain(value.inlined_through()));
-        Cause { reason: refusal.reason, instruction: Some(instruction), lines: lines.collect() }
+        Cause { instruction: Some(instruction), lines: lines.collect(), ..refusal.reason.into() }
     }
 }
 
+/// The alternate form, `{:#}`, adds the path of the data and the cure.
 impl fmt::Display for Cause {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}", self.reason)?;
+        self.write_place(f)?;
+        if !f.alternate() {
+            return Ok(());
+        }
+        self.path.iter().try_for_each(|path| write!(f, "{path}"))?;
+        self.reason.cure().map_or(Ok(()), |cure| write!(f, "\n  help: {cure}"))
+    }
+}
+
+impl Cause {
+    fn write_place(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Some(instruction) = &self.instruction else { return Ok(()) };
         match self.lines.split_first() {
             None => write!(f, "\n  at `{instruction}` (compile with -g for the source line)"),
@@ -185,6 +282,23 @@ impl fmt::Display for Cause {
                 callers.iter().try_for_each(|caller| write!(f, "\n  called from {caller}"))
             }
         }
+    }
+}
+
+impl fmt::Display for DataPath {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        /// Of a longer path, so many lines are shown at each end.
+        const SHOWN: usize = 6;
+        write!(f, "\n  the data comes from argument {}", self.argument + 1)?;
+        let skipped = SHOWN..self.lines.len().saturating_sub(SHOWN);
+        for (at, line) in self.lines.iter().enumerate() {
+            if !skipped.contains(&at) {
+                write!(f, "\n  through {line}")?;
+            } else if at == skipped.start {
+                write!(f, "\n  through {} more lines", skipped.len())?;
+            }
+        }
+        Ok(())
     }
 }
 
@@ -209,7 +323,7 @@ impl fmt::Display for Error {
         if let Some(line) = self.cause.lines.last() {
             write!(f, "{line}: ")?;
         }
-        write!(f, "insitu cannot {}: {}", self.request, self.cause)
+        write!(f, "insitu cannot {}: {:#}", self.request, self.cause)
     }
 }
 

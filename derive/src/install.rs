@@ -25,15 +25,16 @@ pub fn vectorize(functions: &[Function], target: &Target) {
     }
 }
 
-/// Checks and cleans a finished draft and the working functions that it calls, and makes them the module's.
+/// Checks and cleans a finished function and the working functions that it calls, and makes them the module's.
 pub fn install(
     working: &mut WorkingFunctions,
     finished: Function,
+    source: Function,
     name: &str,
     target: Option<&Target>,
 ) -> Result<Vec<Function>, Reason> {
     for function in working.call_tree(finished) {
-        function.strip_debug_info();
+        function.attach_line_table(source, name);
         function.verify().map_err(Reason::Internal)?;
         // What is left of a loop in the forward sweep may be deleted: the original ended.
         function.add_attribute("mustprogress");
@@ -49,7 +50,7 @@ pub fn install(
         Some(declared) => {
             declared.copy_environment(finished);
             declared.copy_body(finished, &declared.arguments());
-            declared.strip_debug_info();
+            declared.attach_line_table(source, name);
             declared.make_external();
             declared
         }

@@ -2,7 +2,7 @@
 //!
 //! [`run`] defines the functions that a module's markers and the given [`Requests`] ask for, and [`vectorize`]
 //! finishes them for a host in which no optimiser follows. [`signatures`] lists the ways in which a function is
-//! linear. A failure is an [`Error`], whose [`Cause`] holds the [`Reason`] and the source lines. Nothing else is
+//! linear. A failure is an [`Error`], whose [`Cause`] holds the [`Reason`] and the [`DataPath`]. Nothing else is
 //! public but [`annotations`], which reads the annotations of a module's functions.
 //!
 //! A request goes through these stages, all on working copies, so that a refusal leaves the module as it was:
@@ -22,22 +22,26 @@
 mod abi;
 mod activity;
 mod cfg;
+mod dependence;
 mod error;
 mod install;
+mod interpreter;
 mod inverse;
 mod job;
 mod library;
 mod linearity;
+mod members;
 mod normalise;
 mod pipeline;
 mod prototype;
 mod request;
 mod signatures;
 mod site;
+mod strong_zero;
 mod tangent;
 mod transpose;
 
-pub use error::{Cause, Error, Reason};
+pub use error::{Cause, DataPath, Error, Reason};
 pub use install::vectorize;
 pub use pipeline::{run, signatures};
 pub use request::{Requests, annotations, is_requested, is_ring_annotation};

@@ -1,9 +1,9 @@
 //! The intrinsics and the functions of the C, C++ and Rust runtimes whose meaning is known.
 
-use insitu_codegen::ir::{Builder, Opcode, Value};
+use insitu_codegen::ir::{Builder, Function, Opcode, Type, Value};
 
 /// The functions of libm whose results depend on their arguments alone, without their suffix.
-const MATHEMATICS: [&str; 47] = [
+const MATHEMATICS: [&str; 51] = [
     "acos",
     "acosh",
     "asin",
@@ -30,13 +30,16 @@ const MATHEMATICS: [&str; 47] = [
     "fmin",
     "fmod",
     "hypot",
+    "ilogb",
     "ldexp",
+    "lgamma",
     "llrint",
     "llround",
     "log",
     "log10",
     "log1p",
     "log2",
+    "logb",
     "lrint",
     "lround",
     "nearbyint",
@@ -50,7 +53,14 @@ const MATHEMATICS: [&str; 47] = [
     "sqrt",
     "tan",
     "tanh",
+    "tgamma",
     "trunc",
+];
+
+/// The same for the functions of complex numbers.
+const COMPLEX: [&str; 19] = [
+    "cabs", "cacos", "cacosh", "carg", "casin", "casinh", "catan", "catanh", "ccos", "ccosh", "cexp", "clog",
+    "cpow", "cproj", "csin", "csinh", "csqrt", "ctan", "ctanh",
 ];
 
 /// A request for memory.
@@ -195,12 +205,54 @@ pub fn operation(call: Value) -> Option<String> {
     }
     let name = call.callee().filter(|callee| callee.is_declaration())?.name();
     let argument = call.call_arguments().first()?.ty();
+    let stem = name.strip_suffix('f').unwrap_or(&name);
+    if is_complex(stem) {
+        // Where the ABI passes complex numbers in memory or in integers, the call is not understood.
+        return [argument, call.ty()].into_iter().all(holds_only_floats).then(|| stem.to_owned());
+    }
     let stem = match argument.float_width() {
         Some(32) => name.strip_suffix('f')?,
         Some(_) => &name,
         None => name.strip_suffix('l').filter(|_| argument.is_floating())?,
     };
     MATHEMATICS.contains(&stem).then(|| stem.to_owned())
+}
+
+/// Whether an operation is one on complex numbers.
+pub fn is_complex(operation: &str) -> bool {
+    COMPLEX.contains(&operation)
+}
+
+/// Whether a type is a float, or a record or a vector of floats.
+pub fn holds_only_floats(ty: Type) -> bool {
+    ty.members().map_or(ty.scalar().is_floating(), |members| members.into_iter().all(holds_only_floats))
+}
+
+/// Whether the result of a call is piecewise constant. Of `frexp` only the exponent is used after normalising.
+pub fn is_step_function(call: Value) -> bool {
+    operation(call).is_some_and(|name| match name.as_str() {
+        "frexp" => call.operand(0).ty().float_width().is_some(),
+        "ilogb" | "is.fpclass" => true,
+        _ => {
+            call.ty().int_width().is_some()
+                && (name.starts_with("fpto") || name.ends_with("rint") || name.ends_with("round"))
+        }
+    })
+}
+
+/// Whether a call turns its arguments into text, and keeps none of their addresses. Text has no derivative.
+pub fn is_printing(call: Value) -> bool {
+    let Some(name) = call.callee().map(Function::name) else { return false };
+    let plain = name.strip_prefix("__").and_then(|name| name.strip_suffix("_chk")).unwrap_or(&name);
+    // `std::ostream` takes floats by these members, in libstdc++ and in libc++.
+    let is_insertion = matches!(plain, "_ZNSolsEd" | "_ZNSolsEf" | "_ZNSo9_M_insertIdEERSoT_")
+        || (plain.starts_with("_ZNSt3__113basic_ostreamIc")
+            && (plain.ends_with("lsEd") || plain.ends_with("lsEf")));
+    let is_rust = name.contains("3std2io5stdio6_print")
+        || name.contains("3std2io5stdio7_eprint")
+        || name.contains("3std2io5stdio6__print")
+        || name.contains("3std2io5stdio7__eprint");
+    is_insertion || is_rust || matches!(plain, "printf" | "fprintf" | "dprintf" | "sprintf" | "snprintf")
 }
 
 /// Whether this is a call of the intrinsic or libm function `name`.

@@ -119,10 +119,11 @@ fn serve(
         let finished = match request.transform {
             Transform::Transpose => job.transpose(working),
             Transform::Inverse => job.inverse(working),
-            Transform::Jvp | Transform::Vjp => job.derivative(working, request.transform == Transform::Vjp),
+            Transform::Jvp => job.jvp(working),
+            Transform::Vjp => job.vjp(working),
         };
         let finished = finished.map_err(|refusal| split.explain(refusal))?;
-        Ok(install(working, finished, &request.derived, target)?)
+        Ok(install(working, finished, source, &request.derived, target)?)
     })
 }
 

@@ -11,7 +11,8 @@ use insitu_codegen::ir::{Function, Opcode, Value};
 use rustc_hash::FxHashSet;
 
 use crate::abi::ArgumentKinds;
-use crate::activity::{Activity, Origin, accesses};
+use crate::activity::{Activity, MemberKinds, Origin, accesses};
+use crate::dependence::trace;
 use crate::error::{Cause, Outcome, Reason, Refusal};
 use crate::library;
 use crate::linearity::{Proof, origins, writers};
@@ -138,12 +139,12 @@ pub fn search_signatures(
 }
 
 fn judge(
-    working: &WorkingFunctions,
+    working: &mut WorkingFunctions,
     root: Function,
     split: &ArgumentKinds,
     ring: Option<RingName>,
 ) -> Outcome<Verdict> {
-    let mut activity = Activity::settle(working, root, &split.roles())?;
+    let mut activity = Activity::settle(working, root, &split.roles(), &MemberKinds::default())?;
     activity.declared_elements = split.declared_elements();
     Ok(match Proof::new(&activity, ring) {
         Ok(proof) if split.listed().any(|(index, _, linear)| linear && !proof.uses(&activity, index)) => {
@@ -161,7 +162,7 @@ fn judge(
             let listed = remedies.map(|remedies| {
                 remedies.concat().into_iter().filter_map(|index| split.listed_index(index)).collect()
             });
-            Verdict::Refused(split.explain(refusals.swap_remove(0)), listed)
+            Verdict::Refused(split.explain(trace(&activity, refusals.swap_remove(0))), listed)
         }
     })
 }

@@ -71,6 +71,13 @@ void vanishing(T *s, int n) {
 }
 TWICE(vanishing, (), T *s, int n);
 
+// Each row of a table is linear; one is chosen by a literal, and one by a counter.
+static const uint8_t slices[3][4] = {{0, 3, 5, 6}, {0, 9, 12, 5}, {0, 128, 7, 135}};
+void sliced(uint8_t *x, int n) {
+  for (int i = 0; i < n; i++) x[i] = slices[1][x[i] & 3] ^ slices[i % 3][x[i + 1] >> 6];
+}
+TWICE(sliced, (linear, const):gf2, uint8_t *x, int n);
+
 void xorshift(uint64_t *x) { *x ^= *x << 13, *x ^= *x >> 7, *x ^= *x << 17; }
 INSITU_INVERSE(xorshift_back, xorshift);
 
@@ -86,6 +93,7 @@ int main(void) {
     CHECK_ALL(crc, m, m + 4, n);
     CHECK_ALL(narrowed, (uint32_t *)m, n);
     CHECK_ALL(vanishing, m, n);
+    CHECK_ALL(sliced, (uint8_t *)m, n);
   }
   xorshift(&state), xorshift_back(&state);
   expect(state == 12345, "the state is not restored", __LINE__);

@@ -1,9 +1,14 @@
-// Deriving leaves the debug information of the original and of the caller valid and complete.
+// Deriving leaves the debug information of the original and of the caller valid and complete, and derived
+// functions have the lines of their originals.
 // DEFINE: %{clang} = clang -g -I %include -fpass-plugin=%plugin -c %s -o %t.o
 // DEFINE: %{check} = llvm-dwarfdump --verify --quiet %t.o && llvm-dwarfdump %t.o | FileCheck %s --implicit-check-not=insitu.work
 // RUN: %{clang} -O0 && %{check}
 // RUN: %{clang} -O2 && %{check}
 // RUN: %{clang} -O2 -S -emit-llvm && opt -passes=verify -S %t.o | FileCheck %s --check-prefix=IR
+// RUN: llvm-extract -S --func=gradient --recursive %t.o | FileCheck %s --check-prefix=LINES
+// LINES-DAG: define {{.*}} @gradient({{.*}} !dbg
+// LINES-DAG: distinct !DISubprogram(name: "gradient"
+// LINES-DAG: !DILocation(line: [[@LINE+8]],
 #include <insitu.h>
 
 // CHECK-DAG: DW_AT_name ("horner")

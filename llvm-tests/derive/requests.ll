@@ -28,14 +28,14 @@
 ; ABSENT: the module does not define absent
 ; RUN: not %{opt} -insitu-transpose=ramp=ramp 2>&1 | FileCheck %s --check-prefix=DEFINED
 ; DEFINED: ramp is already defined
-; RUN: not %{opt} -insitu-transpose=lgamma=ramp 2>&1 | FileCheck %s --check-prefix=TYPE
+; RUN: not %{opt} -insitu-transpose=j0=ramp 2>&1 | FileCheck %s --check-prefix=TYPE
 ; TYPE: it is declared as double(double), but its type must be void(ptr, i64)
 ; RUN: not %{opt} -insitu-inverse=g=ramp 2>&1 | FileCheck %s --check-prefix=SIZE
 ; SIZE: it is no fixed-size in-place map
 ; RUN: not %{opt} -insitu-inverse=g=doubled 2>&1 | FileCheck %s --check-prefix=SINGULAR
 ; SINGULAR: there is no inverse: the determinant 2 is not a unit
 ; RUN: not %{opt} -insitu-jvp=g=special 2>&1 | FileCheck %s --check-prefix=UNKNOWN
-; UNKNOWN: an active value reaches lgamma, whose derivative is unknown
+; UNKNOWN: an active value reaches j0, whose derivative is unknown
 ; RUN: not %{opt} -insitu-vjp=g=trick 2>&1 | FileCheck %s --check-prefix=TRICK
 ; TRICK:      this operation on an active value has no derivative
 ; TRICK-NEXT: lshr
@@ -69,10 +69,10 @@ define void @doubled(ptr %x) {
   ret void
 }
 
-declare double @lgamma(double)
+declare double @j0(double)
 
 define double @special(double %x) {
-  %y = call double @lgamma(double %x)
+  %y = call double @j0(double %x)
   ret double %y
 }
 

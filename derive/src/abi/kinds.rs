@@ -42,7 +42,11 @@ impl ArgumentKinds {
         if let Reason::ConstMemory(index) = &mut refusal.reason {
             *index = self.listed_index(*index).unwrap_or(*index);
         }
-        refusal.into()
+        let mut cause = Cause::from(refusal);
+        if let Some(path) = &mut cause.path {
+            path.argument = self.listed_index(path.argument).unwrap_or(path.argument);
+        }
+        cause
     }
 
     /// Each listed argument's index in the root, its type and whether it varies.

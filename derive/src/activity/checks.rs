@@ -23,18 +23,17 @@ fn objection(object: &Object, span: Span) -> Option<Reason> {
 }
 
 impl Activity<'_> {
-    /// Checks every instruction. Faults that no other choice of arguments can mend come first.
+    /// Checks every instruction. A write to the wrong memory comes first, since it makes whatever else is read from
+    /// there seem active, and that would be blamed in its place.
     pub fn check(&self) -> Outcome<()> {
-        self.instructions()
-            .try_for_each(|Site { id, value: instruction }| self.check_operands(id, instruction))?;
-        let (writes, reads): (Vec<_>, Vec<_>) =
-            self.instructions().partition(|&Site { id, value: instruction }| {
-                instruction.is(Opcode::Store) && self.is_active(id, instruction.operand(0))
-            });
-        writes
-            .into_iter()
-            .chain(reads)
-            .try_for_each(|Site { id, value: instruction }| self.check_memory(id, instruction))?;
+        let writes_active = |&Site { id, value }: &Site| match KnownCall::of(value) {
+            Some(KnownCall::Copy { .. }) => self.copies_active(id, value),
+            _ => value.is(Opcode::Store) && self.is_active(id, value.operand(0)),
+        };
+        let (writes, others): (Vec<_>, Vec<_>) = self.instructions().partition(writes_active);
+        writes.into_iter().try_for_each(|site| self.check_memory(site.id, site.value))?;
+        self.instructions().try_for_each(|site| self.check_operands(site.id, site.value))?;
+        others.into_iter().try_for_each(|site| self.check_memory(site.id, site.value))?;
         self.check_temporaries()
     }
 
@@ -56,7 +55,9 @@ impl Activity<'_> {
             (Some(_), None) if !is_call && instruction.ty().is_pointer() => {
                 Err(Reason::Address.at(instruction))
             }
-            _ if !is_call || is_covered() => Ok(()),
+            _ if !is_call || is_covered() || (self.differentiates && library::is_printing(instruction)) => {
+                Ok(())
+            }
             _ => {
                 let is_known = library::operation(instruction).is_some()
                     || instruction.callee().is_some_and(|callee| self.rules.operation(callee).is_some());
@@ -104,6 +105,8 @@ impl Activity<'_> {
                 .filter(|&(argument, &is_active)| is_active && argument.ty().is_pointer());
             touched.extend(active.map(|(address, _)| Access { address, size: None, writes: true }));
         }
+        let moves_pointer = instruction.ty().is_pointer()
+            || (instruction.is(Opcode::Store) && instruction.operand(0).ty().is_pointer());
         let is_copy = matches!(KnownCall::of(instruction), Some(KnownCall::Copy { .. }));
         for access in touched {
             let is_active = self.is_active(id, instruction)
@@ -123,11 +126,12 @@ impl Activity<'_> {
                     true => objection(object, span),
                     false
                         if object.role() == Some(Role::Active)
-                            && !object.structure.iter().any(|cell| cell.matches(span)) =>
+                            && !object.structure.iter().any(|cell| cell.matches(span))
+                            && !object.is_const_member(span) =>
                     {
                         Some(Reason::MixedMemory)
                     }
-                    false if !object.is_active(span) => None,
+                    false if !object.is_active(span) || (object.published && moves_pointer) => None,
                     false if is_plain => Some(Reason::MixedMemory),
                     false => Some(Reason::Volatile),
                 };
@@ -146,7 +150,7 @@ impl Activity<'_> {
         let fits = |holder: &Object| match holder.role() {
             Some(Role::Result) => true,
             _ if !pointer.ty().is_pointer() => !holder.is_const() || !self.hides_pointer(id, pointer),
-            Some(Role::Active) => self
+            role if role == Some(Role::Active) || holder.published => self
                 .objects(id, pointer)
                 .all(|target| target.role() == Some(Role::Active) || target.is_local()),
             _ => (holder.is_local() && !holder.escaped) || !self.varies(id, pointer),
@@ -165,7 +169,7 @@ impl Activity<'_> {
         for Site { id, value: call } in self.instructions() {
             let lost = match KnownCall::of(call) {
                 Some(KnownCall::Reallocate) => self.objects(id, call.operand(0)).any(Object::holds_active),
-                Some(KnownCall::Free) => {
+                Some(KnownCall::Free) if !self.differentiates => {
                     self.objects(id, call.operand(0)).any(|object| object.role() == Some(Role::Active))
                 }
                 _ => false,

@@ -69,6 +69,33 @@ struct Child {
     object: usize,
 }
 
+/// The way to an object from an argument, which holds whatever shape the function's code has.
+#[derive(Clone, PartialEq, Debug)]
+pub struct Path {
+    pub argument: usize,
+    /// The bytes of the pointers that are followed.
+    steps: Vec<Span>,
+}
+
+impl Path {
+    fn matches(&self, other: &Path) -> bool {
+        self.argument == other.argument
+            && self.steps.len() == other.steps.len()
+            && self.steps.iter().zip(&other.steps).all(|(step, &other)| step.overlaps(other))
+    }
+}
+
+/// The members of records whose kind is not that of their argument.
+#[derive(Clone, Default, PartialEq)]
+pub struct MemberKinds {
+    /// Const bytes behind linear arguments.
+    pub constants: Vec<(Path, Span)>,
+    /// The const arguments behind which the objects are told apart.
+    pub opened: Vec<usize>,
+    /// Scratch memory behind those.
+    pub scratch: Vec<Path>,
+}
+
 /// A piece of memory, or several that are not told apart.
 pub struct Object {
     pub origin: Origin,
@@ -82,6 +109,14 @@ pub struct Object {
     children: Vec<Child>,
     /// Whether code that cannot be seen may know the address.
     pub escaped: bool,
+    /// Whether this is a temporary that a derivative hands to the caller, by storing its address in an active argument.
+    pub published: bool,
+    /// How an argument leads here.
+    pub path: Option<Path>,
+    /// The members of a linear record that are const.
+    pub constants: Vec<Span>,
+    /// Whether this is scratch memory behind a const argument. It has the role of active memory.
+    pub is_scratch: bool,
 }
 
 impl Object {
@@ -102,18 +137,24 @@ impl Object {
 
     /// Whether any of these bytes belongs to the structure of an active argument.
     pub fn is_structure(&self, span: Span) -> bool {
-        self.structure.iter().any(|other| other.overlaps(span))
+        self.structure.iter().chain(&self.constants).any(|other| other.overlaps(span))
+    }
+
+    /// Whether any of these bytes belongs to a const member of a linear record.
+    pub fn is_const_member(&self, span: Span) -> bool {
+        self.constants.iter().any(|other| other.overlaps(span))
     }
 
     /// Whether any of these bytes may be linear or active.
     pub fn is_active(&self, span: Span) -> bool {
-        (self.role() == Some(Role::Active) && !self.is_structure(span))
+        self.published
+            || (self.role() == Some(Role::Active) && !self.is_structure(span))
             || self.active.iter().any(|other| other.overlaps(span))
     }
 
     /// Whether any byte may be linear or active.
     pub fn holds_active(&self) -> bool {
-        self.role() == Some(Role::Active) || !self.active.is_empty()
+        self.role() == Some(Role::Active) || self.published || !self.active.is_empty()
     }
 }
 
@@ -122,18 +163,49 @@ impl Object {
 pub struct Memory {
     pub objects: Vec<Object>,
     by_origin: FxHashMap<Origin, usize>,
+    pub members: MemberKinds,
 }
 
 impl Memory {
-    fn add(&mut self, origin: Origin) -> usize {
-        let (active, structure, pointers, children) = Default::default();
-        self.objects.push(Object { origin, active, structure, pointers, children, escaped: false });
+    fn add(&mut self, mut origin: Origin, path: Option<Path>) -> usize {
+        let is_here = |other: &Path| path.as_ref().is_some_and(|path| path.matches(other));
+        let is_scratch = self.members.scratch.iter().any(is_here);
+        if is_scratch && let Origin::Argument { role, .. } = &mut origin {
+            *role = Role::Active;
+        }
+        let constants = self
+            .members
+            .constants
+            .iter()
+            .filter(|(other, _)| is_here(other))
+            .map(|&(_, span)| span)
+            .collect();
+        let (active, structure, pointers, children, escaped, published) = Default::default();
+        self.objects.push(Object {
+            origin,
+            active,
+            structure,
+            pointers,
+            children,
+            escaped,
+            published,
+            path,
+            constants,
+            is_scratch,
+        });
         self.objects.len() - 1
     }
 
     /// The object of this origin.
     pub fn object(&mut self, origin: Origin) -> usize {
-        let found = self.by_origin.get(&origin).copied().unwrap_or_else(|| self.add(origin));
+        let found = self.by_origin.get(&origin).copied().unwrap_or_else(|| {
+            let path = if let Origin::Argument { index, depth: 0, .. } = origin {
+                Some(Path { argument: index, steps: Vec::new() })
+            } else {
+                None
+            };
+            self.add(origin, path)
+        });
         self.by_origin.insert(origin, found);
         found
     }
@@ -151,7 +223,7 @@ impl Memory {
     /// Forgets what the function does to memory, but not the structure of the arguments.
     pub fn reset(&mut self) {
         for object in &mut self.objects {
-            (object.active, object.pointers, object.escaped) = Default::default();
+            (object.active, object.pointers, object.escaped, object.published) = Default::default();
         }
     }
 
@@ -163,19 +235,23 @@ impl Memory {
             {
                 return Targets::new();
             }
-            Origin::Argument { index, role: Role::Const(group), .. } => {
+            Origin::Argument { index, role: Role::Const(group), .. }
+                if !self.members.opened.contains(&index) =>
+            {
                 let child = self.object(Origin::Argument { index, role: Role::Const(group), depth: DEPTH });
                 return Targets::from([(child, Offsets::ANY)]);
             }
-            Origin::Argument { role: Role::Active, depth: DEPTH, .. } => object,
-            Origin::Argument { index, role: Role::Active, depth } => {
+            Origin::Argument { role: Role::Active | Role::Const(_), depth: DEPTH, .. } => object,
+            Origin::Argument { index, role: role @ (Role::Active | Role::Const(_)), depth } => {
                 let known = self.objects[object]
                     .children
                     .iter()
                     .find(|child| child.span.overlaps(span))
                     .map(|child| child.object);
                 known.unwrap_or_else(|| {
-                    let child = self.add(Origin::Argument { index, role: Role::Active, depth: depth + 1 });
+                    let mut path = self.objects[object].path.clone();
+                    path.iter_mut().for_each(|path| path.steps.push(span));
+                    let child = self.add(Origin::Argument { index, role, depth: depth + 1 }, path);
                     self.objects[object].children.push(Child { span, object: child });
                     child
                 })

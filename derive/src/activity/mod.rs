@@ -16,7 +16,9 @@ mod access;
 mod analysis;
 mod body;
 mod checks;
+mod heap;
 mod memory;
+mod records;
 mod solve;
 mod span;
 mod structure;
@@ -24,5 +26,5 @@ mod transfer;
 
 pub use access::{Access, accesses, is_observable};
 pub use analysis::{Activity, Instance};
-pub use memory::{FIRST_PRIVATE_GROUP, Object, Origin, Role};
+pub use memory::{FIRST_PRIVATE_GROUP, MemberKinds, Object, Origin, Role};
 pub use span::{Offsets, Span};

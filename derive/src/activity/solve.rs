@@ -3,11 +3,11 @@
 use std::rc::Rc;
 
 use insitu_codegen::ir::Function;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::analysis::{Activity, Instance};
 use super::body::body_of;
-use super::memory::{Memory, Origin, Role, Targets};
+use super::memory::{MemberKinds, Memory, Origin, Role, Targets};
 use super::span::Offsets;
 use super::transfer::Restart;
 use crate::error::{Outcome, Reason};
@@ -19,17 +19,33 @@ const REWRITE_ROUNDS: usize = 24;
 
 impl<'a> Activity<'a> {
     /// Analyses `root`, whose arguments are pointers with these roles, and rewrites its idioms on the way.
-    pub fn settle(working: &WorkingFunctions<'a>, root: Function, roles: &[Role]) -> Outcome<Self> {
+    pub fn settle(
+        working: &mut WorkingFunctions<'a>,
+        root: Function,
+        roles: &[Role],
+        members: &MemberKinds,
+    ) -> Outcome<Self> {
         let mut rounds = 0..REWRITE_ROUNDS;
         loop {
-            let activity = Activity::analyse(working, root, roles)?;
+            let activity = Activity::analyse(working, root, roles, members)?;
             if rounds.next().is_none() || !activity.rewrite_idioms(working)? {
                 return Ok(activity);
             }
         }
     }
 
-    fn rewrite_idioms(&self, working: &WorkingFunctions) -> Outcome<bool> {
+    fn rewrite_idioms(&self, working: &mut WorkingFunctions) -> Outcome<bool> {
+        // Any rewrite outdates the analysis, so a round makes only one kind.
+        if self.rewrite_hand_aligned()
+            || self.rewrite_reallocations(working)?
+            || self.forbid_resizing()
+            || self.split_records(working)?
+        {
+            let mut seen = FxHashSet::default();
+            let functions =
+                self.live().map(|(_, instance)| instance.function).filter(|&function| seen.insert(function));
+            return functions.into_iter().try_for_each(|function| working.normalise(function)).map(|()| true);
+        }
         let mut rewritten = Vec::new();
         for (_, instance) in self.live() {
             if !rewritten.contains(&instance.function)
@@ -42,7 +58,12 @@ impl<'a> Activity<'a> {
         Ok(!rewritten.is_empty())
     }
 
-    fn analyse(working: &WorkingFunctions<'a>, root: Function, roles: &[Role]) -> Outcome<Self> {
+    fn analyse(
+        working: &WorkingFunctions<'a>,
+        root: Function,
+        roles: &[Role],
+        members: &MemberKinds,
+    ) -> Outcome<Self> {
         let mut activity = Activity {
             module: working.module,
             rules: working.rules,
@@ -56,6 +77,7 @@ impl<'a> Activity<'a> {
             bodies: FxHashMap::default(),
             changed: false,
         };
+        activity.memory.members = members.clone();
         let mut pending = vec![root];
         while let Some(function) = pending.pop() {
             if activity.bodies.contains_key(&function) {

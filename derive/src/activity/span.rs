@@ -44,6 +44,13 @@ impl Offsets {
         (self.stride == 0).then_some(self.anchor as i64)
     }
 
+    /// What all offsets are congruent to modulo `size`, if they agree.
+    pub fn residue(self, size: u64) -> Option<u64> {
+        (self.stride % i128::from(size) == 0 || self.low == self.high).then(|| {
+            if self.low == self.high { self.low } else { self.anchor }.rem_euclid(size.into()) as u64
+        })
+    }
+
     /// All sums.
     pub fn plus(self, other: Self) -> Self {
         let low = if self.low.min(other.low) == -FAR { -FAR } else { self.low + other.low };

@@ -2,7 +2,8 @@
 //!
 //! An active argument may be a record such as a `std::vector` or a filter's state. Its pointers are const. So
 //! is an integer in it that is used to count or to index, provided that the record also holds pointers or floats
-//! and the integer overlaps none of the floats. A plain array of integers has no such structure.
+//! and the integer overlaps none of the floats. So is every integer that the record's type declares beside floats. A
+//! plain array of integers has no such structure.
 
 use insitu_codegen::ir::{Opcode, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -55,13 +56,23 @@ impl Activity<'_> {
             for (object, span) in self.spans(id, accesses(access, self.module)[0]) {
                 if value.ty().is_floating() {
                     floats.entry(object).or_default().push(span);
-                } else if value == access {
-                    integers.push((object, span, value));
+                } else {
+                    integers.push((object, span, access, value));
                 }
             }
         }
         let mut found = false;
-        for (object, span, load) in integers {
+        let records =
+            if floats.is_empty() || integers.is_empty() { FxHashMap::default() } else { self.records() };
+        for (object, span, access, value) in integers {
+            let size = self.module.bytes_of(value.ty());
+            let is_declared = || {
+                records
+                    .get(&object)
+                    .into_iter()
+                    .flatten()
+                    .any(|records| records.is_integer_beside_floats(span, size, self.module))
+            };
             let floats = floats.get(&object).map_or(&[][..], Vec::as_slice);
             let object = &mut self.memory.objects[object];
             let is_record =
@@ -69,7 +80,8 @@ impl Activity<'_> {
             if is_record
                 && !object.structure.contains(&span)
                 && !floats.iter().any(|float| float.overlaps(span))
-                && counts(load, !floats.is_empty())
+                && ((value == access && counts(value, !floats.is_empty()))
+                    || (!floats.is_empty() && is_declared()))
             {
                 object.structure.push(span);
                 found = true;

@@ -135,10 +135,13 @@ impl Activity<'_> {
         self.spans(id, access).into_iter().any(|(object, span)| self.memory.objects[object].is_active(span))
     }
 
-    /// A float in an active argument is never part of its structure.
+    /// A float in an active argument is never part of its structure, though it may be a const member.
     fn is_argument_float(&self, id: usize, value: Value, access: Access) -> bool {
         value.ty().is_floating()
-            && self.objects(id, access.address).any(|object| object.role() == Some(Role::Active))
+            && self.spans(id, access).into_iter().any(|(object, span)| {
+                let object = &self.memory.objects[object];
+                object.role() == Some(Role::Active) && !object.is_const_member(span)
+            })
     }
 
     fn activate_memory(&mut self, id: usize, access: Access) -> Result<(), Restart> {
@@ -227,7 +230,9 @@ impl Activity<'_> {
 
     fn keep_pointer(&mut self, object: usize, span: Span, targets: &Targets) -> Result<(), Restart> {
         let holder = &self.memory.objects[object];
-        if !holder.is_local() || holder.escaped {
+        if self.differentiates && (holder.role() == Some(Role::Active) || holder.published) {
+            self.publish(targets)?;
+        } else if !holder.is_local() || holder.escaped {
             self.escape(targets);
         }
         if self.memory.write_pointer(object, span, targets) {
@@ -235,6 +240,23 @@ impl Activity<'_> {
             self.check_patterns()?;
         }
         Ok(())
+    }
+
+    /// Hands blocks from the heap to the caller, together with their shadows.
+    fn publish(&mut self, targets: &Targets) -> Result<(), Restart> {
+        let mut has_spread = false;
+        for object in self.memory.reachable(targets) {
+            let object = &mut self.memory.objects[object];
+            match object.origin {
+                Origin::Local { site, .. } if site.is(Opcode::Alloca) => {
+                    self.changed |= !std::mem::replace(&mut object.escaped, true)
+                }
+                Origin::Local { .. } => has_spread |= !std::mem::replace(&mut object.published, true),
+                _ => {}
+            }
+        }
+        self.changed |= has_spread;
+        if has_spread { self.check_patterns() } else { Ok(()) }
     }
 
     fn escape(&mut self, targets: &Targets) {
@@ -319,14 +341,14 @@ impl Activity<'_> {
 
     fn call_outside(&mut self, id: usize, call: Value) {
         let arguments = call.call_arguments();
-        let rounds = self.differentiates
-            && call.ty().int_width().is_some()
-            && library::operation(call).is_some_and(|name| {
-                name.starts_with("fpto")
-                    || name.ends_with("rint")
-                    || name.ends_with("round")
-                    || name == "is.fpclass"
-            });
+        if self.differentiates && library::is_printing(call) {
+            if call.ty().is_pointer() {
+                let unknown = self.memory.unknown();
+                self.point(id, call, &unknown);
+            }
+            return;
+        }
+        let rounds = self.differentiates && library::is_step_function(call);
         if !rounds && arguments.iter().any(|&argument| self.is_active(id, argument)) {
             self.activate_value(id, call);
         }

@@ -8,10 +8,10 @@ use insitu_codegen::ir::{Type, Value};
 use num_bigint::BigInt;
 use num_integer::Integer;
 
-use super::interpreter::{Address, Interpreter};
 use super::matrix::{Bits, invert_exactly, invert_floats};
 use crate::activity::Activity;
 use crate::error::{Outcome, Reason};
+use crate::interpreter::{Address, Interpreter};
 use crate::linearity::{Proof, Ring, Step};
 use crate::site::Site;
 

@@ -1,16 +1,17 @@
 //! Writes the product with the inverse matrix.
 
 use insitu_algebra::Matrix;
-use insitu_codegen::ir::{Builder, FastMath, Function, IntPredicate, Opcode, Value};
+use insitu_codegen::ir::{Builder, FastMath, Function, Opcode, Value};
 
 use super::cells::Cells;
-use super::interpreter::{Address, Interpreter};
 use super::matrix::{Bits, bit, invert_bits};
 use crate::abi::Adapter;
 use crate::activity::Activity;
 use crate::error::Outcome;
+use crate::interpreter::{Address, Interpreter};
 use crate::linearity::{Factor, Map, Proof, Ring};
-use crate::normalise::{WorkingFunctions, convert, entry_slot};
+use crate::normalise::{WorkingFunctions, convert, counted_loop, entry_slot};
+use crate::strong_zero::StrongZeros;
 use crate::transpose::{Arithmetic, Helpers, Shape, apply_bit_matrix};
 
 /// A matrix with more entries that are not zero becomes a table.
@@ -30,9 +31,14 @@ pub fn inverse(
     let written: Vec<_> =
         cells.addresses.iter().map(|&address| interpreter.is_written(address, cells.size)).collect();
     let (function, builder) = adapter.same(working)?;
-    let helpers = Helpers::new(working, function);
-    let arithmetic =
-        Arithmetic { ring: &proof.ring, context: Vec::new(), flags: FastMath::default(), helpers };
+    let helpers = Helpers::new(working, function, false);
+    let arithmetic = Arithmetic {
+        ring: &proof.ring,
+        context: Vec::new(),
+        flags: FastMath::default(),
+        zeros: StrongZeros::Neither,
+        helpers,
+    };
     let writer = Writer {
         builder: &builder,
         arithmetic,
@@ -112,21 +118,6 @@ impl Writer<'_> {
         (0..matrix.rows()).map(row).collect()
     }
 
-    /// Runs `body` for each index below `count`, which is not 0.
-    fn repeat(&self, count: usize, body: impl FnOnce(Value)) {
-        let (builder, size) = (self.builder, self.builder.target_module().size_type());
-        let (before, header, after) = (builder.current_block(), builder.new_block(), builder.new_block());
-        builder.br(header);
-        builder.position_at_end(header);
-        let index = builder.phi(size);
-        body(index);
-        let next = builder.binary(Opcode::Add, index, size.const_int(1));
-        index.add_incoming(size.zero(), before);
-        index.add_incoming(next, builder.current_block());
-        builder.cond_br(builder.icmp(IntPredicate::EQ, next, size.const_int(count as u128)), after, header);
-        builder.position_at_end(after);
-    }
-
     fn rows_by_table(&self, matrix: &Matrix<Value>, inputs: &[Value]) -> Vec<Value> {
         let (builder, ty, count) = (self.builder, self.shape.ty, inputs.len());
         let (module, array) = (builder.target_module(), ty.array_of(count as u64));
@@ -137,10 +128,10 @@ impl Writer<'_> {
             builder.store(input, at(vector, index));
         }
         builder.memset_zero(sums, module.size_type().const_int(module.bytes_of(array).into()));
-        self.repeat(count, |column| {
+        counted_loop(builder, module.size_type().const_int(count as u128), |column| {
             let (input, entries) =
                 (builder.load(ty, builder.gep(ty, vector, column)), builder.gep(array, table, column));
-            self.repeat(count, |row| {
+            counted_loop(builder, module.size_type().const_int(count as u128), |row| {
                 let (sum, entry) =
                     (builder.gep(ty, sums, row), builder.load(ty, builder.gep(ty, entries, row)));
                 builder.store(self.accumulate(builder.load(ty, sum), entry, input), sum);

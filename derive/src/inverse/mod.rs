@@ -5,7 +5,6 @@
 
 mod cells;
 mod define;
-mod interpreter;
 mod matrix;
 
 pub use define::inverse;

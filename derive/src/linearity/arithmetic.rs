@@ -114,6 +114,9 @@ impl Prover<'_> {
 
     pub(super) fn residue_terms(&self, value: Value) -> Outcome<Vec<Term>> {
         use Opcode::*;
+        if let Some(terms) = self.reduction_terms(value) {
+            return Ok(terms);
+        }
         match value.opcode() {
             Some(URem | SRem) if self.is_modulus(value.operand(1)) => Ok(vec![Term::plain(value.operand(0))]),
             Some(URem | SRem) if !self.is_linear(value.operand(1)) => Err(Reason::Modulus.at(value)),

@@ -5,6 +5,7 @@ use insitu_codegen::ir::{Function, Opcode, Value};
 
 use super::hints::suggests_floats;
 use super::invariant::{Invariant, source};
+use super::reduction::reduced_by;
 use super::ring::{Declared, Modulus, Ring};
 use crate::activity::Activity;
 use crate::error::{Outcome, Reason};
@@ -19,7 +20,16 @@ pub fn candidates(activity: &Activity, name: Option<RingName>) -> Outcome<Vec<Ri
         active.iter().copied().filter(|site| opcodes.iter().any(|&opcode| site.value.is(opcode)))
     };
     let signed = with(&[Opcode::SRem, Opcode::SExt]).next().is_some();
-    let literal = |greatest, guessed| Ring::Residues(Modulus { source: None, greatest, signed, guessed });
+    let reduced = with(&[Opcode::Add, Opcode::Sub]).find_map(|site| reduced_by(site.value));
+    let literal = |greatest, guessed| {
+        Ring::Residues(Modulus {
+            source: None,
+            greatest,
+            signed,
+            guessed,
+            avoids_division: reduced == Some(greatest),
+        })
+    };
     match name {
         Some(RingName::Bits) => return Ok(vec![Ring::Bits]),
         Some(RingName::Words(width)) => return Ok(vec![Ring::Words(width)]),
@@ -57,6 +67,9 @@ pub fn candidates(activity: &Activity, name: Option<RingName>) -> Outcome<Vec<Ri
     }) {
         rings.reverse();
     }
+    if let Some(modulus) = reduced {
+        rings.insert(0, literal(modulus, false));
+    }
     let masks =
         with(&[Opcode::And]).filter_map(|site| site.value.operand(1).unsigned_constant()?.checked_add(1));
     rings.extend(
@@ -86,6 +99,7 @@ fn modulus(
         greatest,
         signed,
         guessed,
+        avoids_division: false,
     }))
 }
 

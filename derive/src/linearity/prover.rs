@@ -50,7 +50,7 @@ impl Prover<'_> {
     }
 
     pub(super) fn affine(&self, user: Value, operand: Value) -> Refusal {
-        Refusal { missing: Some(Site { id: self.id, value: operand }), ..Reason::Affine.at(user) }
+        Reason::Affine.at(user).lacking(Site { id: self.id, value: operand })
     }
 
     pub(super) fn step(&self, instruction: Value) -> Outcome<Step> {

@@ -10,7 +10,7 @@ use super::factors::Constants;
 use super::proof::Proof;
 use super::prover::Prover;
 use super::ring::Modulus;
-use super::step::Step;
+use super::step::{Map, Step, Term};
 use crate::activity::{Activity, accesses};
 use crate::error::{Outcome, Reason};
 use crate::site::Site;
@@ -29,9 +29,11 @@ enum Holder {
 /// The state of the analysis.
 pub struct Ranges<'a> {
     pub(super) activity: &'a Activity<'a>,
-    proof: &'a Proof,
+    pub(super) proof: &'a Proof,
     modulus: &'a Modulus,
-    constants: &'a Constants,
+    pub(super) constants: &'a Constants,
+    /// The factor of the product that is being replayed.
+    pub(super) exact_factor: Option<BigInt>,
     /// The assumed bound on the bits of const factors.
     limit: Option<u32>,
     known: FxHashMap<Holder, Interval>,
@@ -58,6 +60,7 @@ impl<'a> Ranges<'a> {
             constants,
             limit,
             known: FxHashMap::default(),
+            exact_factor: None,
             round: 0,
             changed: false,
             fault: None,
@@ -65,7 +68,7 @@ impl<'a> Ranges<'a> {
         }
     }
 
-    fn residues(&self) -> Interval {
+    pub(super) fn residues(&self) -> Interval {
         Interval { low: Bound::default(), high: &self.modulus.bound() - &Bound::of(1) }
     }
 
@@ -161,15 +164,35 @@ impl<'a> Ranges<'a> {
         width: u32,
     ) {
         for holder in self.holders(id, address) {
-            if holder == Holder::Arguments && !interval.within(&Interval::of_type(width, false)) {
-                self.demand(instruction, interval, Interval::of_type(width, self.modulus.signed));
+            if holder == Holder::Arguments {
+                self.demand_output(instruction, interval, width);
             }
             self.grow(holder, interval.clone());
         }
     }
 
+    /// Demands that the caller can read a number that is stored in `width` bits.
+    pub(super) fn demand_output(&mut self, instruction: Value, interval: &Interval, width: u32) {
+        if !interval.within(&Interval::of_type(width, false)) {
+            self.demand(instruction, interval, Interval::of_type(width, self.modulus.signed));
+        }
+    }
+
+    /// Whether the proof explains a value, so that it gets an interval.
+    pub(super) fn is_step(&self, site: Site) -> bool {
+        self.proof.steps.contains_key(&site)
+    }
+
+    /// Replaces the interval of a value.
+    pub(super) fn set(&mut self, site: Site, interval: Option<Interval>) {
+        match interval {
+            Some(interval) => self.known.insert(Holder::Value(site), interval),
+            None => self.known.remove(&Holder::Value(site)),
+        };
+    }
+
     /// Demands that an interval lies within another, and gives the part that does.
-    fn demand(&mut self, instruction: Value, interval: &Interval, allowed: Interval) -> Interval {
+    pub(super) fn demand(&mut self, instruction: Value, interval: &Interval, allowed: Interval) -> Interval {
         if interval.within(&allowed) {
             return interval.clone();
         }
@@ -229,7 +252,7 @@ impl<'a> Ranges<'a> {
                 let lanes = terms.iter().filter_map(|term| self.of(Site { id, value: term.operand }));
                 Some(lanes.fold(Interval::default(), |all, lane| all.join(&lane)))
             }
-            Step::Sum(terms) => self.sum(site, terms.first().map(|term| term.operand)),
+            Step::Sum(terms) => self.sum(site, terms.first()),
             Step::Clear | Step::Return => None,
         };
         result.into_iter().for_each(|interval| self.grow(Holder::Value(site), interval));
@@ -256,8 +279,15 @@ impl<'a> Ranges<'a> {
             .then_some(total)
     }
 
-    fn sum(&mut self, site @ Site { id, value }: Site, linear: Option<Value>) -> Option<Interval> {
+    pub(super) fn sum(&mut self, site @ Site { id, value }: Site, term: Option<&Term>) -> Option<Interval> {
         use Opcode::*;
+        let linear = term.map(|term| term.operand);
+        if let Some(&Map::Montgomery { shift, .. }) = term.and_then(|term| term.maps.first()) {
+            return self.divided(value, &self.of(Site { id, value: value.operand(0) })?, shift);
+        }
+        if self.has_multiple(site) {
+            return self.with_multiple(site);
+        }
         let width = value.operand(0).ty().int_width()?;
         let operand = |index| self.of(Site { id, value: value.operand(index) });
         let (opcode, first) = (
@@ -313,6 +343,9 @@ impl<'a> Ranges<'a> {
     }
 
     fn factor(&self, site: Site) -> Option<(BigInt, BigInt)> {
+        if let Some(factor) = &self.exact_factor {
+            return Some((factor.clone(), factor.clone()));
+        }
         let (low, high) = self.constants.factors.get(&site)?.clone();
         let Some(limit) = self.limit.filter(|_| low != high && site.value.is(Opcode::Mul)) else {
             return Some((low, high));

@@ -17,6 +17,8 @@ pub struct Modulus {
     pub signed: bool,
     /// Whether only conditional corrections, and no remainder, point to it.
     pub guessed: bool,
+    /// Whether the function reduces by Montgomery's or Barrett's method, so that the modulus is an odd literal.
+    pub avoids_division: bool,
 }
 
 impl Modulus {

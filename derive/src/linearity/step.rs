@@ -24,6 +24,11 @@ pub enum Map {
     Scale(Value),
     /// The same in Z/p.
     Times(Factor),
+    /// The product in Z/p with the inverse of 2^`shift`, and with a factor that fits so many bits.
+    Montgomery {
+        shift: u32,
+        factor: Option<Factor>,
+    },
     Divide(Value),
     /// A call of the declared multiplication, with the index of its linear argument.
     Multiply(Value, usize),
@@ -65,6 +70,7 @@ impl Map {
             ShiftLeft(amount) | ShiftRight(amount) | ShiftRightSigned(amount) => vec![amount],
             FunnelLeft(amount, _) | FunnelRight(amount, _) => vec![amount],
             Times(factor) => vec![factor.value],
+            Montgomery { factor, .. } => factor.iter().map(|factor| factor.value).collect(),
             Multiply(call, linear) => {
                 let mut others = call.call_arguments();
                 others.remove(linear);

@@ -123,10 +123,9 @@ impl Prover<'_> {
             if done(&linear) {
                 return Some((linear, constant));
             }
-            let expandable = linear
-                .iter()
-                .enumerate()
-                .filter_map(|(at, &(value, _))| Some((positions[&value], at, self.expansion(value)?)));
+            let expandable = linear.iter().enumerate().filter_map(|(at, &(value, _))| {
+                self.expansion(value).map(|terms| (positions[&value], at, terms))
+            });
             let (_, at, terms) = expandable.max_by_key(|&(position, ..)| position)?;
             let (_, factor) = linear.remove(at);
             fresh.extend(terms.into_iter().map(|(value, own)| (value, own * factor)));

@@ -1,6 +1,6 @@
 //! Small edits of a function that all stages use.
 
-use insitu_codegen::ir::{Builder, Function, Opcode, Type, Value};
+use insitu_codegen::ir::{BasicBlock, Builder, Function, IntPredicate, Opcode, Type, Value};
 
 use crate::error::{Outcome, Reason};
 
@@ -47,4 +47,50 @@ pub fn convert(builder: &Builder, value: Value, to: Type) -> Value {
         std::cmp::Ordering::Less => builder.cast(Opcode::FPExt, value, to),
         std::cmp::Ordering::Greater => builder.cast(Opcode::FPTrunc, value, to),
     }
+}
+
+/// Replaces all calls of the working function `helper` in `function` by its body.
+pub fn inline_calls_of(helper: Function, function: Function) -> Outcome<()> {
+    // Inlining splits the entry block, and a variable outside that would never become a register.
+    let entry = function.blocks()[0].instructions();
+    let variables =
+        entry[1..].iter().filter(|value| value.is(Opcode::Alloca) && value.operand(0).is_constant());
+    variables.for_each(|variable| variable.move_before(entry[0]));
+    let calls: Vec<_> = function.instructions().filter(|call| call.callee() == Some(helper)).collect();
+    calls.into_iter().try_for_each(inline)
+}
+
+/// A loop over the indices below a count, which may be zero, whose body is being written.
+pub struct OpenLoop {
+    pub index: Value,
+    count: Value,
+    header: BasicBlock,
+    after: BasicBlock,
+}
+
+impl OpenLoop {
+    /// Starts the loop, and goes on in its body.
+    pub fn new(builder: &Builder, count: Value) -> Self {
+        let (before, header, after) = (builder.current_block(), builder.new_block(), builder.new_block());
+        builder.cond_br(builder.icmp(IntPredicate::EQ, count, count.ty().zero()), after, header);
+        builder.position_at_end(header);
+        let index = builder.phi(count.ty());
+        index.add_incoming(count.ty().zero(), before);
+        OpenLoop { index, count, header, after }
+    }
+
+    /// Ends the body, and goes on after the loop.
+    pub fn close(self, builder: &Builder) {
+        let next = builder.binary(Opcode::Add, self.index, self.count.ty().const_int(1));
+        self.index.add_incoming(next, builder.current_block());
+        builder.cond_br(builder.icmp(IntPredicate::EQ, next, self.count), self.after, self.header);
+        builder.position_at_end(self.after);
+    }
+}
+
+/// Runs `body` for each index below `count`.
+pub fn counted_loop(builder: &Builder, count: Value, body: impl FnOnce(Value)) {
+    let open = OpenLoop::new(builder, count);
+    body(open.index);
+    open.close(builder);
 }

@@ -29,6 +29,14 @@ pub fn scalars(builder: &Builder, value: Value) -> Vec<Value> {
     (0..parts.len() as u32).flat_map(|index| scalars(builder, builder.member(value, index))).collect()
 }
 
+/// Undoes [`scalars`], with as many of the given ones as the type holds.
+pub fn from_scalars(builder: &Builder, ty: Type, given: &mut impl Iterator<Item = Value>) -> Value {
+    if parts(ty).is_none() {
+        return given.next().expect("a value for each scalar");
+    }
+    assemble(builder, ty, |_, part| from_scalars(builder, part, given))
+}
+
 /// Builds a value of an aggregate or vector type from its parts.
 fn assemble(builder: &Builder, ty: Type, mut part: impl FnMut(u32, Type) -> Value) -> Value {
     let parts = parts(ty).unwrap_or_default().into_iter().zip(0..);

@@ -9,8 +9,9 @@ use insitu_codegen::ir::{BasicBlock, Builder, FloatPredicate, Function, IntPredi
 use rustc_hash::FxHashSet;
 
 use super::edit::redirect;
+use super::tables::linear_table;
 use crate::cfg::Cfg;
-use crate::library;
+use crate::{library, strong_zero};
 
 /// Rewrites `function`, in which `active` are the values that are not const, and tells whether anything changed.
 /// Unless the function is to be `linear`, only calls for complex arithmetic are replaced.
@@ -27,8 +28,15 @@ pub fn rewrite_idioms(function: Function, active: &FxHashSet<Value>, linear: boo
             changed = true;
         }
     }
+    for test in cfg
+        .instructions()
+        .into_iter()
+        .filter(|test| test.is(Opcode::FCmp) && active.contains(&test.operand(0)))
+    {
+        changed |= drop_zero_test(test, linear);
+    }
     for load in cfg.instructions().into_iter().filter(|load| linear && load.is(Opcode::Load)) {
-        if let Some(replacement) = rewriter.linear_table(load) {
+        if let Some(replacement) = linear_table(load, &rewriter.active) {
             load.replace_with(replacement);
             changed = true;
         }
@@ -46,7 +54,20 @@ pub fn rewrite_idioms(function: Function, active: &FxHashSet<Value>, linear: boo
     changed
 }
 
-/// The runtime's complex product or quotient, by the textbook formula.
+/// Takes the guard of a strong zero out of a function that was itself derived. A derivative can keep the guards
+/// that are still selections, since its rule for them looks past the test.
+fn drop_zero_test(test: Value, linear: bool) -> bool {
+    let Some(outcome) = strong_zero::plain_outcome(test) else { return false };
+    let can_stay = |user: &Value| !linear && user.is(Opcode::Select) && user.ty().is_floating();
+    let users: Vec<_> = test.users().filter(|user| !can_stay(user)).collect();
+    for &user in &users {
+        let places = (0..user.operand_count()).filter(|&index| user.operand(index) == test);
+        places.for_each(|index| user.set_operand(index, test.ty().const_int(outcome.into())));
+    }
+    !users.is_empty()
+}
+
+/// The runtime's complex product or quotient. The divisor is scaled first, so that its square stays in range.
 fn complex_call(builder: &Builder, call: Value) -> Option<Value> {
     let name = call.callee()?.name();
     let &[a, b, c, d] = &call.call_arguments()[..] else { return None };
@@ -60,9 +81,12 @@ fn complex_call(builder: &Builder, call: Value) -> Option<Value> {
     let [real, imaginary] = if name.starts_with("__mul") {
         [mix(Opcode::FSub, [a, c, b, d]), mix(Opcode::FAdd, [a, d, b, c])]
     } else {
+        let [wide, high] = [c, d].map(|part| builder.intrinsic("llvm.fabs", &[c.ty()], &[part]));
+        let scale = builder.intrinsic("llvm.maxnum", &[c.ty()], &[wide, high]);
+        let [c, d] = [c, d].map(|part| builder.binary(Opcode::FDiv, part, scale));
         let norm = mix(Opcode::FAdd, [c, c, d, d]);
         [mix(Opcode::FAdd, [a, c, b, d]), mix(Opcode::FSub, [b, c, a, d])]
-            .map(|part| builder.binary(Opcode::FDiv, part, norm))
+            .map(|part| builder.binary(Opcode::FDiv, builder.binary(Opcode::FDiv, part, norm), scale))
     };
     call.declare_pure();
     Some(builder.with_member(builder.with_member(call.ty().poison(), 0, real), 1, imaginary))
@@ -95,6 +119,7 @@ impl Rewriter {
                 matches!(predicate, FloatPredicate::UNO | FloatPredicate::ORD)
                     .then(|| builder.fcmp(predicate, left, right))
             }
+            Opcode::ICmp => test_after_shift(builder, value),
             Opcode::ExtractValue if value.member_path() == [0] => {
                 let call = value.operand(0);
                 let opcode = match library::operation(call)?.get(1..)? {
@@ -126,49 +151,20 @@ impl Rewriter {
         }
     }
 
-    /// A look-up in a constant table that is linear over GF(2), as the sum of the entries for the index's bits.
-    fn linear_table(&self, load: Value) -> Option<Value> {
-        const INDEX_BITS: u32 = 12;
-        let (address, ty, module) = (load.operand(0), load.ty(), load.block()?.function().module());
-        let (start, terms) = address
-            .offset_terms(module)
-            .filter(|_| load.is_simple_access() && load.users().next().is_some())?;
-        let (&[(index, scale)], table) = (&terms[..], address.operand(0).fixed_contents()?) else {
-            return None;
-        };
-        (self.active.contains(&index) && index.ty().int_width()? > INDEX_BITS).then_some(())?;
-        let count = index.possible_bits(module)?.checked_ilog2().filter(|&top| top < INDEX_BITS)? + 1;
-        let entry = |at: i64| {
-            table.read_constant(ty, start.checked_add(at.checked_mul(scale)?)?, module)?.unsigned_constant()
-        };
-        let entries = (0..1 << count).map(entry).collect::<Option<Vec<_>>>()?;
-        let is_sum =
-            |at: usize| entries[at] == entries[at & at.wrapping_neg()] ^ entries[at & at.wrapping_sub(1)];
-        (0..entries.len()).all(is_sum).then_some(())?;
-        let builder = Builder::before(load);
-        let term = |bit: u32| {
-            let shifted = builder.int_cast(
-                builder.binary(Opcode::LShr, index, index.ty().const_int(bit.into())),
-                ty,
-                false,
-            );
-            builder.binary(
-                Opcode::Mul,
-                builder.binary(Opcode::And, shifted, ty.const_int(1)),
-                ty.const_int(entries[1 << bit]),
-            )
-        };
-        (0..count).map(term).reduce(|sum, term| builder.binary(Opcode::Xor, sum, term))
-    }
-
     /// `mask & kept`, where the mask is all ones or all zeros, as a selection.
     fn masked(&mut self, builder: &Builder, mask: Value, kept: Value) -> Option<Value> {
         if self.active.contains(&kept) {
             return None;
         }
-        let top = u128::from(mask.ty().int_width()? - 1);
+        // C widens a short number before it shifts it.
+        let narrow = mask
+            .operands()
+            .next()
+            .filter(|shifted| shifted.is(Opcode::SExt))
+            .map_or(mask, |shifted| shifted.operand(0));
+        let top = u128::from(narrow.ty().int_width()? - 1);
         let condition = match mask.opcode()? {
-            Opcode::AShr if mask.operand(1).unsigned_constant() == Some(top) => {
+            Opcode::AShr if mask.operand(1).unsigned_constant() >= Some(top) => {
                 builder.icmp(IntPredicate::SLT, mask.operand(0), mask.ty().zero())
             }
             Opcode::SExt if mask.operand(0).ty().int_width() == Some(1) => mask.operand(0),
@@ -255,6 +251,28 @@ impl Rewriter {
             |value: &Value| value.is_speculatable() || (self.active.contains(value) && is_arithmetic(value));
         body.iter().all(is_harmless).then_some(Arm { body, store })
     }
+}
+
+/// A test of a sum as one of the sum shifted right. LLVM makes the former of the last step of a Montgomery reduction.
+fn test_after_shift(builder: &Builder, test: Value) -> Option<Value> {
+    use IntPredicate::*;
+    let (predicate, sum, bound) =
+        (test.int_predicate()?, test.operand(0), test.operand(1).unsigned_constant()?);
+    let opcode = match predicate {
+        ULT | UGT => Opcode::LShr,
+        SLT | SGT => Opcode::AShr,
+        _ => return None,
+    };
+    ((sum.is(Opcode::Add) || sum.is(Opcode::Sub)) && sum.operands().any(|term| term.is(Opcode::Mul)))
+        .then_some(())?;
+    let amount = sum.users().find(|user| user.is(opcode) && user.operand(0) == sum)?.operand(1);
+    let edge = bound.wrapping_add(matches!(predicate, UGT | SGT).into());
+    (u64::from(edge.trailing_zeros()) >= amount.as_u64()?).then_some(())?;
+    Some(builder.icmp(
+        predicate,
+        builder.binary(opcode, sum, amount),
+        builder.binary(opcode, test.operand(1), amount),
+    ))
 }
 
 /// `x - x / p * p` as a remainder.

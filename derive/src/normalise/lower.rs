@@ -1,7 +1,7 @@
 //! Rewrites calls of library functions into the few forms that the analyses know, and drops hints that would be
 //! wrong once a function runs backwards.
 
-use insitu_codegen::ir::{Builder, Function, IntPredicate, Opcode, Type, Value};
+use insitu_codegen::ir::{Builder, FloatPredicate, Function, IntPredicate, Module, Opcode, Type, Value};
 
 use super::edit::redirect;
 use crate::library;
@@ -26,8 +26,26 @@ pub fn lower_calls(function: Function) {
                 let [sine, cosine] = sine_and_cosine(builder, instruction.operand(0));
                 builder.with_member(builder.with_member(instruction.ty().poison(), 0, sine), 1, cosine)
             });
+        } else if let Some(name @ ("frexp" | "modf")) = operation.as_deref()
+            && instruction.operand(0).ty().scalar().float_width().is_some()
+        {
+            redirect(instruction, |builder| {
+                let [first, second] = split_float(
+                    builder,
+                    name,
+                    instruction.operand(0),
+                    instruction.ty().members().unwrap_or_default()[1],
+                );
+                builder.with_member(builder.with_member(instruction.ty().poison(), 0, first), 1, second)
+            });
         } else if operation.is_some() && instruction.intrinsic().is_none() {
             instruction.declare_pure();
+            if operation.as_deref() == Some("lgamma")
+                && let Some(sign) = function.module().global("signgam")
+                && let Some(next) = instruction.next()
+            {
+                store_gamma_sign(&Builder::before(next), instruction.operand(0), sign);
+            }
         } else if callee.is_declaration() {
             lower_c_call(instruction, &callee.name());
         }
@@ -36,6 +54,44 @@ pub fn lower_calls(function: Function) {
 
 fn sine_and_cosine(builder: &Builder, angle: Value) -> [Value; 2] {
     ["llvm.sin", "llvm.cos"].map(|name| builder.intrinsic(name, &[angle.ty()], &[angle]))
+}
+
+/// The two results of `frexp` or `modf`, by operations that have derivatives. `second` is the type of the second.
+fn split_float(builder: &Builder, name: &str, x: Value, second: Type) -> [Value; 2] {
+    let ty = x.ty();
+    let call = |name, arguments: &[Value]| builder.intrinsic(name, &[ty], arguments);
+    if name == "frexp" {
+        let exponent = builder.member(builder.intrinsic("llvm.frexp", &[ty, second], &[x]), 1);
+        let down = builder.binary(Opcode::Sub, second.zero(), builder.freeze(exponent));
+        return [builder.intrinsic("llvm.ldexp", &[ty, second], &[x, down]), exponent];
+    }
+    let size = call("llvm.fabs", &[x]);
+    let fraction = builder.binary(Opcode::FSub, size, call("llvm.trunc", &[size]));
+    let is_infinite = builder.fcmp(FloatPredicate::OEQ, size, ty.const_float(f64::INFINITY));
+    let sign = call("llvm.copysign", &[ty.const_float(1.0), x]);
+    [
+        builder.binary(Opcode::FMul, sign, builder.select(is_infinite, ty.zero(), fraction)),
+        call("llvm.trunc", &[x]),
+    ]
+}
+
+/// The C `int` of a module's target.
+fn int_type(module: Module) -> Type {
+    module.int_type(module.address_bits().min(32))
+}
+
+/// Stores the sign of Γ(x), which is negative where x is and the integer below x is odd.
+fn store_gamma_sign(builder: &Builder, x: Value, place: Value) {
+    let (ty, int) = (x.ty(), int_type(builder.target_module()));
+    let floor = |value| builder.intrinsic("llvm.floor", &[ty], &[value]);
+    let number = |value: u128| builder.cast(Opcode::UIToFP, int.const_int(value), ty);
+    let half = builder.binary(Opcode::FDiv, floor(x), number(2));
+    let is_odd = builder.fcmp(FloatPredicate::ONE, half, floor(half));
+    let sign = builder.select(is_odd, int.const_int(u128::MAX), int.const_int(1));
+    builder.store(
+        builder.select(builder.fcmp(FloatPredicate::OLT, x, ty.zero()), sign, int.const_int(1)),
+        place,
+    );
 }
 
 fn lower_c_call(call: Value, name: &str) {
@@ -67,6 +123,21 @@ fn lower_c_call(call: Value, name: &str) {
             let values = sine_and_cosine(&builder, angle);
             builder.store(values[0], sine);
             builder.store(values[1], cosine)
+        }
+        ("frexp" | "frexpf" | "modf" | "modff", &[x, place])
+            if x.ty().float_width().is_some() && is_pointer(place) =>
+        {
+            let (name, second) =
+                if name.starts_with("frexp") { ("frexp", int_type(module)) } else { ("modf", x.ty()) };
+            let [result, stored] = split_float(&builder, name, x, second);
+            builder.store(stored, place);
+            result
+        }
+        ("lgamma_r" | "lgammaf_r", &[x, place]) if x.ty().float_width().is_some() && is_pointer(place) => {
+            let result = builder.call_library(name.trim_end_matches("_r"), x.ty(), &[x]);
+            result.declare_pure();
+            store_gamma_sign(&builder, x, place);
+            result
         }
         ("posix_memalign", &[place, alignment, size])
             if is_pointer(place) && is_size(alignment) && is_size(size) =>

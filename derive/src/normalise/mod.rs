@@ -4,15 +4,18 @@
 //! large ones and those for a larger processor stay calls, to copies that take and give scalars alone. Then vectors
 //! and aggregates are taken apart, variables become registers, and loops get one latch and a block in front of them.
 
+mod companion;
 mod edit;
 mod flatten;
 mod idioms;
 mod lower;
 mod reducible;
+mod tables;
 mod working;
 
-pub use edit::{convert, entry_slot, inline, redirect};
-pub use flatten::{leaves, load_whole, scalars, store_whole};
+pub use companion::{block_size, companion, has_known_size, pointer_starts};
+pub use edit::{OpenLoop, convert, counted_loop, entry_slot, inline, inline_calls_of, passes, redirect};
+pub use flatten::{from_scalars, leaves, load_whole, scalars, store_whole};
 pub use idioms::rewrite_idioms;
 pub use lower::aligned_allocation;
 pub use working::{Settings, WorkingFunctions};

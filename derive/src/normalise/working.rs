@@ -51,6 +51,8 @@ pub struct WorkingFunctions<'a> {
     pub module: Module,
     pub rules: &'a Rules,
     pub settings: Settings,
+    /// The functions that hold one iteration of a loop, and that are inlined again once they are transposed.
+    pub iterations: Vec<Function>,
     owned: Vec<Function>,
     copies: FxHashMap<Function, Progress>,
     recursive: FxHashSet<Function>,
@@ -62,7 +64,16 @@ impl<'a> WorkingFunctions<'a> {
     /// An owner of no functions yet.
     pub fn new(module: Module, rules: &'a Rules, settings: Settings) -> Self {
         let (copies, recursive) = Default::default();
-        WorkingFunctions { module, rules, settings, owned: Vec::new(), copies, recursive, kept: Vec::new() }
+        WorkingFunctions {
+            module,
+            rules,
+            settings,
+            iterations: Vec::new(),
+            owned: Vec::new(),
+            copies,
+            recursive,
+            kept: Vec::new(),
+        }
     }
 
     /// Declares a working function for the same target as `model`.
@@ -71,6 +82,23 @@ impl<'a> WorkingFunctions<'a> {
         function.copy_environment(model);
         self.owned.push(function);
         function
+    }
+
+    /// Defines a working function that stops the program unless its argument holds. Unlike a branch, a call of it can
+    /// be put in the middle of a block.
+    pub fn trap_unless(&mut self, model: Function) -> Function {
+        let function = self.declare(model, self.module.void_type(), &[self.module.int_type(1)]);
+        let builder = Builder::at_end(function.add_block());
+        let (good, bad) = (function.add_block(), function.add_block());
+        builder.cond_br(function.arguments()[0], good, bad);
+        Builder::at_end(good).ret(None);
+        Builder::at_end(bad).trap();
+        function
+    }
+
+    /// Makes later roots start from the original functions again, and not from copies whose idioms were rewritten.
+    pub fn forget_copies(&mut self) {
+        (self.copies, self.kept, self.recursive) = Default::default();
     }
 
     /// Whether a function is a working function.
@@ -237,6 +265,7 @@ impl<'a> WorkingFunctions<'a> {
             || callee.is_interposable()
             || self.owns(callee)
             || KnownCall::of(call).is_some()
+            || library::is_printing(call)
             || given.iter().any(|rule| rule.original == callee)
             || (!self.settings.differentiate && self.rules.operation(callee).is_some()))
     }

@@ -3,18 +3,29 @@
 use insitu_codegen::ir::{Builder, Function, IntPredicate, Opcode, Type, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::resizing::{ReplacedPointer, replaces_memory};
 use super::rules;
+use super::rules::is_singular;
 use super::shadows::{Tree, shadowed_objects};
-use crate::activity::{Activity, Object};
+use crate::activity::{Activity, Object, Role};
 use crate::error::{Outcome, Reason};
 use crate::library::KnownCall;
 use crate::normalise::{WorkingFunctions, convert, entry_slot, redirect};
 use crate::request::CustomRule;
+use crate::site::Site;
+use crate::strong_zero::StrongZeros;
+use crate::{library, strong_zero};
 
 /// Defines the tangent of the root. It takes the root's arguments, then a shadow for each that is not const.
-pub fn define_tangent(working: &mut WorkingFunctions, activity: &Activity) -> Outcome<Function> {
+/// With `is_reverse` it is written to be transposed, and not to be run.
+pub fn define_tangent(
+    working: &mut WorkingFunctions,
+    activity: &Activity,
+    is_reverse: bool,
+) -> Outcome<Function> {
     activity.check()?;
-    let mut tree = Tree { activity, shadowed: shadowed_objects(activity), functions: FxHashMap::default() };
+    let mut tree =
+        Tree { activity, shadowed: shadowed_objects(activity), functions: FxHashMap::default(), is_reverse };
     for (id, instance) in activity.live() {
         let mut parameters = instance.function.parameter_types();
         parameters.extend(tree.shadowed_parameters(id).into_iter().map(Value::ty));
@@ -27,6 +38,15 @@ pub fn define_tangent(working: &mut WorkingFunctions, activity: &Activity) -> Ou
     Ok(tree.functions[&0])
 }
 
+/// The zeros that must be strong in the VJP. A dual is only infinite beside finite values if the slope of some
+/// operation is, so most functions are spared the second test of each product.
+pub fn zeros_in_reverse(activity: &Activity) -> StrongZeros {
+    let may_be_singular = |Site { id, value }| {
+        activity.is_active(id, value) && (is_singular(value) || activity.custom_rule(id, value).is_some())
+    };
+    if activity.instructions().any(may_be_singular) { StrongZeros::Both } else { StrongZeros::Change }
+}
+
 /// Writes the tangent of one instance.
 struct Tangent<'a> {
     tree: &'a Tree<'a>,
@@ -34,13 +54,14 @@ struct Tangent<'a> {
     copies: FxHashMap<Value, Value>,
     /// The tangents and the shadow pointers. A tangent that is missing is zero.
     shadows: FxHashMap<Value, Value>,
+    replaced: Vec<ReplacedPointer>,
 }
 
 impl<'a> Tangent<'a> {
     fn new(tree: &'a Tree<'a>, id: usize) -> Self {
         let (original, function) = (tree.activity.instances[id].function, tree.functions[&id]);
         let mut arguments = function.arguments();
-        let shadows = tree
+        let shadows: FxHashMap<_, _> = tree
             .shadowed_parameters(id)
             .into_iter()
             .zip(arguments.split_off(original.arguments().len()))
@@ -51,7 +72,14 @@ impl<'a> Tangent<'a> {
             .zip(function.instructions())
             .chain(original.arguments().into_iter().zip(arguments))
             .collect();
-        Tangent { tree, id, copies, shadows }
+        let start = Builder::before(function.blocks()[0].instructions()[0]);
+        let follows = tree.is_reverse && id == 0 && tree.is_resizing();
+        let replaced = if follows {
+            ReplacedPointer::all(tree.activity, &start, |argument| shadows[&argument])
+        } else {
+            Vec::new()
+        };
+        Tangent { tree, id, copies, shadows, replaced }
     }
 
     fn is_active(&self, value: Value) -> bool {
@@ -98,9 +126,18 @@ impl<'a> Tangent<'a> {
             (Some(Opcode::Store), _) => {
                 let may_be_pointer =
                     instruction.operand(0).ty().is_pointer() || self.has_shadow(instruction.operand(0));
-                self.is_active(instruction) || (may_be_pointer && self.has_shadow(instruction.operand(1)))
+                // A shadow that is resized needs the new length too.
+                let is_length = !self.tree.is_reverse
+                    && self.tree.is_resizing()
+                    && activity
+                        .objects(self.id, instruction.operand(1))
+                        .all(|object| object.role() == Some(Role::Active));
+                self.is_active(instruction)
+                    || ((may_be_pointer || is_length) && self.has_shadow(instruction.operand(1)))
             }
-            (Some(Opcode::Return), _) => self.tree.shadowed_result(self.id).is_some(),
+            (Some(Opcode::Return), _) => {
+                self.tree.shadowed_result(self.id).is_some() || !self.replaced.is_empty()
+            }
             (_, Some(KnownCall::Copy { .. })) => {
                 self.is_active(instruction)
                     || instruction.operands().take(2).all(|side| self.has_shadow(side))
@@ -178,6 +215,12 @@ impl<'a> Tangent<'a> {
         use Opcode::*;
         Ok(Some(match value.opcode() {
             Some(Phi) => builder.phi(value.ty()),
+            Some(Select)
+                if self.is_active(value)
+                    && let Some(outcome) = strong_zero::plain_outcome(value.operand(0)) =>
+            {
+                self.tangent(value.operand(if outcome { 1 } else { 2 }))
+            }
             Some(Select) if self.is_active(value.operand(0)) => {
                 return Err(Reason::NoDerivative.at(value.operand(0)));
             }
@@ -187,6 +230,9 @@ impl<'a> Tangent<'a> {
             }
             Some(PtrToInt) if self.may_be_const(value.operand(0)) => {
                 return Err(Reason::MixedMemory.at(value));
+            }
+            Some(Load) if value.ty().is_pointer() && !self.replaced.is_empty() => {
+                self.load_pointer(builder, value)
             }
             Some(Load | GetElementPtr | Alloca) => {
                 self.mirror(builder, value, |_, operand| operand.ty().is_pointer())
@@ -202,6 +248,12 @@ impl<'a> Tangent<'a> {
             Some(Call) if !self.is_active(value) => return Ok(None),
             _ if !self.is_active(value) => self.mirror(builder, value, |_, _| true),
             Some(Freeze | BitCast) => self.mirror(builder, value, |_, _| true),
+            // Complex numbers are passed to the C library in records or vectors.
+            Some(ExtractValue | InsertValue | ExtractElement | InsertElement | ShuffleVector)
+                if library::holds_only_floats(value.operand(0).ty()) =>
+            {
+                self.mirror(builder, value, |_, operand| operand.ty().int_width().is_none())
+            }
             _ if rules::moves_floats(self.tree.activity, self.id, value) => {
                 self.mirror(builder, value, |index, _| index == 0 || value.is(Or))
             }
@@ -217,7 +269,8 @@ impl<'a> Tangent<'a> {
                         Reason::NoDerivative.at(value)
                     }
                 };
-                return rules::tangent(builder, self.primal(value), &tangents).ok_or_else(refusal);
+                return rules::tangent(builder, self.primal(value), &tangents, self.tree.strong_zeros())
+                    .ok_or_else(refusal);
             }
         }))
     }
@@ -234,8 +287,49 @@ impl<'a> Tangent<'a> {
         builder.load_aligned(value.ty(), builder.select(is_null, nothing, pointer), 1)
     }
 
+    /// The shadow of a pointer that is loaded in a function which replaces some.
+    fn load_pointer(&self, builder: &Builder, load: Value) -> Value {
+        let (activity, site) = (self.tree.activity, Site { id: self.id, value: load });
+        let loaded = self.mirror(builder, load, |_, _| true);
+        if let Some(pointer) = self.replaced.iter().find(|pointer| pointer.is_accessed_by(activity, site)) {
+            return pointer.load(builder, None, loaded);
+        }
+        let in_argument =
+            activity.objects(self.id, load.operand(0)).any(|object| object.role() == Some(Role::Active));
+        let others = self.replaced.iter().filter(|_| in_argument);
+        others.fold(loaded, |loaded, pointer| {
+            pointer.load(builder, Some(self.address(load.operand(0))), loaded)
+        })
+    }
+
+    /// Does what an instruction means for the caller's shadows in a VJP, and tells whether that is all.
+    fn keep_callers_memory(&self, builder: &Builder, instruction: Value) -> Outcome<bool> {
+        let (activity, site) = (self.tree.activity, Site { id: self.id, value: instruction });
+        if let Some(pointer) = self.replaced.iter().find(|pointer| pointer.is_accessed_by(activity, site)) {
+            let stored = instruction.operand(0);
+            pointer.store(builder, stored, self.address(stored), &|value| self.primal(value));
+        } else if replaces_memory(activity, site) {
+            if activity.instances[self.id].body.cfg.always_runs(instruction) {
+                return Err(Reason::Lifetime.at(instruction));
+            }
+            builder.intrinsic("llvm.trap", &[], &[]);
+        } else if instruction.is(Opcode::Return) {
+            self.replaced.iter().for_each(|pointer| pointer.hand_back(builder));
+            return Ok(self.tree.shadowed_result(self.id).is_none());
+        } else {
+            // The reverse sweep frees the new blocks in any case.
+            let is_callers = |object: &Object| object.role() == Some(Role::Active);
+            return Ok(matches!(KnownCall::of(instruction), Some(KnownCall::Free))
+                && activity.objects(self.id, instruction.operand(0)).any(is_callers));
+        }
+        Ok(true)
+    }
+
     fn act(&self, builder: &Builder, instruction: Value) -> Outcome<()> {
         let activity = self.tree.activity;
+        if self.tree.is_reverse && self.keep_callers_memory(builder, instruction)? {
+            return Ok(());
+        }
         if instruction.is(Opcode::Return) {
             let (result, place) = (instruction.operand(0), self.tree.functions[&self.id].arguments().pop());
             builder.store(self.moved(result, result), place.expect("a place for the result's shadow"));
@@ -320,10 +414,12 @@ impl<'a> Tangent<'a> {
                 let unit =
                     |index, argument: Value| argument.ty().const_float(f64::from(u8::from(index == active)));
                 let partial = builder.call_function(rule.derived, &self.interleave(call, rule, unit));
-                builder.binary(
-                    Opcode::FMul,
+                let change = convert(builder, self.tangent(arguments[active]), call.ty());
+                self.tree.strong_zeros().product(
+                    builder,
+                    builder.binary(Opcode::FMul, partial, change),
+                    change,
                     partial,
-                    convert(builder, self.tangent(arguments[active]), call.ty()),
                 )
             };
             let terms = (0..arguments.len()).filter(|&index| self.is_active(arguments[index])).map(term);

@@ -6,8 +6,11 @@
 //!
 //! This is the forward mode of automatic differentiation, with shadow memory as in Enzyme (Moses and Churavy, 2020).
 
+mod complex;
 mod define;
+mod formula;
+mod resizing;
 mod rules;
 mod shadows;
 
-pub use define::define_tangent;
+pub use define::{define_tangent, zeros_in_reverse};

@@ -2,14 +2,21 @@
 //!
 //! At a kink one side is taken: `fabs` has slope 1 at +0, and a tie in `fmin` or `fmax` goes to the first
 //! operand. Steps such as `floor` have slope 0.
+//!
+//! A slope must be accurate wherever it can be represented, so no formula squares an argument that may be huge or
+//! tiny, or subtracts numbers that may be nearly equal.
 
-use std::f64::consts::{FRAC_2_SQRT_PI, LN_2, LN_10};
+use std::f64::consts::{FRAC_2_SQRT_PI, LN_2, LN_10, LOG2_E, LOG10_E, PI};
 
 use insitu_codegen::ir::{Builder, FloatPredicate, Opcode, Value};
 
+use super::complex::complex_tangent;
+use super::formula::{Change, Formula};
 use crate::activity::Activity;
 use crate::library;
 use crate::linearity::{Map, keeps_numbers_whole, moves_whole_numbers};
+use crate::normalise::leaves;
+use crate::strong_zero::{StrongZeros, unless_zero};
 
 /// Whether an operation on an integer only moves or negates the floats whose bits it holds.
 pub fn moves_floats(activity: &Activity, id: usize, value: Value) -> bool {
@@ -29,180 +36,177 @@ pub fn moves_floats(activity: &Activity, id: usize, value: Value) -> bool {
         }
 }
 
-/// A tangent, where none is zero.
-type Change = Option<Value>;
+/// Beyond this magnitude, 1 + x² is x² in either type, and below it x² cannot overflow.
+const LARGE: f64 = (1u64 << 30) as f64;
+
+/// Whether an operation can have an infinite slope where its value is finite, as `sqrt` has at 0.
+pub fn is_singular(value: Value) -> bool {
+    match library::operation(value).as_deref() {
+        Some("pow") => value.operand(1).float_constant().is_none_or(|exponent| exponent < 1.0),
+        Some(name) => {
+            matches!(name, "sqrt" | "cbrt" | "asin" | "acos" | "acosh") || library::is_complex(name)
+        }
+        None => false,
+    }
+}
 
 /// The tangent of `result`, given those of its operands; nothing if there is no rule.
-pub fn tangent(builder: &Builder, result: Value, changes: &[Change]) -> Option<Change> {
-    result.ty().float_width()?;
-    let rule = Rule { builder, result };
+pub fn tangent(builder: &Builder, result: Value, changes: &[Change], zeros: StrongZeros) -> Option<Change> {
+    let &(_, ty) = leaves(builder.target_module(), result.ty()).first()?;
+    ty.float_width()?;
+    let real = Formula { builder, ty, flags: result.fast_math(), zeros };
+    let name = library::operation(result).unwrap_or_default();
+    if library::is_complex(&name) {
+        return complex_tangent(real.for_slopes(), result, &name, changes);
+    }
+    (ty == result.ty()).then_some(())?;
     let operand = |index| result.operand(index);
+    let product = |a, b| real.plus(real.scaled(a, || operand(1)), real.scaled(b, || operand(0)));
     Some(match (result.opcode()?, changes) {
-        (Opcode::FAdd, &[a, b]) => rule.plus(a, b),
-        (Opcode::FSub, &[a, b]) => rule.plus(a, rule.negated(b)),
-        (Opcode::FNeg, &[a]) => rule.negated(a),
-        (Opcode::FMul, &[a, b]) => rule.plus(rule.scaled(a, || operand(1)), rule.scaled(b, || operand(0))),
-        (Opcode::FDiv, &[a, b]) => {
-            rule.plus(a, rule.negated(rule.scaled(b, || result))).map(|sum| rule.div(sum, operand(1)))
-        }
-        (Opcode::FRem, &[a, b]) => rule.binary("fmod", a, b)?,
+        (Opcode::FAdd, &[a, b]) => real.plus(a, b),
+        (Opcode::FSub, &[a, b]) => real.minus(a, b),
+        (Opcode::FNeg, &[a]) => real.minus(None, a),
+        (Opcode::FMul, &[a, b]) => product(a, b),
+        (Opcode::FDiv, &[a, b]) => real.divided(real.minus(a, real.scaled(b, || result)), operand(1)),
+        (Opcode::FRem, &[a, b]) => binary(real.for_slopes(), result, "fmod", [a, b])?,
         (opcode @ (Opcode::FPExt | Opcode::FPTrunc), &[a]) => {
-            a.map(|change| builder.cast(opcode, change, result.ty()))
+            a.map(|change| builder.cast(opcode, change, ty))
         }
-        (Opcode::Call, &[a, _]) => rule.unary(&library::operation(result)?, a)?,
-        (Opcode::Call, &[a, b, _]) => rule.binary(&library::operation(result)?, a, b)?,
-        (Opcode::Call, &[a, b, c, _]) if library::is_operation(result, "fma") => {
-            rule.plus(c, rule.plus(rule.scaled(a, || operand(1)), rule.scaled(b, || operand(0))))
-        }
+        (Opcode::Call, &[a, _]) => unary(real.for_slopes(), result, &name, a)?,
+        (Opcode::Call, &[a, b, _]) => binary(real.for_slopes(), result, &name, [a, b])?,
+        (Opcode::Call, &[a, b, c, _]) if name == "fma" => real.plus(c, product(a, b)),
         _ => return None,
     })
 }
 
-/// Writes arithmetic with the type and the fast-math flags of one result.
-struct Rule<'a> {
-    builder: &'a Builder,
-    result: Value,
+fn unary(real: Formula, y: Value, name: &str, change: Change) -> Option<Change> {
+    let (x, one) = (y.operand(0), real.number(1.0));
+    let root = |value| real.call("sqrt", &[value]);
+    let one_minus_square = || real.mul(real.sub(one, x), real.add(one, x));
+    let one_plus_square = || real.add(one, real.mul(x, x));
+    let bell = |scale: f64| real.mul(real.number(scale), real.call("exp", &[real.neg(real.mul(x, x))]));
+    let slope = match name {
+        "floor" | "ceil" | "trunc" | "round" | "roundeven" | "rint" | "nearbyint" | "logb" => {
+            return Some(None);
+        }
+        "canonicalize" | "arithmetic.fence" => return Some(change),
+        "fabs" => real.call("copysign", &[one, x]),
+        "sqrt" => real.over(0.5, y),
+        "cbrt" => real.over(1.0 / 3.0, real.mul(y, y)),
+        "exp" => y,
+        "exp2" => real.mul(y, real.number(LN_2)),
+        "exp10" => real.mul(y, real.number(LN_10)),
+        "expm1" => real.call("exp", &[x]),
+        "log" => real.over(1.0, x),
+        "log2" => real.over(LOG2_E, x),
+        "log10" => real.over(LOG10_E, x),
+        "log1p" => real.over(1.0, real.add(one, x)),
+        "sin" => real.call("cos", &[x]),
+        "cos" => real.neg(real.call("sin", &[x])),
+        "tan" => real.add(one, real.mul(y, y)),
+        "asin" => real.over(1.0, root(one_minus_square())),
+        "acos" => real.over(-1.0, root(one_minus_square())),
+        "atan" => {
+            let far = real.div(real.over(1.0, x), x);
+            real.if_above(real.abs(x), LARGE, far, real.over(1.0, one_plus_square()))
+        }
+        "sinh" => real.call("cosh", &[x]),
+        "cosh" => real.call("sinh", &[x]),
+        "tanh" => {
+            let small = real.call("exp", &[real.mul(real.abs(x), real.number(-2.0))]);
+            let sum = real.add(one, small);
+            real.div(real.mul(small, real.number(4.0)), real.mul(sum, sum))
+        }
+        "asinh" => real.over(1.0, real.if_above(real.abs(x), LARGE, real.abs(x), root(one_plus_square()))),
+        "acosh" => real.div(real.over(1.0, root(real.sub(x, one))), root(real.add(x, one))),
+        "atanh" => real.over(1.0, one_minus_square()),
+        "erf" => bell(FRAC_2_SQRT_PI),
+        "erfc" => bell(-FRAC_2_SQRT_PI),
+        "lgamma" => digamma(real, x),
+        "tgamma" => real.mul(y, digamma(real, x)),
+        _ => return None,
+    };
+    Some(real.scaled(change, || slope))
 }
 
-impl Rule<'_> {
-    fn flagged(&self, value: Value) -> Value {
-        value.add_fast_math(self.result.fast_math());
-        value
-    }
+/// The slope of `lgamma`. The reflection formula makes the argument positive, the recurrence ψ(z + 1) = ψ(z) + 1/z
+/// makes it large, and then the asymptotic series in the Bernoulli numbers applies.
+fn digamma(real: Formula, x: Value) -> Value {
+    const SHIFT: u8 = 10;
+    const SERIES: [f64; 7] =
+        [1.0 / 12.0, -1.0 / 120.0, 1.0 / 252.0, -1.0 / 240.0, 1.0 / 132.0, -691.0 / 32760.0, 1.0 / 12.0];
+    let is_negative = real.builder.fcmp(FloatPredicate::OLT, x, real.number(0.0));
+    let z = real.builder.select(is_negative, real.sub(real.number(1.0), x), x);
+    let shifted = |by: u8| real.add(z, real.number(by.into()));
+    let inverse = real.over(1.0, shifted(SHIFT));
+    let square = real.mul(inverse, inverse);
+    let horner = |sum, &term: &f64| real.mul(real.add(sum, real.number(term)), square);
+    let tail =
+        real.add(SERIES.iter().rev().fold(real.number(0.0), horner), real.mul(inverse, real.number(0.5)));
+    let steps = (0..SHIFT).rev().fold(tail, |sum, by| real.add(sum, real.over(1.0, shifted(by))));
+    let positive = real.sub(real.call("log", &[shifted(SHIFT)]), steps);
+    let angle = real.mul(real.sub(x, real.call("rint", &[x])), real.number(PI));
+    real.builder.select(is_negative, real.sub(positive, real.over(PI, real.call("tan", &[angle]))), positive)
+}
 
-    fn number(&self, value: f64) -> Value {
-        self.result.ty().const_float(value)
+fn binary(real: Formula, y: Value, name: &str, [first, second]: [Change; 2]) -> Option<Change> {
+    let (builder, a, b, one) = (real.builder, y.operand(0), y.operand(1), real.number(1.0));
+    let both = |[by_first, by_second]: [Value; 2]| {
+        real.plus(real.scaled(first, || by_first), real.scaled(second, || by_second))
+    };
+    let with_integer =
+        |name, base, exponent: Value| builder.intrinsic(name, &[y.ty(), exponent.ty()], &[base, exponent]);
+    if second.is_some() && !b.ty().is_floating() {
+        return None;
     }
-
-    fn add(&self, a: Value, b: Value) -> Value {
-        self.flagged(self.builder.binary(Opcode::FAdd, a, b))
-    }
-
-    fn sub(&self, a: Value, b: Value) -> Value {
-        self.flagged(self.builder.binary(Opcode::FSub, a, b))
-    }
-
-    fn mul(&self, a: Value, b: Value) -> Value {
-        self.flagged(self.builder.binary(Opcode::FMul, a, b))
-    }
-
-    fn div(&self, a: Value, b: Value) -> Value {
-        self.flagged(self.builder.binary(Opcode::FDiv, a, b))
-    }
-
-    fn call(&self, name: &str, arguments: &[Value]) -> Value {
-        self.flagged(self.builder.intrinsic(&format!("llvm.{name}"), &[self.result.ty()], arguments))
-    }
-
-    /// `value`, or zero where `test` is zero, even if `value` is not finite there.
-    fn unless_zero(&self, test: Value, value: Value) -> Value {
-        let zero = self.number(0.0);
-        self.builder.select(self.builder.fcmp(FloatPredicate::OEQ, test, zero), zero, value)
-    }
-
-    fn plus(&self, a: Change, b: Change) -> Change {
-        a.into_iter().chain(b).reduce(|a, b| self.add(a, b))
-    }
-
-    fn negated(&self, change: Change) -> Change {
-        change.map(|change| self.flagged(self.builder.fneg(change)))
-    }
-
-    fn scaled(&self, change: Change, factor: impl FnOnce() -> Value) -> Change {
-        change.map(|change| self.mul(factor(), change))
-    }
-
-    fn selected(&self, condition: Value, a: Change, b: Change) -> Change {
-        a.or(b).map(|_| {
-            self.builder.select(condition, a.unwrap_or(self.number(0.0)), b.unwrap_or(self.number(0.0)))
-        })
-    }
-
-    fn unary(&self, name: &str, change: Change) -> Option<Change> {
-        let (x, y, one) = (self.result.operand(0), self.result, self.number(1.0));
-        let over = |denominator| self.div(one, denominator);
-        let one_minus_square = || self.mul(self.sub(one, x), self.add(one, x));
-        let bell =
-            |scale: f64| self.mul(self.number(scale), self.call("exp", &[self.builder.fneg(self.mul(x, x))]));
-        let slope = match name {
-            "floor" | "ceil" | "trunc" | "round" | "roundeven" | "rint" | "nearbyint" => return Some(None),
-            "canonicalize" | "arithmetic.fence" => return Some(change),
-            "fabs" => self.call("copysign", &[one, x]),
-            "sqrt" => self.div(self.number(0.5), y),
-            "cbrt" => over(self.mul(self.number(3.0), self.mul(y, y))),
-            "exp" => y,
-            "exp2" => self.mul(y, self.number(LN_2)),
-            "exp10" => self.mul(y, self.number(LN_10)),
-            "expm1" => self.call("exp", &[x]),
-            "log" => over(x),
-            "log2" => over(self.mul(x, self.number(LN_2))),
-            "log10" => over(self.mul(x, self.number(LN_10))),
-            "log1p" => over(self.add(one, x)),
-            "sin" => self.call("cos", &[x]),
-            "cos" => self.builder.fneg(self.call("sin", &[x])),
-            "tan" => self.add(one, self.mul(y, y)),
-            "asin" => over(self.call("sqrt", &[one_minus_square()])),
-            "acos" => self.div(self.number(-1.0), self.call("sqrt", &[one_minus_square()])),
-            "atan" => over(self.add(one, self.mul(x, x))),
-            "sinh" => self.call("cosh", &[x]),
-            "cosh" => self.call("sinh", &[x]),
-            "tanh" => self.sub(one, self.mul(y, y)),
-            "asinh" => over(self.call("sqrt", &[self.add(self.mul(x, x), one)])),
-            "acosh" => over(self.call("sqrt", &[self.builder.fneg(one_minus_square())])),
-            "atanh" => over(one_minus_square()),
-            "erf" => bell(FRAC_2_SQRT_PI),
-            "erfc" => bell(-FRAC_2_SQRT_PI),
-            _ => return None,
-        };
-        Some(self.scaled(change, || slope))
-    }
-
-    fn binary(&self, name: &str, first: Change, second: Change) -> Option<Change> {
-        let (a, b, y, one) = (self.result.operand(0), self.result.operand(1), self.result, self.number(1.0));
-        let both = |by_first: &dyn Fn() -> Value, by_second: &dyn Fn() -> Value| {
-            self.plus(self.scaled(first, by_first), self.scaled(second, by_second))
-        };
-        let norm = || self.add(self.mul(a, a), self.mul(b, b));
-        let with_integer = |name, base, exponent: Value| {
-            self.builder.intrinsic(name, &[y.ty(), exponent.ty()], &[base, exponent])
-        };
-        if second.is_some() && !b.ty().is_floating() {
-            return None;
+    Some(match name {
+        "pow" => {
+            let by_exponent = || unless_zero(builder, y, real.mul(y, real.call("log", &[a])));
+            real.plus(real.scaled(first, || power_slope(real, y)), real.scaled(second, by_exponent))
         }
-        Some(match name {
-            "pow" => both(&|| self.unless_zero(b, self.mul(b, self.power(a, self.sub(b, one)))), &|| {
-                self.unless_zero(y, self.mul(y, self.call("log", &[a])))
-            }),
-            "powi" => self.scaled(first, || {
-                let (exponent, lower) = (
-                    self.builder.cast(Opcode::SIToFP, b, y.ty()),
-                    self.builder.binary(Opcode::Sub, b, b.ty().const_int(1)),
-                );
-                self.unless_zero(exponent, self.mul(exponent, with_integer("llvm.powi", a, lower)))
-            }),
-            "ldexp" | "scalbn" => self.scaled(first, || with_integer("llvm.ldexp", one, b)),
-            "atan2" => both(&|| self.div(b, norm()), &|| self.div(self.builder.fneg(a), norm())),
-            "hypot" => both(&|| self.div(a, y), &|| self.div(b, y)),
-            "fmod" | "remainder" => self.plus(first, self.scaled(second, || self.div(self.sub(y, a), b))),
-            "copysign" => self.scaled(first, || {
-                self.mul(self.call("copysign", &[one, a]), self.call("copysign", &[one, b]))
-            }),
-            "fmin" | "fmax" => self.selected(self.builder.fcmp(FloatPredicate::OEQ, y, a), first, second),
-            "fdim" => self.selected(
-                self.builder.fcmp(FloatPredicate::OGT, a, b),
-                self.plus(first, self.negated(second)),
-                None,
-            ),
-            _ => return None,
-        })
-    }
-
-    /// `pow`, as a product for the small exponents that squares and cubes leave.
-    fn power(&self, base: Value, exponent: Value) -> Value {
-        match exponent.float_constant() {
-            Some(1.0) => base,
-            Some(2.0) => self.mul(base, base),
-            _ => self.call("pow", &[base, exponent]),
+        "powi" => real.scaled(first, || {
+            let exponent = builder.cast(Opcode::SIToFP, b, y.ty());
+            let lower = with_integer("llvm.powi", a, builder.binary(Opcode::Sub, b, b.ty().const_int(1)));
+            unless_zero(builder, exponent, real.mul(exponent, lower))
+        }),
+        "ldexp" | "scalbn" => {
+            // The whole power of two may be out of range where the scaled tangent is not.
+            let half = builder.binary(Opcode::AShr, b, b.ty().const_int(1));
+            let scale = |change, exponent| real.scaled(change, || with_integer("llvm.ldexp", one, exponent));
+            scale(scale(first, half), builder.binary(Opcode::Sub, b, half))
         }
+        "atan2" => both(real.over_square([b, real.neg(a)])),
+        "hypot" => both(real.over_length([a, b])),
+        "fmod" | "remainder" => {
+            real.plus(first, real.scaled(second, || real.sub(real.div(y, b), real.div(a, b))))
+        }
+        "copysign" => real
+            .scaled(first, || real.mul(real.call("copysign", &[one, a]), real.call("copysign", &[one, b]))),
+        "fmin" | "fmax" => real.selected(builder.fcmp(FloatPredicate::OEQ, y, a), first, second),
+        "fdim" => real.selected(builder.fcmp(FloatPredicate::OGT, a, b), real.minus(first, second), None),
+        _ => return None,
+    })
+}
+
+/// The slope of `y = pow(a, b)` by a.
+fn power_slope(real: Formula, y: Value) -> Value {
+    let (a, b) = (y.operand(0), y.operand(1));
+    match b.float_constant() {
+        Some(2.0) => return real.mul(b, a),
+        Some(3.0) => return real.mul(b, real.mul(a, a)),
+        _ => {}
     }
+    // b y / a needs no second power and no rounded b - 1. Its order keeps what lies between in range.
+    let quotient = real.if_above(real.abs(b), 1.0, real.mul(b, real.div(y, a)), real.div(real.mul(b, y), a));
+    // If y itself has overflowed or vanished, the slope may not have.
+    let power = real.mul(b, real.call("pow", &[a, real.sub(b, real.number(1.0))]));
+    let [least, greatest] = real.limits();
+    let is_normal = real.builder.select(
+        real.builder.fcmp(FloatPredicate::OGT, real.abs(y), real.number(greatest)),
+        real.builder.target_module().int_type(1).zero(),
+        real.builder.fcmp(FloatPredicate::OGE, real.abs(y), real.number(least)),
+    );
+    let is_regular = real.builder.fcmp(FloatPredicate::ONE, b, real.number(0.0));
+    let by_quotient = real.builder.select(is_regular, is_normal, is_regular);
+    real.builder.select(by_quotient, quotient, unless_zero(real.builder, b, power))
 }

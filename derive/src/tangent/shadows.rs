@@ -5,6 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::activity::{Activity, Role};
 use crate::site::Site;
+use crate::strong_zero::StrongZeros;
 
 /// The objects that have shadows.
 pub fn shadowed_objects(activity: &Activity) -> FxHashSet<usize> {
@@ -48,9 +49,21 @@ pub struct Tree<'a> {
     pub activity: &'a Activity<'a>,
     pub shadowed: FxHashSet<usize>,
     pub functions: FxHashMap<usize, Function>,
+    /// Whether the tangent will be transposed.
+    pub is_reverse: bool,
 }
 
 impl Tree<'_> {
+    /// A tangent may overflow in any function, as in a saturated sigmoid. One that will be transposed must stay linear.
+    pub(super) fn strong_zeros(&self) -> StrongZeros {
+        if self.is_reverse { StrongZeros::Neither } else { StrongZeros::Both }
+    }
+
+    /// Whether the function hands new blocks to its caller.
+    pub(super) fn is_resizing(&self) -> bool {
+        self.activity.memory.objects.iter().any(|object| object.published)
+    }
+
     /// Whether a value has a tangent or points into something with a shadow.
     pub(super) fn has_shadow(&self, id: usize, value: Value) -> bool {
         self.activity.is_active(id, value)

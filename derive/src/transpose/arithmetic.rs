@@ -1,12 +1,12 @@
 //! Arithmetic on duals in each ring, and the transpose of each map.
-//!
-//! A residue's dual is always reduced, in a type with a spare bit, so no sum overflows.
 
 use insitu_codegen::ir::{Builder, FastMath, IntPredicate, Module, Opcode, Type, Value};
 
+use super::residues::{make_natural, montgomery_product, product_without_division};
 use super::tape::Helpers;
 use crate::linearity::{Factor, Map, Modulus, Ring};
 use crate::normalise::convert;
+use crate::strong_zero::StrongZeros;
 
 /// How the dual of a value is held.
 #[derive(Clone, Copy)]
@@ -35,6 +35,7 @@ pub struct Arithmetic<'a> {
     pub context: Vec<Value>,
     /// The fast-math flags that all linear operations of the original have.
     pub flags: FastMath,
+    pub zeros: StrongZeros,
     pub helpers: Helpers,
 }
 
@@ -121,6 +122,11 @@ impl Arithmetic<'_> {
         if is_real && shape.ty.float_width().is_some() { shape.ty.const_float(-0.0) } else { shape.ty.zero() }
     }
 
+    /// Whether a dual carries a flag that tells if its value was used. Strong zeros make that needless.
+    pub fn tracks_use(&self) -> bool {
+        matches!(self.ring, Ring::Reals) && self.zeros == StrongZeros::Neither
+    }
+
     fn real(&self, builder: &Builder, opcode: Opcode, left: Value, right: Value) -> Value {
         let result = builder.binary(opcode, left, right);
         result.add_fast_math(self.flags);
@@ -146,6 +152,14 @@ impl Arithmetic<'_> {
             }
             Ring::Words(_) => plain(left, right),
             Ring::Bits => builder.binary(Opcode::Xor, left, right),
+            Ring::Residues(modulus) if modulus.avoids_division => {
+                let (modulus, result) = (self.modulus(builder, modulus, shape.ty), plain(left, right));
+                make_natural(
+                    builder,
+                    if subtract { result } else { builder.binary(Opcode::Sub, result, modulus) },
+                    modulus,
+                )
+            }
             Ring::Residues(modulus) => {
                 let (modulus, result) = (self.modulus(builder, modulus, shape.ty), plain(left, right));
                 let corrected =
@@ -185,6 +199,13 @@ impl Arithmetic<'_> {
                     && shape.element.is_none()
                     && word.ty().int_width() > Some(modulus.bits()) =>
             {
+                if modulus.avoids_division {
+                    return convert(
+                        builder,
+                        make_natural(builder, word, self.modulus(builder, modulus, word.ty())),
+                        shape.ty,
+                    );
+                }
                 let is_negative = builder.icmp(IntPredicate::SLT, word, word.ty().zero());
                 builder.select(
                     is_negative,
@@ -211,13 +232,27 @@ impl Arithmetic<'_> {
         let ([operand, result], ty) = (types, dual.ty());
         let moves_bits = shape.element.is_some() || matches!(self.ring, Ring::Bits);
         match (map, self.ring) {
-            (Map::Scale(_), Ring::Reals) => self.real(builder, Opcode::FMul, dual, constants[0]),
+            (Map::Scale(_), Ring::Reals) => self.zeros.under(self.flags).product(
+                builder,
+                self.real(builder, Opcode::FMul, dual, constants[0]),
+                dual,
+                constants[0],
+            ),
             (Map::Scale(_), _) => {
                 builder.binary(Opcode::Mul, dual, builder.int_cast(frozen(builder, constants[0]), ty, false))
             }
-            (Map::Divide(_), _) => self.real(builder, Opcode::FDiv, dual, constants[0]),
+            (Map::Divide(_), _) => self.zeros.under(self.flags).quotient(
+                builder,
+                self.real(builder, Opcode::FDiv, dual, constants[0]),
+                dual,
+                constants[0],
+            ),
             (&Map::Times(factor), Ring::Residues(modulus)) => {
                 self.times(builder, modulus, dual, Factor { value: constants[0], ..factor })
+            }
+            (&Map::Montgomery { shift, factor }, Ring::Residues(modulus)) => {
+                let factor = factor.map(|factor| Factor { value: frozen(builder, constants[0]), ..factor });
+                montgomery_product(builder, modulus, dual, factor, shift)
             }
             (&Map::Multiply(call, linear), _) => {
                 let mut arguments = constants.to_vec();
@@ -271,6 +306,12 @@ impl Arithmetic<'_> {
                 self.helpers.trap_unless,
                 &[builder.icmp(IntPredicate::ULE, magnitude, greatest)],
             );
+        }
+        if modulus.avoids_division
+            && let Some(product) =
+                product_without_division(builder, modulus, dual, Factor { value, ..factor })
+        {
+            return product;
         }
         let wide_enough =
             |bits: u32| module.int_type(bits.next_power_of_two().max(module.bits_of(dual.ty())));

@@ -4,7 +4,7 @@ use insitu_codegen::ir::{Builder, FastMath, Function, Value};
 use rustc_hash::FxHashMap;
 
 use super::effects::{Effects, Mode};
-use super::facts::Facts;
+use super::facts::{Facts, SweepOptions};
 use super::frame::Frame;
 use super::induction::Induction;
 use super::plan::Plan;
@@ -15,29 +15,33 @@ use crate::activity::Activity;
 use crate::error::{Outcome, Reason};
 use crate::library;
 use crate::linearity::{Proof, Step};
-use crate::normalise::WorkingFunctions;
+use crate::normalise::{WorkingFunctions, inline_calls_of};
 
 impl Transposer<'_, '_> {
     fn define(&mut self, id: usize, part: Part, function: Function) -> Outcome<()> {
         let plan = Plan::new(self.facts, id, if part == Part::Both { Mode::Joint } else { Mode::Split })?;
-        let tape =
-            function.arguments().last().filter(|_| part != Part::Both).map(|&address| Tape { address });
+        let tape = function
+            .arguments()
+            .last()
+            .filter(|_| part != Part::Both || self.facts.is_iteration(id))
+            .map(|&address| Tape { address });
+        let lasting: Vec<_> = plan.kept.iter().copied().filter(|need| !plan.local.contains(need)).collect();
         if part == Part::Reverse {
             let builder = Builder::at_end(function.add_block());
             let mut frame = Frame::new(&plan, &builder, tape);
-            frame.restore(&builder, &plan.kept);
+            frame.restore(&builder, &lasting);
             reverse::write(self, frame, builder);
             return Ok(());
         }
-        let (mut frame, last) = forward::write(self, &plan, function, tape);
+        let (mut frame, last) = forward::write(self, &plan, function, tape)?;
         if part == Part::Both {
             let builder = Builder::at_end(last.block().expect("a return"));
             last.erase();
             reverse::write(self, frame, builder);
         } else {
             let builder = Builder::before(last);
-            frame.reserve(&builder, &plan.kept, None);
-            frame.save(&builder, &plan.kept);
+            frame.reserve(&builder, &lasting, None);
+            frame.save(&builder, &lasting);
             frame.scopes.declare(function);
         }
         Ok(())
@@ -60,7 +64,12 @@ fn common_flags(proof: &Proof) -> FastMath {
 }
 
 /// Defines the transpose of the root. It takes the root's arguments and then the proof's context.
-pub fn transpose(working: &mut WorkingFunctions, activity: &Activity, proof: &Proof) -> Outcome<Function> {
+pub fn transpose(
+    working: &mut WorkingFunctions,
+    activity: &Activity,
+    proof: &Proof,
+    options: SweepOptions,
+) -> Outcome<Function> {
     let effects = Effects::new(activity, proof)?;
     let mut inductions = FxHashMap::default();
     for (_, instance) in activity.live() {
@@ -71,17 +80,30 @@ pub fn transpose(working: &mut WorkingFunctions, activity: &Activity, proof: &Pr
             .collect();
         inductions.entry(instance.function).or_insert_with(|| Induction::new(activity, &effects, &sharing));
     }
-    let helpers = Helpers::new(working, activity.instances[0].function);
-    let facts = Facts { activity, proof, effects, inductions, helpers, flags: common_flags(proof) };
+    let is_shared =
+        activity.live().skip(1).any(|(_, instance)| !working.iterations.contains(&instance.function));
+    let helpers = Helpers::new(working, activity.instances[0].function, is_shared);
+    let facts = Facts {
+        activity,
+        proof,
+        effects,
+        inductions,
+        helpers,
+        flags: common_flags(proof),
+        options,
+        iterations: working.iterations.clone(),
+    };
     let mut transposer = Transposer { facts: &facts, working, functions: Vec::new() };
     let root = transposer.function(0, Part::Both);
     let mut next = 0;
     while let Some(&Sweep { id, part, function }) = transposer.functions.get(next) {
         transposer.define(id, part, function)?;
-        function.strip_debug_info();
+
         function.verify().map_err(Reason::Internal)?;
         helpers.inline_into(function)?;
         next += 1;
     }
+    let mut iterations = transposer.functions.iter().filter(|sweep| facts.is_iteration(sweep.id));
+    iterations.try_for_each(|sweep| inline_calls_of(sweep.function, root))?;
     Ok(root)
 }

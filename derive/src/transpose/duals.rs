@@ -4,7 +4,7 @@
 //! Over the reals a dual also carries whether the run has used its value at all. Without that, a factor that
 //! is infinite or NaN in a branch not taken would spoil the sum.
 
-use insitu_codegen::ir::{Builder, Opcode, Type, Value};
+use insitu_codegen::ir::{Builder, FastMath, Opcode, Type, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::arithmetic::{Arithmetic, Shape};
@@ -12,6 +12,7 @@ use super::plan::Plan;
 use crate::linearity::{Ring, Step, Term, inputs};
 use crate::normalise::{convert, entry_slot};
 use crate::site::Site;
+use crate::strong_zero::StrongZeros;
 
 /// How far below a store the load of the same place is looked for.
 const UPDATE_DEPTH: u32 = 32;
@@ -83,7 +84,9 @@ impl<'a> Duals<'a> {
                         .all(|&Use { block, on_edge }| !on_edge && Some(block) == cfg.block_of(value))
             };
             if duals.uses.get(&value).is_some_and(|uses| !is_local(uses)) {
-                let flag = matches!(duals.arithmetic.ring, Ring::Reals)
+                let flag = duals
+                    .arithmetic
+                    .tracks_use()
                     .then(|| entry_slot(builder, builder.target_module().int_type(1)));
                 duals.variables.insert(value, (entry_slot(builder, duals.shape(value).ty), flag));
                 duals.clear(builder, value);
@@ -192,6 +195,10 @@ impl<'a> Duals<'a> {
         };
         match self.variables.get(&value) {
             Some(&(variable, flag)) => {
+                // A gradient has no order of summation to keep to, so LLVM may vectorise a sum that a loop adds to.
+                if before.is_some() && self.arithmetic.zeros != StrongZeros::Neither {
+                    sum.value.add_fast_math(FastMath::REASSOC);
+                }
                 builder.store(sum.value, variable);
                 flag.map(|flag| {
                     builder.store(sum.used.unwrap_or(builder.target_module().int_type(1).const_int(1)), flag)

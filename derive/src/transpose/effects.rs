@@ -42,6 +42,8 @@ enum MemoryRange {
     Bytes(usize, Span, Owner),
     /// Whatever unseen code can reach.
     Outside,
+    /// Scratch memory behind a const argument. The forward sweep clears it, which no const read can notice.
+    Scratch,
 }
 
 #[derive(Clone, Default, PartialEq)]
@@ -85,6 +87,7 @@ fn may_coincide(first: &Object, second: &Object) -> bool {
             group..=group
         }
         Origin::Argument { role: Role::Const(_), .. } => 0..=FIRST_PRIVATE_GROUP - 1,
+        Origin::Argument { role: Role::Active, .. } if !object.constants.is_empty() => 0..=usize::MAX,
         Origin::Argument { role: Role::Active, .. } => usize::MAX..=usize::MAX,
         Origin::Argument { role: Role::Result, .. } => usize::MAX - 1..=usize::MAX - 1,
         _ => 0..=0,
@@ -180,6 +183,10 @@ impl<'a> Effects<'a> {
             touches.reads = constants.flat_map(|(argument, _)| self.behind(id, argument)).collect();
         }
         if activity.is_active(id, instruction) && !self.is_mixed(site) {
+            let mut objects = accesses(instruction, activity.module)
+                .into_iter()
+                .flat_map(|access| activity.objects(id, access.address));
+            touches.writes.extend(objects.any(|object| object.is_scratch).then_some(MemoryRange::Scratch));
             return touches;
         }
         for access in accesses(instruction, activity.module) {
@@ -191,7 +198,7 @@ impl<'a> Effects<'a> {
             if access.writes { touches.writes.extend(places) } else { touches.reads.extend(places) }
         }
         match (instruction.opcode(), KnownCall::of(instruction)) {
-            (_, Some(KnownCall::Free)) if self.is_deferred(id, instruction.operand(0)) => {}
+            (_, Some(KnownCall::Free)) if self.defers(site) => {}
             (_, Some(KnownCall::Free | KnownCall::Reallocate)) => {
                 touches.writes.extend(self.whole(id, instruction.operand(0)))
             }
@@ -260,7 +267,7 @@ impl<'a> Effects<'a> {
                 MemoryRange::Bytes(object, span, _) => {
                     seen.push(MemoryRange::Bytes(object, span, Owner::Either))
                 }
-                MemoryRange::Outside => seen.push(place),
+                MemoryRange::Outside | MemoryRange::Scratch => seen.push(place),
             }
         }
         seen
@@ -269,6 +276,7 @@ impl<'a> Effects<'a> {
     fn conflict(&self, read: MemoryRange, write: MemoryRange, across_calls: bool) -> bool {
         let object = |number: usize| &self.activity.memory.objects[number];
         match (read, write) {
+            (MemoryRange::Scratch, _) | (_, MemoryRange::Scratch) => false,
             (MemoryRange::Outside, MemoryRange::Outside) => true,
             (MemoryRange::Outside, MemoryRange::Bytes(number, ..))
             | (MemoryRange::Bytes(number, ..), MemoryRange::Outside) => is_visible_outside(object(number)),
@@ -294,11 +302,11 @@ impl<'a> Effects<'a> {
         touches.reads.iter().any(|&read| writes.iter().any(|&write| self.conflict(read, write, across_calls)))
     }
 
-    /// Whether one of the instance's instructions that `matter` may overwrite what `reader` reads.
-    pub fn is_overwritten(&self, reader @ Site { id, .. }: Site, matter: impl Fn(Value) -> bool) -> bool {
-        self.writers[id]
-            .iter()
-            .any(|&writer| matter(writer) && self.overwrites(Site { id, value: writer }, reader, false))
+    /// Those of the instance's instructions that `matter` and that may overwrite what `reader` reads.
+    pub fn overwriters(&self, reader: Site, matter: impl Fn(Value) -> bool) -> impl Iterator<Item = Value> {
+        let writers = self.writers[reader.id].iter().copied();
+        writers
+            .filter(move |&value| matter(value) && self.overwrites(Site { value, ..reader }, reader, false))
     }
 
     /// Whether any instruction of the call tree may overwrite what `reader` reads.
@@ -324,6 +332,11 @@ impl<'a> Effects<'a> {
     /// Whether an instruction reads const memory that could ever change.
     pub fn reads(&self, site: Site) -> bool {
         self.touches.get(&site).is_some_and(|touches| !touches.reads.is_empty())
+    }
+
+    /// Whether a release is left to the reverse sweep.
+    pub fn defers(&self, release: Site) -> bool {
+        self.activity.released(release).all(|object| self.deferred.contains(&object))
     }
 
     /// Whether the release of what a pointer points to waits for the reverse sweep.
@@ -370,17 +383,17 @@ fn deferred_objects(activity: &Activity) -> Outcome<FxHashSet<usize>> {
     loop {
         let count = deferred.len();
         for Site { id, value: call } in activity.instructions() {
-            let released = || activity.targets(id, call.operand(0)).keys();
+            let released = || activity.released(Site { id, value: call });
             // A call that may release something else as well has to stay in the forward sweep, and so do all
             // other releases of its objects.
             let happens_now = match KnownCall::of(call) {
-                Some(KnownCall::Free) => !released().all(|object| deferred.contains(object)),
+                Some(KnownCall::Free) => !released().all(|object| deferred.contains(&object)),
                 known => matches!(known, Some(KnownCall::Reallocate)),
             };
-            if happens_now && released().any(|&object| objects[object].holds_active()) {
+            if happens_now && released().any(|object| objects[object].holds_active()) {
                 return Err(Reason::Lifetime.at(call));
             }
-            deferred.retain(|object| !happens_now || !released().any(|other| other == object));
+            deferred.retain(|object| !happens_now || !released().any(|other| other == *object));
         }
         if deferred.len() == count {
             return Ok(deferred);

@@ -10,6 +10,16 @@ use super::tape::Helpers;
 use crate::activity::Activity;
 use crate::linearity::Proof;
 use crate::site::Site;
+use crate::strong_zero::StrongZeros;
+
+/// What the caller chooses about a transpose.
+#[derive(Clone, Copy)]
+pub struct SweepOptions {
+    /// For a VJP, the zeros that are strong; `Neither` for the transpose of a function that is linear itself.
+    pub zeros: StrongZeros,
+    /// Whether the original is optimised for size, so that no loop is copied for speed.
+    pub is_small: bool,
+}
 
 /// All that is known of a call tree.
 pub struct Facts<'a> {
@@ -19,9 +29,17 @@ pub struct Facts<'a> {
     pub inductions: FxHashMap<Function, Induction>,
     pub helpers: Helpers,
     pub flags: FastMath,
+    pub options: SweepOptions,
+    /// The functions that hold one iteration of a loop.
+    pub iterations: Vec<Function>,
 }
 
 impl Facts<'_> {
+    /// Whether an instance is one iteration of a loop. It then uses the tape of its caller, and is inlined there.
+    pub(super) fn is_iteration(&self, id: usize) -> bool {
+        self.iterations.contains(&self.activity.instances[id].function)
+    }
+
     /// The shape of the dual of a linear value.
     pub fn shape(&self, site: Site) -> Shape {
         match self.proof.packed.get(&site) {

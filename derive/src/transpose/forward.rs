@@ -7,12 +7,14 @@ use rustc_hash::FxHashMap;
 
 use super::effects::Mode;
 use super::frame::Frame;
-use super::plan::Plan;
+use super::plan::{Need, Plan};
 use super::route::Route;
+use super::scratch::clear_scratch;
 use super::sweeps::{Part, Transposer};
 use super::tape::{AliasScope, Tape};
 use crate::activity::{Object, accesses};
 use crate::cfg::after_phis;
+use crate::error::Outcome;
 use crate::library::{Allocation, KnownCall};
 use crate::linearity::Step;
 use crate::normalise::redirect;
@@ -31,7 +33,7 @@ pub fn write<'a>(
     plan: &'a Plan<'a>,
     function: Function,
     tape: Option<Tape>,
-) -> (Frame<'a>, Value) {
+) -> Outcome<(Frame<'a>, Value)> {
     let original = plan.instance().function;
     let given = original.arguments().into_iter().zip(function.arguments());
     let arguments: Vec<_> =
@@ -47,9 +49,11 @@ pub fn write<'a>(
     let mut forward = Forward { frame: &mut frame, plan, copies };
     forward.fill_slots();
     (0..plan.cfg.blocks.len()).for_each(|block| forward.save_slots(block));
+    (0..plan.cfg.loops.len()).for_each(|cycle| forward.size_tape(cycle));
     let last = forward.copy(plan.cfg.terminator(Route::start(plan.cfg)));
+    clear_scratch(plan, &|value| forward.copy(value), last)?;
     plan.cfg.instructions().into_iter().for_each(|instruction| forward.adapt(transposer, instruction));
-    (frame, last)
+    Ok((frame, last))
 }
 
 impl Forward<'_, '_> {
@@ -59,6 +63,16 @@ impl Forward<'_, '_> {
 
     fn fill_slots(&self) {
         for &need in &self.plan.kept {
+            if let Need::Overwritten(store) = need {
+                let builder = Builder::before(self.copy(store));
+                let old = builder.load_aligned(
+                    store.operand(0).ty(),
+                    self.copy(store.operand(1)),
+                    store.access_alignment(),
+                );
+                builder.store(old, self.frame.slot(need));
+                continue;
+            }
             let value = self.copy(self.plan.held(need));
             let next = after_phis(value.next().expect("a terminator has no value"));
             Builder::before(next).store(value, self.frame.slot(need));
@@ -74,6 +88,32 @@ impl Forward<'_, '_> {
         };
         self.plan.induction.repeats[cycle]
             .filter(|&repeats| self.plan.is_const(repeats) && cfg.loops[cycle].blocks.iter().all(is_simple))
+    }
+
+    /// Sizes the tape ahead for one of the two outer loops of a nest in which all counts are known.
+    fn size_tape(&self, cycle: usize) {
+        let (plan, cfg) = (self.plan, self.plan.cfg);
+        let count = |cycle: usize| plan.induction.repeats[cycle].filter(|&repeats| plan.is_const(repeats));
+        let inner: Vec<_> = (cycle + 1..cfg.loops.len())
+            .filter(|&other| cfg.contains(cycle, cfg.loops[other].header))
+            .collect();
+        let is_known = !inner.is_empty()
+            && inner.iter().all(|&other| count(other).is_some() || !plan.route.reversed[other]);
+        let Some(repeats) =
+            count(cycle).filter(|_| is_known && cfg.nest(cfg.loops[cycle].header).count() <= 2)
+        else {
+            return;
+        };
+        let needs: Vec<_> =
+            cfg.loops[cycle].blocks.iter().flat_map(|&block| self.frame.saved_in(block)).collect();
+        let builders = [cfg.loops[cycle].preheader, cfg.loops[cycle].latch]
+            .map(|block| Builder::before(self.copy(cfg.terminator(block))));
+        self.frame.foresee(
+            builders.each_ref(),
+            &needs,
+            self.copy(plan.induction.counters[cycle]),
+            self.copy(repeats),
+        );
     }
 
     fn save_slots(&mut self, block: usize) {
@@ -92,7 +132,9 @@ impl Forward<'_, '_> {
         if repeats.is_none() {
             self.frame.reserve(&builder, &saved, None);
         }
-        self.frame.save(&builder, &saved);
+        let [old, new] = [false, true].map(|at_end| self.frame.saved_at(block, at_end));
+        self.frame.save(&builder, &old);
+        self.frame.save(&Builder::before(self.copy(cfg.terminator(block))), &new);
     }
 
     /// Removes or replaces the copy of an instruction, as its part in the transpose demands.
@@ -121,7 +163,7 @@ impl Forward<'_, '_> {
                 false
             }
             _ if plan.transient.contains(&instruction) => return,
-            (_, Some(KnownCall::Free)) => effects.is_deferred(plan.id, instruction.operand(0)),
+            (_, Some(KnownCall::Free)) => effects.defers(site),
             (_, Some(KnownCall::Hint)) => instruction.operands().any(|operand| plan.is_linear(operand)),
             _ => plan.is_linear(instruction),
         };

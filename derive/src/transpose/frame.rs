@@ -1,13 +1,12 @@
 //! What both sweeps of one function share: the slots of kept values, and the tape that saves their old contents.
 
-use insitu_codegen::ir::{Builder, Opcode, Value};
+use insitu_codegen::ir::{Builder, IntPredicate, Opcode, Value};
 use rustc_hash::FxHashMap;
 
-use super::effects::Mode;
 use super::plan::{Need, Plan};
 use super::tape::{AliasScopes, StackKind, Tape};
 use crate::linearity::Step;
-use crate::normalise::entry_slot;
+use crate::normalise::{counted_loop, entry_slot};
 
 /// The state of a function that is being written.
 pub struct Frame<'a> {
@@ -15,6 +14,7 @@ pub struct Frame<'a> {
     pub scopes: AliasScopes,
     slots: FxHashMap<Need, Value>,
     tape: Option<Tape>,
+    owns_tape: bool,
 }
 
 impl<'a> Frame<'a> {
@@ -25,15 +25,23 @@ impl<'a> Frame<'a> {
             builder.store(plan.held(need).ty().zero(), slot);
             (need, slot)
         };
-        let splits = |call: Value| {
-            matches!(plan.step(call), Some(Step::Call(_))) && plan.callee_mode(call) == Mode::Split
-        };
+        let is_iteration =
+            |call| matches!(plan.step(call), Some(&Step::Call(callee)) if plan.facts.is_iteration(callee));
         let needs_tape = || {
             plan.kept.iter().any(|&need| plan.depth(need) > 0)
-                || plan.cfg.instructions().into_iter().any(splits)
+                || plan.split_calls().next().is_some()
+                || plan.undone.iter().any(|&store| plan.is_redone(store))
+                || plan.cfg.instructions().into_iter().any(is_iteration)
         };
+        let owns_tape = tape.is_none();
         let tape = tape.or_else(|| needs_tape().then(|| Tape::new(builder)));
-        Frame { plan, scopes: AliasScopes::default(), slots: plan.kept.iter().map(slot).collect(), tape }
+        Frame {
+            plan,
+            scopes: AliasScopes::default(),
+            slots: plan.kept.iter().map(slot).collect(),
+            tape,
+            owns_tape,
+        }
     }
 
     /// The tape.
@@ -41,12 +49,62 @@ impl<'a> Frame<'a> {
         self.tape.expect("a function that uses a tape has one")
     }
 
-    /// Frees the tape, if this function has made one.
-    pub fn release_tape(&self, builder: &Builder) {
-        self.tape
-            .into_iter()
-            .filter(|_| self.plan.mode == Mode::Joint)
-            .for_each(|tape| tape.release(builder));
+    /// Does the undone stores again and frees the tape, if this function has made one.
+    pub fn finish_tape(&self, builder: &Builder) {
+        let Some(tape) = self.tape.filter(|_| self.owns_tape) else { return };
+        if let Some(store) = self.plan.undone.iter().find(|&&store| self.plan.is_redone(store)) {
+            let (module, unscoped) = (builder.target_module(), &mut AliasScopes::default());
+            let size = module.size_type().const_int(module.bytes_of(module.pointer_type()).into());
+            counted_loop(
+                builder,
+                builder.binary(Opcode::UDiv, tape.used(builder, StackKind::RedoAddresses), size),
+                |_| {
+                    let value = tape.pop(builder, unscoped, StackKind::RedoValues, store.operand(0).ty());
+                    builder.store_aligned(
+                        value,
+                        tape.pop(builder, unscoped, StackKind::RedoAddresses, module.pointer_type()),
+                        1,
+                    );
+                },
+            );
+        }
+        tape.release(builder);
+    }
+
+    /// Notes a store that is to be done again.
+    pub fn log_store(&mut self, builder: &Builder, address: Value, value: Value) {
+        for (kind, entry) in [(StackKind::RedoAddresses, address), (StackKind::RedoValues, value)] {
+            self.tape().reserve(
+                builder,
+                self.plan.facts.helpers,
+                kind,
+                builder.target_module().bytes_of(entry.ty()),
+                None,
+            );
+            self.tape().push(builder, &mut self.scopes, kind, entry);
+        }
+    }
+
+    /// Sizes the tape for a whole nest of loops: once its first iteration has ended, `at_latch`, each of the `repeats`
+    /// that follow is expected to push as much.
+    pub fn foresee(&self, [before, at_latch]: [&Builder; 2], needs: &[Need], counter: Value, repeats: Value) {
+        for kind in
+            StackKind::ALL.into_iter().filter(|&kind| needs.iter().any(|&need| self.stack_kind(need) == kind))
+        {
+            let pushed = at_latch.binary(
+                Opcode::Sub,
+                self.tape().used(at_latch, kind),
+                self.tape().used(before, kind),
+            );
+            let is_first = at_latch.icmp(IntPredicate::EQ, counter, counter.ty().zero());
+            self.tape().foresee(
+                at_latch,
+                self.plan.facts.helpers,
+                kind,
+                at_latch.select(is_first, pushed, pushed.ty().zero()),
+                repeats,
+            );
+        }
     }
 
     /// The address of a kept value.
@@ -59,7 +117,12 @@ impl<'a> Frame<'a> {
         builder.load(self.plan.held(need).ty(), self.slot(need))
     }
 
-    /// The slots whose old contents are saved when a block starts.
+    /// The slots that are saved when a block starts, or else those that are saved when it ends.
+    pub fn saved_at(&self, block: usize, at_end: bool) -> Vec<Need> {
+        self.saved_in(block).into_iter().filter(|need| self.plan.local.contains(need) == at_end).collect()
+    }
+
+    /// The slots that a block saves.
     pub fn saved_in(&self, block: usize) -> Vec<Need> {
         let is_repeated = self.plan.cfg.innermost[block].is_some();
         self.plan
@@ -82,7 +145,11 @@ impl<'a> Frame<'a> {
         match value.ty().is_pointer() {
             true if activity.varies(id, value) => StackKind::LinearPointers,
             true => StackKind::ConstPointers,
-            false => StackKind::Numbers,
+            false => match value.ty().float_width() {
+                Some(64) => StackKind::Doubles,
+                Some(_) => StackKind::Floats,
+                None => StackKind::OtherNumbers,
+            },
         }
     }
 

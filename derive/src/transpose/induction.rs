@@ -80,7 +80,8 @@ fn hoist(activity: &Activity, effects: &Effects, instances: &[usize], cycle: usi
             let is_certain = always_runs && !may_have_stopped;
             let can_move = match value.opcode() {
                 Some(Opcode::Load) => {
-                    let is_constant = |&id: &usize| !effects.is_overwritten(Site { id, value }, is_inside);
+                    let is_constant =
+                        |&id: &usize| effects.overwriters(Site { id, value }, is_inside).next().is_none();
                     value.is_simple_access()
                         && (is_certain || value.is_speculatable())
                         && instances.iter().all(is_constant)

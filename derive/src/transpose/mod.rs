@@ -7,6 +7,7 @@
 //! This is the transposition principle as Bostan, Lecerf and Schost apply it in "Tellegen's principle into
 //! practice", with the two sweeps of reverse-mode differentiation for the const values.
 
+mod affine;
 mod arithmetic;
 mod cut;
 mod define;
@@ -15,15 +16,23 @@ mod effects;
 mod facts;
 mod forward;
 mod frame;
+mod gather;
 mod induction;
+mod iterations;
 mod order;
 mod plan;
 mod recovery;
+mod residues;
 mod reverse;
 mod route;
+mod scratch;
+mod stencil;
 mod sweeps;
 mod tape;
+mod undo;
 
 pub use arithmetic::{Arithmetic, Shape, apply_bit_matrix};
 pub use define::transpose;
+pub use facts::SweepOptions;
+pub use iterations::outline_iteration;
 pub use tape::Helpers;

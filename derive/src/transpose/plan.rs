@@ -5,7 +5,8 @@
 //! needed chooses those to keep, each weighted by its size and the depth of its loop.
 //!
 //! A kept value lives in a slot that always holds its latest instance. In a loop, the forward sweep pushes the
-//! slot's old content on the tape before it is replaced, and the reverse sweep puts that back.
+//! slot's old content on the tape before it is replaced, and the reverse sweep puts that back. A value that only its own block
+//! asks for is pushed itself, at the block's end, which leaves the loop without a carried value and lets LLVM vectorise it.
 //!
 //! The needs are what Hascoët, Naumann and Pascual call "to be recorded". Choosing between storing and recomputing
 //! by a minimum cut follows Enzyme (Moses et al., 2021).
@@ -13,7 +14,7 @@
 use std::cell::OnceCell;
 
 use insitu_codegen::ir::{FastMath, Opcode, Type, Value};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::cut::Network;
 use super::effects::Mode;
@@ -34,6 +35,8 @@ pub enum Need {
     Value(Value),
     /// The last value of a loop's counter.
     BackedgeCount(usize),
+    /// What a store that is undone has overwritten.
+    Overwritten(Value),
 }
 
 /// How a need is met.
@@ -68,9 +71,14 @@ pub struct Plan<'a> {
     pub recoveries: FxHashMap<Need, Recovery>,
     /// What is kept, in a fixed order.
     pub kept: Vec<Need>,
+    /// The kept needs that are asked for only in their own block.
+    pub local: FxHashSet<Need>,
     /// The temporaries of loops that each sweep allocates for itself, so that they do not pile up in between.
     pub transient: Vec<Value>,
-    positions: FxHashMap<Value, usize>,
+    /// The const stores that the reverse sweep undoes, and the values that it therefore cannot recompute.
+    pub undone: Vec<Value>,
+    pinned: FxHashSet<Value>,
+    pub(super) positions: FxHashMap<Value, usize>,
     /// For each block, the blocks that can follow it.
     later: Vec<OnceCell<Vec<bool>>>,
     free: FxHashMap<Need, bool>,
@@ -89,10 +97,39 @@ fn outlives_frame(facts: &Facts, id: usize, mode: Mode, site: Value) -> bool {
 impl<'a> Plan<'a> {
     /// Plans the transpose of an instance.
     pub fn new(facts: &'a Facts<'a>, id: usize, mode: Mode) -> Outcome<Self> {
+        let plain = Self::undoing(facts, id, mode, Vec::new())?;
+        let stores = plain.stores_to_undo();
+        if stores.is_empty() {
+            return Ok(plain);
+        }
+        let other = Self::undoing(facts, id, mode, stores)?;
+        Ok(if other.tape_cost() < plain.tape_cost() { other } else { plain })
+    }
+
+    /// The weighted size of all that goes on the tape. A split call counts as a loop that pushes a few values.
+    fn tape_cost(&self) -> u64 {
+        let pushes =
+            |need| if matches!(need, Need::Overwritten(store) if self.is_redone(store)) { 3 } else { 1 };
+        let kept = self.kept.iter().map(|&need| pushes(need) * self.cost(need));
+        kept.chain(self.split_calls().map(|call| 16 << (4 * (self.depth(Need::Value(call)) + 1).min(8))))
+            .fold(0, u64::saturating_add)
+    }
+
+    /// The calls whose two sweeps are joined by the tape.
+    pub fn split_calls(&self) -> impl Iterator<Item = Value> {
+        let splits = |&call: &Value| {
+            matches!(self.step(call), Some(Step::Call(_))) && self.callee_mode(call) == Mode::Split
+        };
+        self.cfg.instructions().into_iter().filter(splits)
+    }
+
+    fn undoing(facts: &'a Facts<'a>, id: usize, mode: Mode, undone: Vec<Value>) -> Outcome<Self> {
         let instance = &facts.activity.instances[id];
         let cfg = &instance.body.cfg;
         let route = Route::new(cfg, |value| {
-            facts.effects.is_reversed(Site { id, value }) || outlives_frame(facts, id, mode, value)
+            facts.effects.is_reversed(Site { id, value })
+                || outlives_frame(facts, id, mode, value)
+                || undone.contains(&value)
         });
         let mut plan = Plan {
             facts,
@@ -103,11 +140,15 @@ impl<'a> Plan<'a> {
             route,
             recoveries: FxHashMap::default(),
             kept: Vec::new(),
+            local: FxHashSet::default(),
             transient: Vec::new(),
+            undone,
+            pinned: FxHashSet::default(),
             positions: cfg.instructions().into_iter().zip(0..).collect(),
             later: vec![OnceCell::new(); cfg.blocks.len()],
             free: FxHashMap::default(),
         };
+        plan.pinned = plan.pinned_by_undoing();
         let needs = plan.needs()?;
         plan.transient = cfg.instructions().into_iter().filter(|&site| plan.can_be_transient(site)).collect();
         loop {
@@ -204,21 +245,25 @@ impl<'a> Plan<'a> {
         outlives_frame(self.facts, self.id, self.mode, site)
     }
 
-    /// Whether the const memory that an instruction reads is the same when the reverse sweep gets to it.
-    fn is_stable(&self, reader: Value) -> bool {
+    /// The instructions of this instance that may overwrite what `reader` has read.
+    pub(super) fn later_writers(&self, reader: Value) -> Vec<Value> {
         let (effects, site) = (&self.facts.effects, Site { id: self.id, value: reader });
-        let Some(home) = self.cfg.block_of(reader).filter(|_| effects.reads(site)) else { return true };
-        let later = self.later[home].get_or_init(|| self.cfg.after(home));
+        let Some(own) = self.cfg.block_of(reader).filter(|_| effects.reads(site)) else { return Vec::new() };
+        let later = self.later[own].get_or_init(|| self.cfg.after(own));
         let follows = |writer: Value| {
             self.cfg.block_of(writer).is_some_and(|block| {
-                later[block] || (block == home && self.positions[&writer] > self.positions[&reader])
+                later[block] || (block == own && self.positions[&writer] > self.positions[&reader])
             })
         };
-        !(if self.mode == Mode::Split {
-            effects.is_ever_overwritten(site)
-        } else {
-            effects.is_overwritten(site, follows)
-        })
+        effects.overwriters(site, follows).collect()
+    }
+
+    /// Whether the const memory that an instruction reads is the same when the reverse sweep gets to it.
+    fn is_stable(&self, reader: Value) -> bool {
+        match self.mode {
+            Mode::Split => !self.facts.effects.is_ever_overwritten(Site { id: self.id, value: reader }),
+            Mode::Joint => self.later_writers(reader).iter().all(|writer| self.undone.contains(writer)),
+        }
     }
 
     /// How the callee of a call that has something to transpose runs.
@@ -256,6 +301,9 @@ impl<'a> Plan<'a> {
             }
         }
         let mut needs: Vec<_> = values.into_iter().map(Need::Value).collect();
+        needs.extend(
+            self.undone.iter().flat_map(|&store| [Need::Value(store.operand(1)), Need::Overwritten(store)]),
+        );
         for back in self.route.visited.values() {
             match back {
                 &Back::Loop(cycle) => needs.push(Need::BackedgeCount(cycle)),
@@ -271,7 +319,9 @@ impl<'a> Plan<'a> {
     /// The block in which the original computes a need.
     pub fn block_of(&self, need: Need) -> usize {
         match need {
-            Need::Value(value) => self.cfg.block_of(value).expect("only instructions are needs"),
+            Need::Value(value) | Need::Overwritten(value) => {
+                self.cfg.block_of(value).expect("only instructions are needs")
+            }
             Need::BackedgeCount(cycle) => self.cfg.loops[cycle].preheader,
         }
     }
@@ -286,11 +336,12 @@ impl<'a> Plan<'a> {
         self.cfg.nest(self.anchor(need)).count() as u32
     }
 
-    /// The value that the forward sweep puts into a need's slot.
+    /// The value that the forward sweep puts into a need's slot, or one of the same type.
     pub fn held(&self, need: Need) -> Value {
         match need {
             Need::Value(value) => value,
             Need::BackedgeCount(cycle) => self.induction.counters[cycle],
+            Need::Overwritten(store) => store.operand(0),
         }
     }
 
@@ -305,7 +356,8 @@ impl<'a> Plan<'a> {
     /// The way to compute a need again, if there is one.
     fn recomputation(&self, need: Need) -> Option<Recovery> {
         let value = match need {
-            Need::Value(value) => value,
+            Need::Value(value) if !self.pinned.contains(&value) => value,
+            Need::Value(_) | Need::Overwritten(_) => return None,
             Need::BackedgeCount(cycle) => {
                 let known = self.induction.repeats[cycle]
                     .filter(|&repeats| self.is_const(repeats))
@@ -399,7 +451,11 @@ impl<'a> Plan<'a> {
 
     /// Settles the recoveries of the needs and of all that those ask for.
     fn choose(&mut self, needs: &[Need]) {
-        let needs: Vec<_> = needs.iter().copied().filter(|&need| self.held(need).block().is_some()).collect();
+        let needs: Vec<_> = needs
+            .iter()
+            .copied()
+            .filter(|&need| !matches!(need, Need::Value(value) if value.block().is_none()))
+            .collect();
         let mut nodes: Vec<(Need, Option<Recovery>)> = Vec::new();
         let mut numbers = FxHashMap::default();
         let mut pending = needs.clone();
@@ -455,6 +511,32 @@ impl<'a> Plan<'a> {
                 self.kept.extend(matches!(recovery, Recovery::Store).then_some(need));
             }
         }
+        self.local = self.kept.iter().copied().filter(|&need| self.is_local(need, &seen)).collect();
+    }
+
+    /// Whether a kept float in a loop is asked for only while its own block is reversed. `asked` are all needs.
+    fn is_local(&self, need: Need, asked: &FxHashSet<Need>) -> bool {
+        let block = self.block_of(need);
+        let calls = |value| matches!(self.step(value), Some(Step::Call(_)));
+        let is_plain =
+            self.held(need).ty().is_floating() && self.anchor(need) == block && self.depth(need) > 0;
+        if !is_plain || self.cfg.blocks[block].instructions().into_iter().any(calls) {
+            return false;
+        }
+        let mut pending = if let Need::Value(value) = need { vec![value] } else { Vec::new() };
+        let mut seen = FxHashSet::default();
+        while let Some(value) = pending.pop() {
+            for user in value.users().filter(|&user| seen.insert(user)) {
+                let is_recomputed = asked.contains(&Need::Value(user))
+                    && !matches!(self.recoveries[&Need::Value(user)], Recovery::Store);
+                let is_elsewhere = self.cfg.block_of(user) != Some(block) || user.is(Opcode::Phi);
+                if user.is(Opcode::Br) || (is_elsewhere && (is_recomputed || self.step(user).is_some())) {
+                    return false;
+                }
+                pending.extend(is_recomputed.then_some(user));
+            }
+        }
+        true
     }
 }
 

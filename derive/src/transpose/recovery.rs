@@ -119,6 +119,36 @@ impl<'a> Recoverer<'a> {
         }
     }
 
+    /// A need as it is in the iteration of a nest of loops that has these counters.
+    pub fn in_iteration(&mut self, nest: &[usize], counters: &[Value], need: Need) -> Value {
+        let start = self.point.clone();
+        for (&cycle, &counter) in nest.iter().zip(counters) {
+            self.travel(
+                cycle,
+                self.builder.int_cast(counter, self.plan.induction.counters[cycle].ty(), false),
+            );
+        }
+        let value = if let Need::Value(value) = need { self.value(value) } else { self.meet(need) };
+        self.point = start;
+        value
+    }
+
+    /// Puts back what a store has overwritten.
+    pub fn undo(&mut self, store: Value) {
+        let (address, old) = (self.value(store.operand(1)), self.meet(Need::Overwritten(store)));
+        let builder = &self.builder;
+        if self.plan.is_redone(store) {
+            let new = self
+                .frame
+                .scopes
+                .note(AliasScope::Const, builder.load_aligned(old.ty(), address, store.access_alignment()));
+            self.frame.log_store(builder, address, new);
+        }
+        self.frame
+            .scopes
+            .note(AliasScope::Const, builder.store_aligned(old, address, store.access_alignment()));
+    }
+
     fn meet(&mut self, need: Need) -> Value {
         if let Some(&value) = self.point.at_hand.get(&need) {
             return value;

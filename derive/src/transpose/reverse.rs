@@ -10,9 +10,11 @@ use super::arithmetic::{Arithmetic, Shape};
 use super::duals::{Dual, Duals};
 use super::effects::Mode;
 use super::frame::Frame;
+use super::gather::Gather;
 use super::plan::Plan;
 use super::recovery::Recoverer;
 use super::route::{Back, Route};
+use super::stencil::Stencil;
 use super::sweeps::{Part, Transposer};
 use super::tape::AliasScope;
 use crate::activity::{Object, Origin};
@@ -48,8 +50,13 @@ pub fn write(transposer: &mut Transposer, frame: Frame, builder: Builder) {
     let mut extra = function.arguments().split_off(plan.instance().function.arguments().len()).into_iter();
     let result = plan.instance().has_active_result().then(|| extra.next()).flatten();
     let context = extra.take(facts.proof.context.len()).collect();
-    let arithmetic =
-        Arithmetic { ring: &facts.proof.ring, context, flags: facts.flags, helpers: facts.helpers };
+    let arithmetic = Arithmetic {
+        ring: &facts.proof.ring,
+        context,
+        flags: facts.flags,
+        zeros: facts.options.zeros,
+        helpers: facts.helpers,
+    };
     let duals = Duals::new(plan, arithmetic, &builder);
     let places: FxHashMap<_, _> =
         plan.route.visited.keys().rev().map(|&block| (block, function.add_block())).collect();
@@ -60,9 +67,23 @@ pub fn write(transposer: &mut Transposer, frame: Frame, builder: Builder) {
     plan.route.visited.iter().rev().for_each(|(&block, back)| reverse.block(transposer, block, back));
     // What an inner loop imports, the loop around it may have to import in turn.
     reverse.entries.sort_by_key(|entry| std::cmp::Reverse(entry.cycle));
+    let innermost = (0..plan.cfg.loops.len())
+        .filter(|&cycle| plan.cfg.loops.iter().all(|other| other.parent != Some(cycle)));
+    let stencils: Vec<_> = innermost.filter_map(|cycle| Stencil::around(plan, cycle)).collect();
     for LoopEntry { cycle, block, next } in reverse.entries {
         reverse.recoverer.enter(block, cycle);
-        reverse.recoverer.builder.br(next);
+        let Some(stencil) = stencils.iter().find(|stencil| stencil.nest[0] == cycle) else {
+            reverse.recoverer.builder.br(next);
+            continue;
+        };
+        Gather {
+            stencil,
+            recoverer: &mut reverse.recoverer,
+            arithmetic: &reverse.duals.arithmetic,
+            trips: Vec::new(),
+        }
+        .write(next);
+        reverse.recoverer.builder.br(reverse.places[&plan.cfg.loops[cycle].preheader]);
     }
     reverse.recoverer.frame.scopes.declare(function);
 }
@@ -71,12 +92,14 @@ impl Reverse<'_> {
     fn block(&mut self, transposer: &mut Transposer, block: usize, back: &Back) {
         let cfg = self.plan.cfg;
         self.recoverer.move_to(self.places[&block], block);
+        let local = self.recoverer.frame.saved_at(block, true);
+        self.recoverer.frame.restore(&self.recoverer.builder, &local);
         cfg.blocks[block]
             .instructions()
             .into_iter()
             .rev()
             .for_each(|instruction| self.instruction(transposer, instruction));
-        let saved = self.recoverer.frame.saved_in(block);
+        let saved = self.recoverer.frame.saved_at(block, false);
         self.recoverer.frame.restore(&self.recoverer.builder, &saved);
         match back {
             Back::End => self.finish(),
@@ -127,11 +150,14 @@ impl Reverse<'_> {
                 builder.store(self.duals.take_as(builder, argument, self.duals.shape(argument).ty), place);
             }
         }
-        self.recoverer.frame.release_tape(builder);
+        self.recoverer.frame.finish_tape(builder);
         builder.ret(None);
     }
 
     fn instruction(&mut self, transposer: &mut Transposer, instruction: Value) {
+        if instruction.location().is_some() {
+            self.recoverer.builder.locate_as(instruction);
+        }
         match self.plan.step(instruction) {
             Some(Step::Sum(terms)) => {
                 let dual = self.duals.take(&self.recoverer.builder, instruction);
@@ -153,6 +179,7 @@ impl Reverse<'_> {
                 let dual = self.result.expect("a linear result has a dual");
                 self.duals.contribute(&self.recoverer.builder, instruction.operand(0), dual.into(), false);
             }
+            None if self.plan.undone.contains(&instruction) => self.recoverer.undo(instruction),
             None if self.plan.is_on_heap(instruction) => self.recoverer.release(instruction),
             Some(Step::Phi) | None => {}
         }
@@ -175,7 +202,7 @@ impl Reverse<'_> {
             let is_harmless =
                 constants.first().and_then(|factor| factor.float_constant()).is_some_and(f64::is_normal);
             match (map, dual.used) {
-                (&Map::When(_, outcome), used) if matches!(arithmetic.ring, Ring::Reals) => {
+                (&Map::When(_, outcome), used) if arithmetic.tracks_use() => {
                     let (no, yes) = (constants[0].ty().zero(), constants[0].ty().const_int(1));
                     let arms = if outcome { [yes, no] } else { [no, yes] };
                     let chosen = builder.select(builder.freeze(constants[0]), arms[0], arms[1]);
@@ -393,7 +420,9 @@ impl Reverse<'_> {
         let function = transposer.function(callee, if is_split { Part::Reverse } else { Part::Both });
         let (scalars, result) = self.plan.facts.dual_types(callee);
         let mut extra = self.duals.arithmetic.context.clone();
-        extra.extend(is_split.then(|| self.recoverer.frame.tape().address));
+        extra.extend(
+            (is_split || self.plan.facts.is_iteration(callee)).then(|| self.recoverer.frame.tape().address),
+        );
         self.invoke(call, function, &scalars, result, &extra);
     }
 

@@ -49,7 +49,7 @@ impl Transposer<'_, '_> {
             );
             result = module.void_type();
         }
-        parameters.extend((part != Part::Both).then(|| module.pointer_type()));
+        parameters.extend((part != Part::Both || self.facts.is_iteration(id)).then(|| module.pointer_type()));
         let function = self.working.declare(original, result, &parameters);
         self.functions.push(Sweep { id, part, function });
         function

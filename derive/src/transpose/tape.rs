@@ -1,14 +1,13 @@
 //! The tape: stacks on the heap that grow as needed, and the other memory that a transpose allocates.
 //!
-//! Numbers and the three kinds of pointer have a stack each, so that a transpose can be analysed and transposed
-//! again without its pointers being confused.
+//! Each type of float, other numbers and each kind of pointer have a stack of their own, so that a derived function
+//! can be derived again without active and const values being confused.
 
-use insitu_codegen::ir::{Builder, Function, IntPredicate, Module, Opcode, Type, Value};
+use insitu_codegen::ir::{Builder, Function, IntPredicate, Opcode, Type, Value};
 
 use crate::error::Outcome;
 use crate::library::Allocation;
-use crate::normalise;
-use crate::normalise::{WorkingFunctions, aligned_allocation, entry_slot};
+use crate::normalise::{WorkingFunctions, aligned_allocation, counted_loop, entry_slot, inline_calls_of};
 
 /// The least number of bytes that a stack grows to.
 const FIRST_SIZE: u128 = 4096;
@@ -16,16 +15,23 @@ const FIRST_SIZE: u128 = 4096;
 /// One of the stacks.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum StackKind {
-    Numbers,
+    Doubles,
+    Floats,
+    OtherNumbers,
     ConstPointers,
     LinearPointers,
     Allocations,
+    /// The addresses and the values of the stores that the reverse sweep has undone.
+    RedoAddresses,
+    RedoValues,
 }
 
 impl StackKind {
     /// All stacks.
-    pub const ALL: [StackKind; 4] =
-        [StackKind::Numbers, StackKind::ConstPointers, StackKind::LinearPointers, StackKind::Allocations];
+    pub const ALL: [StackKind; 8] = {
+        use StackKind::*;
+        [Doubles, Floats, OtherNumbers, ConstPointers, LinearPointers, Allocations, RedoAddresses, RedoValues]
+    };
 }
 
 /// The kinds of memory of a transpose, which do not overlap.
@@ -61,34 +67,39 @@ impl AliasScopes {
 pub struct Helpers {
     /// Makes room for some more bytes on a stack.
     pub reserve: Function,
+    /// The same for bytes that may not be needed, so that it does nothing if memory runs out.
+    pub foresee: Function,
     /// Stops the program unless a condition holds.
     pub trap_unless: Function,
+    /// Tells whether some bytes are all zero.
+    pub is_zeroed: Function,
 }
 
 impl Helpers {
-    /// Defines the helpers.
-    pub fn new(working: &mut WorkingFunctions, model: Function) -> Self {
+    /// Defines the helpers. `is_shared` tells whether several functions use one tape.
+    pub fn new(working: &mut WorkingFunctions, model: Function, is_shared: bool) -> Self {
         let module = working.module;
-        let trap_unless = working.declare(model, module.void_type(), &[module.int_type(1)]);
-        let builder = Builder::at_end(trap_unless.add_block());
-        let (good, bad) = (trap_unless.add_block(), trap_unless.add_block());
-        builder.cond_br(trap_unless.arguments()[0], good, bad);
-        Builder::at_end(good).ret(None);
-        Builder::at_end(bad).trap();
-        let reserve =
-            working.declare(model, module.void_type(), &[module.pointer_type(), module.size_type()]);
-        let helpers = Helpers { reserve, trap_unless };
-        helpers.define_reserve(module);
+        let trap_unless = working.trap_unless(model);
+        let is_zeroed =
+            working.declare(model, module.int_type(1), &[module.pointer_type(), module.size_type()]);
+        define_is_zeroed(is_zeroed);
+        let [reserve, foresee] = [(); 2].map(|()| {
+            working.declare(model, module.void_type(), &[module.pointer_type(), module.size_type()])
+        });
+        let helpers = Helpers { reserve, foresee, trap_unless, is_zeroed };
+        helpers.define_growth(reserve, is_shared);
+        helpers.define_growth(foresee, is_shared);
         helpers
     }
 
-    fn define_reserve(self, module: Module) {
-        let builder = Builder::at_end(self.reserve.add_block());
-        let (stack, more) = (Stack { address: self.reserve.arguments()[0] }, self.reserve.arguments()[1]);
-        let size = module.size_type();
-        let wanted = builder.binary(Opcode::Add, builder.load(size, stack.used(&builder)), more);
+    fn define_growth(self, function: Function, is_shared: bool) {
+        let (module, builder) = (function.module(), Builder::at_end(function.add_block()));
+        let (stack, more) = (Stack { address: function.arguments()[0] }, function.arguments()[1]);
+        let (size, pointer) = (module.size_type(), module.pointer_type());
+        let used = builder.load(size, stack.used(&builder));
+        let wanted = builder.binary(Opcode::Add, used, more);
         let capacity = builder.load(size, stack.capacity(&builder));
-        let (grow, done) = (builder.new_block(), builder.new_block());
+        let [grow, keep, done] = [(); 3].map(|()| builder.new_block());
         let is_full = builder.icmp(IntPredicate::UGT, wanted, capacity);
         builder.cond_br(
             builder.intrinsic("llvm.expect", &[is_full.ty()], &[is_full, is_full.ty().zero()]),
@@ -102,9 +113,24 @@ impl Helpers {
             larger(wanted, builder.binary(Opcode::Add, capacity, capacity)),
             size.const_int(FIRST_SIZE),
         );
-        let old = builder.load(module.pointer_type(), stack.address);
-        let new = builder.call_library("realloc", module.pointer_type(), &[old, capacity]);
-        builder.call_function(self.trap_unless, &[builder.icmp(IntPredicate::NE, new, new.ty().zero())]);
+        let old = builder.load(pointer, stack.address);
+        // The stacks of a tape that functions share stay in memory. There the old size of a `realloc` could not be
+        // traced if the result were derived again.
+        let new = match is_shared {
+            true => builder.call_library("malloc", pointer, &[capacity]),
+            false => builder.call_library("realloc", pointer, &[old, capacity]),
+        };
+        let exists = builder.icmp(IntPredicate::NE, new, pointer.zero());
+        if function == self.reserve {
+            builder.call_function(self.trap_unless, &[exists]);
+        }
+        builder.cond_br(exists, keep, done);
+
+        builder.position_at_end(keep);
+        if is_shared {
+            builder.memcpy(new, old, used);
+            release(&builder, old);
+        }
         builder.store(new, stack.address);
         builder.store(capacity, stack.capacity(&builder));
         builder.br(done);
@@ -113,17 +139,9 @@ impl Helpers {
 
     /// Replaces the calls of the helpers by their bodies.
     pub fn inline_into(self, function: Function) -> Outcome<()> {
-        // Inlining splits the entry block, and a variable outside that would never become a register.
-        let entry = function.blocks()[0].instructions();
-        let variables =
-            entry[1..].iter().filter(|value| value.is(Opcode::Alloca) && value.operand(0).is_constant());
-        variables.for_each(|variable| variable.move_before(entry[0]));
-        for helper in [self.reserve, self.trap_unless] {
-            let calls: Vec<_> =
-                function.instructions().filter(|call| call.callee() == Some(helper)).collect();
-            calls.into_iter().try_for_each(normalise::inline)?;
-        }
-        Ok(())
+        [self.reserve, self.foresee, self.trap_unless]
+            .into_iter()
+            .try_for_each(|helper| inline_calls_of(helper, function))
     }
 
     /// Allocates on the C heap what a request asks for.
@@ -148,6 +166,17 @@ impl Helpers {
         }
         memory
     }
+}
+
+fn define_is_zeroed(function: Function) {
+    let (builder, byte) = (Builder::at_end(function.add_block()), function.module().int_type(8));
+    let bits = entry_slot(&builder, byte);
+    builder.store(byte.zero(), bits);
+    counted_loop(&builder, function.arguments()[1], |index| {
+        let next = builder.load(byte, builder.gep(byte, function.arguments()[0], index));
+        builder.store(builder.binary(Opcode::Or, builder.load(byte, bits), next), bits);
+    });
+    builder.ret(Some(builder.icmp(IntPredicate::EQ, builder.load(byte, bits), byte.zero())));
 }
 
 /// Gives memory back to the C heap.
@@ -236,6 +265,23 @@ impl Tape {
             total = builder.binary(Opcode::Mul, times, total);
         }
         builder.call_function(helpers.reserve, &[self.stack(builder, kind).address, total]);
+    }
+
+    /// The bytes of a stack that are in use.
+    pub fn used(self, builder: &Builder, kind: StackKind) -> Value {
+        builder.load(builder.target_module().size_type(), self.stack(builder, kind).used(builder))
+    }
+
+    /// Tries to make room for `bytes` more, and for as many again in each of a loop's `repeats`.
+    pub fn foresee(self, builder: &Builder, helpers: Helpers, kind: StackKind, bytes: Value, repeats: Value) {
+        let (module, size) = (builder.target_module(), bytes.ty());
+        let wide = |value| builder.int_cast(value, module.int_type(2 * module.bits_of(repeats.ty())), false);
+        let total =
+            builder.binary(Opcode::Add, builder.binary(Opcode::Mul, wide(bytes), wide(repeats)), wide(bytes));
+        let fits =
+            builder.icmp(IntPredicate::ULT, total, total.ty().const_int(1 << (module.bits_of(size) - 1)));
+        let total = builder.select(fits, builder.int_cast(total, size, false), size.zero());
+        builder.call_function(helpers.foresee, &[self.stack(builder, kind).address, total]);
     }
 
     /// Moves the top of a stack over one value, and gives the address of that value.

@@ -38,8 +38,26 @@ fn residues(x: &mut [u64; 6]) {
 derive!(c"insitu.transpose", residues_t(x: &mut [u64; 6]), residues);
 derive!(c"insitu.inverse", residues_back(x: &mut [u64; 6]), residues);
 
+// Unoptimised code calls into the standard library to allocate.
+#[cfg(not(debug_assertions))]
+fn squares(x: &[f64]) -> f64 {
+    let mut kept = Vec::new();
+    for &a in x.iter().cycle().take(20).filter(|&&a| a > 0.0) {
+        kept.push(a * a);
+    }
+    if kept[0] > 100.0 {
+        println!("{}", kept[0]);
+    }
+    kept.iter().sum()
+}
+
+#[cfg(debug_assertions)]
+fn squares(_: &[f64]) -> f64 {
+    0.0
+}
+
 fn energy(x: &[f64]) -> f64 {
-    x.iter().enumerate().map(|(i, a)| a.sin() * x[i / 2].powi(3)).sum::<f64>().max(-9.0)
+    x.iter().enumerate().map(|(i, a)| a.sin() * x[i / 2].powi(3)).sum::<f64>().max(-9.0) + squares(x)
 }
 derive!(c"insitu.vjp(active,const)", energy_vjp(x: *const f64, dx: *mut f64, n: usize, dresult: f64), energy);
 

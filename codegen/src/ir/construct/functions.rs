@@ -1,5 +1,7 @@
 //! Adding, filling, changing and deleting functions, blocks and globals.
 
+use std::ffi::c_char;
+
 use crate::ir::builder::UNNAMED;
 use crate::ir::inspect::layout::attribute_kind;
 use crate::ir::sys::core::*;
@@ -16,6 +18,7 @@ unsafe extern "C" {
     fn insitu_move_body(to: LLVMValueRef, from: LLVMValueRef);
     fn insitu_drop_body(function: LLVMValueRef);
     fn insitu_strip_debug_info(function: LLVMValueRef);
+    fn insitu_attach_line_table(function: LLVMValueRef, source: LLVMValueRef, name: *const c_char);
     fn insitu_drop_hints(instruction: LLVMValueRef);
     fn insitu_keep_apart(
         function: LLVMValueRef,
@@ -144,6 +147,13 @@ impl Function {
     pub fn strip_debug_info(self) {
         // SAFETY: a live handle.
         unsafe { insitu_strip_debug_info(self.0) }
+    }
+
+    /// Keeps the source lines of the instructions, wherever they were copied from, as those of a function `name` in
+    /// the compilation unit of `source`. If `source` has no debug information, they are removed.
+    pub fn attach_line_table(self, source: Function, name: &str) {
+        // SAFETY: live handles and a C string.
+        unsafe { insitu_attach_line_table(self.0, source.0, c_string(name).as_ptr()) }
     }
 
     /// Tells alias analysis that accesses with different group numbers never overlap within one call.

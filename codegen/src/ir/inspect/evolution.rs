@@ -3,8 +3,9 @@
 use std::ffi::c_void;
 
 use super::from_words;
+use crate::ir::sys::LLVMIntPredicate;
 use crate::ir::sys::prelude::{LLVMBasicBlockRef, LLVMValueRef};
-use crate::ir::{BasicBlock, Function, Opcode, Value};
+use crate::ir::{BasicBlock, Function, IntPredicate, Opcode, Value};
 
 unsafe extern "C" {
     fn insitu_evolution_new(function: LLVMValueRef) -> *mut c_void;
@@ -16,6 +17,13 @@ unsafe extern "C" {
         signed: bool,
         words: *mut u64,
     );
+    fn insitu_evolution_proves(
+        evolution: *mut c_void,
+        predicate: u32,
+        left: LLVMValueRef,
+        right: LLVMValueRef,
+        at: LLVMValueRef,
+    ) -> bool;
     fn insitu_evolution_count_by(evolution: *mut c_void, counter: LLVMValueRef);
     fn insitu_evolution_closed_form(evolution: *mut c_void, instruction: LLVMValueRef) -> LLVMValueRef;
     fn insitu_evolution_most_repeats(evolution: *mut c_void, header: LLVMBasicBlockRef) -> u64;
@@ -55,6 +63,14 @@ impl Evolution {
     /// The least and greatest signed value that an integer can have at the instruction `at`.
     pub fn signed_range(&self, value: Value, at: Value) -> Option<(i128, i128)> {
         self.range(value, at, true).map(|(low, high)| (low as i128, high as i128))
+    }
+
+    /// Whether two integers of one type are known to compare so whenever the instruction `at` runs.
+    pub fn proves(&self, predicate: IntPredicate, left: Value, right: Value, at: Value) -> bool {
+        let fit = left.ty() == right.ty() && left.ty().int_width().is_some() && at.block().is_some();
+        let predicate = Into::<LLVMIntPredicate>::into(predicate) as u32;
+        // SAFETY: integers of one type, and an instruction. The C API numbers predicates as LLVM does.
+        fit && unsafe { insitu_evolution_proves(self.0, predicate, left.0, right.0, at.0) }
     }
 
     /// Declares a phi to be the number of its loop's iteration. What is inserted later is computed from it.

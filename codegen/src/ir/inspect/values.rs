@@ -39,6 +39,7 @@ unsafe extern "C" {
         module: LLVMModuleRef,
     ) -> LLVMValueRef;
     fn insitu_access_tag(instruction: LLVMValueRef, length: *mut usize) -> *const c_char;
+    fn insitu_is_member_access(instruction: LLVMValueRef) -> bool;
     fn insitu_source_element(argument: LLVMValueRef) -> c_int;
     fn insitu_inlined_at(
         at: LLVMValueRef,
@@ -337,6 +338,12 @@ impl Value {
         let name =
             self.opcode().map(|_| unsafe { copy_text(insitu_access_tag(self.0, &mut length), length) })?;
         (!name.is_empty()).then_some(name)
+    }
+
+    /// Whether an access is tagged for alias analysis as one to a member of a structure.
+    pub fn is_member_access(self) -> bool {
+        // SAFETY: the kind is checked.
+        self.opcode().is_some() && unsafe { insitu_is_member_access(self.0) }
     }
 
     /// The numbers that an argument is or points to, according to debug information.

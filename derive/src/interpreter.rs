@@ -39,11 +39,34 @@ impl Address {
     }
 }
 
+/// The value of an operand in a run.
 #[derive(Clone, Copy)]
-enum Datum {
+pub enum Datum {
     Number(Value),
     Pointer(Address),
     Null,
+}
+
+impl Datum {
+    /// The constant, if this is a number.
+    pub fn number(self) -> Option<Value> {
+        if let Datum::Number(value) = self { Some(value) } else { None }
+    }
+
+    /// The address, if this is a pointer into an object.
+    pub fn address(self) -> Option<Address> {
+        if let Datum::Pointer(address) = self { Some(address) } else { None }
+    }
+}
+
+/// Something that a run does to active values.
+pub enum Event {
+    /// The phis of a block take these values, all at once.
+    Phis(Vec<(Value, Value)>),
+    Instruction {
+        value: Value,
+        operands: Vec<Datum>,
+    },
 }
 
 #[derive(Clone, Copy)]
@@ -57,6 +80,7 @@ enum Cell {
 pub struct Interpreter<'a> {
     activity: &'a Activity<'a>,
     steps: u64,
+    events: Option<Vec<Event>>,
     memory: FxHashMap<Address, Cell>,
     /// For each object, the global that it is.
     objects: Vec<Option<Value>>,
@@ -70,6 +94,7 @@ impl<'a> Interpreter<'a> {
         Interpreter {
             activity,
             steps: 0,
+            events: None,
             memory: FxHashMap::default(),
             objects: vec![None; activity.roles.len()],
             touched: BTreeMap::new(),
@@ -90,6 +115,12 @@ impl<'a> Interpreter<'a> {
             0,
         )
         .map(|_| ())
+    }
+
+    /// Runs the root for at most so many steps, and tells what it did to active values.
+    pub fn trace(mut self, steps: u64) -> Outcome<Vec<Event>> {
+        (self.steps, self.events) = (STEPS - steps, Some(Vec::new()));
+        self.run().map(|()| self.events.unwrap_or_default())
     }
 
     /// The offsets of the bytes of a number, from the least significant.
@@ -128,6 +159,10 @@ impl<'a> Interpreter<'a> {
         loop {
             let (phis, rest): (Vec<_>, Vec<_>) =
                 cfg.blocks[block].instructions().into_iter().partition(|value| value.is(Opcode::Phi));
+            if let Some(events) = &mut self.events {
+                let active = phis.iter().filter(|phi| instance.active.contains(phi));
+                events.push(Event::Phis(active.map(|&phi| (phi, cfg.incoming(phi, from))).collect()));
+            }
             let arriving = phis
                 .into_iter()
                 .map(|phi| Ok((phi, self.datum(&values, cfg.incoming(phi, from)).ok_or(NOT_FIXED.at(phi))?)));
@@ -147,6 +182,10 @@ impl<'a> Interpreter<'a> {
                     .map(|operand| self.datum(&values, operand))
                     .collect::<Option<Vec<_>>>()
                     .ok_or(NOT_FIXED.at(instruction))?;
+                if let Some(events) = self.events.as_mut().filter(|_| instance.active.contains(&instruction))
+                {
+                    events.push(Event::Instruction { value: instruction, operands: operands.clone() });
+                }
                 let result = match (instruction.opcode(), instance.callees.get(&instruction)) {
                     (Some(Opcode::Return), _) => return Ok(operands.first().copied()),
                     (Some(Opcode::Br), _) => {
@@ -232,9 +271,7 @@ impl<'a> Interpreter<'a> {
                 )))
             }
             _ => {
-                let constants = operands
-                    .iter()
-                    .map(|datum| if let &Datum::Number(value) = datum { Some(value) } else { None });
+                let constants = operands.iter().map(|datum| datum.number());
                 Some(Some(Datum::Number(instruction.evaluate(&constants.collect::<Option<Vec<_>>>()?)?)))
             }
         }

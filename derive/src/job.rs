@@ -96,7 +96,9 @@ impl Job<'_> {
                 }
                 Ok(_) => break,
                 Err(refusal) => {
-                    let Some(confidence) = learn(&mut members, &activity, &refusal) else {
+                    let Some(confidence) =
+                        learn(&mut members, &activity, &refusal).filter(|_| !working.is_exhausted())
+                    else {
                         // A const term is then most likely what a doubtful member has made of the linear input.
                         let may_follow = refusal.missing.is_some_and(|missing| !missing.value.is_constant());
                         return Err(doubt

@@ -82,18 +82,26 @@ fn on_copies<T>(
     differentiate: bool,
     work: impl Fn(&mut WorkingFunctions) -> Result<T, Cause>,
 ) -> Result<T, Cause> {
-    let attempt = |combine| {
+    let mut is_exhausted = false;
+    let mut attempt = |combine| {
         let functions = module.functions().len();
         let result = guard::catch(|| {
-            work(&mut WorkingFunctions::new(module, rules, Settings { combine, differentiate }))
+            let mut working = WorkingFunctions::new(module, rules, Settings { combine, differentiate });
+            let result = work(&mut working);
+            is_exhausted = working.is_exhausted();
+            result
         });
         module.drop_unused_declarations(functions);
-        result.unwrap_or_else(|message| Err(Reason::Internal(message).into()))
+        (result.unwrap_or_else(|message| Err(Reason::Internal(message).into())), is_exhausted)
     };
-    // The first refusal is the one to show, since it points into the code as it was written.
-    attempt(false).or_else(|first| {
-        if first.instruction.is_some() { attempt(true).map_err(|_| first) } else { Err(first) }
-    })
+    match attempt(false) {
+        // The first refusal is the one to show, since it points into the code as it was written.
+        (Err(first), false) if first.instruction.is_some() => {
+            let (second, _) = attempt(true);
+            second.map_err(|_| first)
+        }
+        (result, _) => result,
+    }
 }
 
 fn serve(

@@ -94,7 +94,7 @@ pub fn search_signatures(
         if hopeless.iter().any(|bad| bad.is_subset(&set)) {
             continue;
         }
-        if attempts.next().is_none() {
+        if attempts.next().is_none() || working.is_exhausted() {
             queue.push_back(set);
             break;
         }

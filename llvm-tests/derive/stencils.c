@@ -1,7 +1,18 @@
 // Stencils are transposed as gathers, whatever their shape and size, and step by step where their arrays overlap.
 // RUN: %python %S/Inputs/levels.py %plugin %include %s %t O0 plugin
-// RUN: llvm-extract -S --func=line_t %t.O0.derived.ll | FileCheck %s
-// CHECK: llvm.smin
+// RUN: FileCheck %s < %t.O0.derived.ll
+// Only a gather tests whether its arrays overlap.
+// CHECK-LABEL: define {{.*}} @line_t(
+// CHECK:       icmp u{{..}} ptr
+// CHECK-LABEL: define {{.*}} @backwards_t(
+// CHECK:       icmp u{{..}} ptr
+// CHECK-LABEL: define {{.*}} @wave_t(
+// CHECK:       icmp u{{..}} ptr
+// CHECK-LABEL: define {{.*}} @folded_t(
+// CHECK:       icmp u{{..}} ptr
+// CHECK-LABEL: define {{.*}} @cube_t(
+// CHECK:       icmp u{{..}} ptr
+// CHECK-LABEL: define {{.*}} @line_tt(
 #define RING_REALS
 typedef double T;
 #include "check.h"

@@ -16,6 +16,8 @@ use crate::normalise::WorkingFunctions;
 
 /// Rewrites that uncover further idioms are followed this often.
 const REWRITE_ROUNDS: usize = 24;
+/// So many are made even if the budget is used up.
+const FEWEST_ROUNDS: usize = 3;
 
 impl<'a> Activity<'a> {
     /// Analyses `root`, whose arguments are pointers with these roles, and rewrites its idioms on the way.
@@ -28,7 +30,9 @@ impl<'a> Activity<'a> {
         let mut rounds = 0..REWRITE_ROUNDS;
         loop {
             let activity = Activity::analyse(working, root, roles, members)?;
-            if rounds.next().is_none() || !activity.rewrite_idioms(working)? {
+            if rounds.next().is_none_or(|round| round >= FEWEST_ROUNDS && working.is_exhausted())
+                || !activity.rewrite_idioms(working)?
+            {
                 return Ok(activity);
             }
         }
@@ -99,7 +103,7 @@ impl<'a> Activity<'a> {
             activity.bodies.insert(function, Rc::new(body));
         }
         activity.instance(root, Vec::new());
-        while activity.iterate().is_err() || activity.find_counters() {}
+        while activity.iterate(working).is_err() || activity.find_counters() {}
         Ok(activity)
     }
 
@@ -124,7 +128,7 @@ impl<'a> Activity<'a> {
         })
     }
 
-    fn iterate(&mut self) -> Result<(), Restart> {
+    fn iterate(&mut self, working: &WorkingFunctions) -> Result<(), Restart> {
         // The transfer functions only add facts. What was derived under a smaller pattern or a smaller structure
         // may be wrong now, so all of it is forgotten.
         self.memory.reset();
@@ -140,6 +144,7 @@ impl<'a> Activity<'a> {
         while std::mem::take(&mut self.changed) {
             for id in 0..self.instances.len() {
                 if self.instances[id].live {
+                    working.spend(self.instances[id].body.instructions.len());
                     Rc::clone(&self.instances[id].body)
                         .instructions
                         .iter()

@@ -1,5 +1,7 @@
 //! Makes and owns the working copies: inlines calls and runs the passes that give the normal form.
 
+use std::cell::Cell;
+
 use insitu_codegen::ir::{Builder, Function, Module, Opcode, Type, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -24,6 +26,11 @@ const LARGE: usize = 30_000;
 const SMALL: usize = 200;
 /// Inlining can turn an indirect call into a direct one; this often is that followed up.
 const INLINING_ROUNDS: usize = 8;
+
+/// After so many visits of instructions, which take a few seconds, no further way to succeed is tried.
+const BUDGET: usize = 6_000_000;
+/// The passes that tidy a function count as so many visits of each instruction.
+const TIDY_COST: usize = 40;
 
 /// How copies are made.
 #[derive(Clone, Copy)]
@@ -53,6 +60,8 @@ pub struct WorkingFunctions<'a> {
     pub settings: Settings,
     /// The functions that hold one iteration of a loop, and that are inlined again once they are transposed.
     pub iterations: Vec<Function>,
+    /// How often an instruction has been visited so far.
+    work: Cell<usize>,
     owned: Vec<Function>,
     copies: FxHashMap<Function, Progress>,
     recursive: FxHashSet<Function>,
@@ -69,6 +78,7 @@ impl<'a> WorkingFunctions<'a> {
             rules,
             settings,
             iterations: Vec::new(),
+            work: Cell::new(0),
             owned: Vec::new(),
             copies,
             recursive,
@@ -99,6 +109,16 @@ impl<'a> WorkingFunctions<'a> {
     /// Makes later roots start from the original functions again, and not from copies whose idioms were rewritten.
     pub fn forget_copies(&mut self) {
         (self.copies, self.kept, self.recursive) = Default::default();
+    }
+
+    /// Counts some visits of instructions.
+    pub fn spend(&self, visits: usize) {
+        self.work.set(self.work.get() + visits);
+    }
+
+    /// Whether the budget is used up. It counts work and not time, so the outcome is the same on every machine.
+    pub fn is_exhausted(&self) -> bool {
+        self.work.get() > BUDGET
     }
 
     /// Whether a function is a working function.
@@ -182,6 +202,7 @@ impl<'a> WorkingFunctions<'a> {
 
     /// Brings a function back into the normal form after its idioms were rewritten, without undoing that.
     pub fn tidy(&self, function: Function) -> Outcome<()> {
+        self.spend(TIDY_COST * function.instructions().count());
         for _ in 0..2 {
             if flatten::flatten(function) {
                 passes(function, SCALARIZE)?;

@@ -9,6 +9,7 @@
 
 mod affine;
 mod arithmetic;
+mod choice;
 mod cut;
 mod define;
 mod duals;

@@ -29,9 +29,10 @@ fn read(path: &Path) -> std::io::Result<Vec<u8>> {
 }
 
 /// One line for each signature of a function, or the reason why it has none.
-fn describe(function: Function) -> Result<String> {
+fn describe(function: Function, in_full: bool) -> Result<String> {
     let name = function.name();
-    let Signatures { found, complete } = signatures(function).map_err(|cause| anyhow!("{name}: {cause}"))?;
+    let refuse = |cause| if in_full { anyhow!("{name}: {cause:#}") } else { anyhow!("{name}: {cause}") };
+    let Signatures { found, complete } = signatures(function).map_err(refuse)?;
     let rest = (!complete).then(|| format!("{name}: there may be more; the search was cut short\n"));
     Ok(found.iter().map(|signature| format!("{signature}\n")).chain(rest).collect())
 }
@@ -55,11 +56,11 @@ pub fn run(args: &Args) -> Result<()> {
     let text = match &args.function {
         Some(wanted) => {
             let function = defined.iter().find(|function| function.name() == *wanted);
-            describe(*function.with_context(|| not_defined(&name, wanted, &defined))?)?
+            describe(*function.with_context(|| not_defined(&name, wanted, &defined))?, true)?
         }
         None => defined
             .into_iter()
-            .map(|function| describe(function).unwrap_or_else(|cause| format!("{cause}\n")))
+            .map(|function| describe(function, false).unwrap_or_else(|cause| format!("{cause}\n")))
             .collect(),
     };
     Ok(output::write(Path::new(STANDARD_STREAM), text.as_bytes())?)

@@ -21,7 +21,7 @@ fn remembered(problem: impl Hash, search: impl FnOnce() -> Vec<u32>) -> Arc<[u32
 
 /// An order of the graph's nodes that needs few evictions. The caller checks it with [`Graph::admits`].
 pub fn best_order(graph: &Graph, effort: u8) -> Arc<[u32]> {
-    let moves = [72, 330, 4000][usize::from(effort.clamp(1, 3)) - 1];
+    let moves = [72, 216, 4000][usize::from(effort.clamp(1, 3)) - 1];
     remembered((graph, moves), || order::search(graph, moves).order)
 }
 

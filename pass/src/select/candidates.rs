@@ -2,6 +2,7 @@
 
 use insitu_codegen::ir::Function;
 use insitu_codegen::machine::{Plan, Steps};
+use insitu_codegen::measure::CoreKind;
 use insitu_codegen::trial::{self, Trial, TrialError};
 
 use super::objective::{self, Objective};
@@ -107,7 +108,15 @@ impl<'a> CandidateSet<'a> {
         let compilations = match self.setting.options.effort {
             _ if self.objective == Objective::NoSpill => return true,
             0 | 1 => 3.0,
-            2 => 8.0,
+            // Further changes to a winner gain little, and on a wide core less than the estimate can tell.
+            2 if self.winner().is_some() => {
+                if self.stock.trial.traits.core == CoreKind::OutOfOrder {
+                    3.0
+                } else {
+                    4.5
+                }
+            }
+            2 => 7.0,
             _ => 100.0,
         };
         self.work < compilations * (f64::from(self.stock.trial.measurement.instructions) + STARTING_WORK)

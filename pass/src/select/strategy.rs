@@ -27,6 +27,8 @@ struct Needs {
     /// It has more spills than the original.
     exceeds: bool,
     has_loop: bool,
+    /// The effort, or the demand for no spill, allows changes that seldom help.
+    is_thorough: bool,
     core: CoreKind,
 }
 
@@ -59,28 +61,27 @@ const OWN_SPILLS: Steps = Steps::EVICT.union(Steps::PARK).union(Steps::COLOUR);
 /// LLVM's own order with insitu's spills: a small gain, but seldom a loss.
 const CAUTIOUS: Steps = Steps::REMAT.union(Steps::EAGER).union(Steps::EVICT).union(Steps::COLOUR);
 
-const CHANGES: [Change; 18] = [
+const CHANGES: [Change; 14] = [
     remove(Steps::NO_PAIRS, |needs| needs.grows || needs.lags),
     remove(Steps::CLUSTER, |needs| needs.grows),
-    add(Steps::NO_LICM, |needs| needs.spills && needs.has_loop),
     add(Steps::PARK.union(Steps::EAGER), |needs| needs.exceeds && needs.stalls()),
     add(Steps::FILL, |needs| needs.lags && needs.stalls()),
     add(Steps::LOOSE, |needs| {
         needs.lags && needs.stalls() && (needs.core == CoreKind::InOrder || needs.has_loop)
     }),
-    remove(Steps::PARK, |needs| needs.grows),
     remove(Steps::NO_MISCHED, |needs| needs.lags),
-    remove(OWN_ORDER, |needs| needs.grows || needs.lags && !needs.stalls()),
+    remove(OWN_ORDER, |needs| needs.grows || needs.lags),
     add(Steps::EAGER, |needs| needs.spills && !needs.grows),
-    add(Steps::NO_CONSTHOIST, |needs| needs.spills && needs.core != CoreKind::OutOfOrder),
-    add(Steps::NO_LICM, |needs| needs.lags && needs.has_loop),
-    remove(Steps::NO_MISCHED, |needs| !needs.spills && needs.stalls()),
-    remove(Steps::PARK, |needs| needs.lags && !needs.exceeds),
-    remove(OWN_ORDER, |needs| needs.spills),
-    add(Steps::FILL, Needs::stalls),
-    remove(Steps::NO_MISCHED, |needs| needs.spills),
-    remove(OWN_SPILLS, |needs| needs.spills || needs.grows),
+    add(Steps::NO_LICM, |needs| (needs.spills || needs.lags) && needs.has_loop),
+    remove(Steps::PARK, |needs| needs.grows || needs.lags && !needs.exceeds),
+    remove(OWN_SPILLS, |needs| needs.grows || needs.spills && needs.is_thorough),
+    add(Steps::NO_CONSTHOIST, |needs| needs.spills && needs.has_loop && !needs.stalls()),
+    remove(Steps::NO_MISCHED, |needs| needs.spills && needs.core != CoreKind::OutOfOrder),
+    remove(OWN_ORDER, |needs| needs.spills && needs.is_thorough),
 ];
+
+/// No change of its plan saves a candidate that is estimated to take this many times the original's cycles.
+const HOPELESS: f64 = 1.3;
 
 /// Compiles the original and its rewrites. With `force` the rewrites are in situ, and displace the original.
 pub fn run(set: &mut CandidateSet, mut rewrites: Vec<Candidate>, force: bool, pressure: Pressure) {
@@ -163,6 +164,11 @@ fn try_plans(set: &mut CandidateSet, bases: &[Candidate], family: Family, pressu
     for change in CHANGES {
         let Some(leader) = set.leader().filter(|_| set.has_budget()) else { break };
         let figures = &leader.trial.measurement;
+        let is_optional = matches!(set.objective, Objective::Speed { .. } | Objective::Size);
+        let is_thorough = set.setting.options.effort > 2 || set.objective == Objective::NoSpill;
+        if is_optional && figures.cycles > HOPELESS * stock.cycles && leader.candidate.is_transformed() {
+            break;
+        }
         let grows = !set.objective.affords(&set.stock.trial, &leader.trial);
         let needs = Needs {
             spills: figures.traffic() > 0,
@@ -170,6 +176,7 @@ fn try_plans(set: &mut CandidateSet, bases: &[Candidate], family: Family, pressu
             grows,
             exceeds: figures.traffic() > stock.traffic(),
             has_loop: traits.has_loop,
+            is_thorough,
             core: traits.core,
         };
         let steps = (leader.candidate.plan().steps | change.adds) - change.drops;

@@ -26,6 +26,8 @@ pub enum Transformation {
     Resynthesise(&'static str),
     /// The instructions are in an order that needs few registers.
     Reorder,
+    /// Values wait in the array that the function overwrites.
+    UseCells,
     /// Marks keep LLVM's machine scheduler from changing that order.
     Fence,
     /// Results with several users are pinned to their place in that order.
@@ -45,6 +47,7 @@ impl fmt::Display for Transformation {
             Transformation::Hoist => "hoisted",
             Transformation::Resynthesise(strategy) => strategy,
             Transformation::Reorder => "order-ir",
+            Transformation::UseCells => "cells",
             Transformation::Fence => "fenced",
             Transformation::PinShared => "pin-shared",
             Transformation::PinAll => "pin-all",

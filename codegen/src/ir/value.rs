@@ -222,6 +222,32 @@ impl Value {
             }
     }
 
+    /// Whether this is an empty assembly statement that returns its operand, as `Builder::pin` makes.
+    pub fn is_pin(self) -> bool {
+        if !self.is_a(LLVMIsACallInst) || self.operand_count() != 2 || !self.operand(1).is_a(LLVMIsAInlineAsm)
+        {
+            return false;
+        }
+        let (mut length, mut constraints_length) = (0, 0);
+        // SAFETY: an assembly statement, whose strings have the lengths that LLVM gives.
+        let constraints = unsafe {
+            LLVMGetInlineAsmAsmString(self.operand(1).0, &mut length);
+            copy_text(
+                LLVMGetInlineAsmConstraintString(self.operand(1).0, &mut constraints_length),
+                constraints_length,
+            )
+        };
+        length == 0 && constraints.ends_with(",0")
+    }
+
+    /// Makes a load or store volatile.
+    pub fn make_volatile(self) {
+        if matches!(self.opcode(), Some(Opcode::Load | Opcode::Store)) {
+            // SAFETY: the opcode is checked.
+            unsafe { LLVMSetVolatile(self.0, 1) }
+        }
+    }
+
     pub(crate) fn takes_fast_math(self) -> bool {
         // SAFETY: the kind is checked.
         self.opcode().is_some() && unsafe { LLVMCanValueUseFastMathFlags(self.0) } != 0

@@ -10,7 +10,7 @@ use super::family::Family;
 use super::idle::IdleRanges;
 use super::liveness::Liveness;
 use super::session::Session;
-use super::snapshot::{Class, Kind};
+use super::snapshot::{Class, Instruction, Kind};
 use super::spilled::{SpillLocation, SpilledValue};
 use super::step::Context;
 
@@ -80,13 +80,16 @@ impl SpareRegisters<'_> {
         locations
     }
 
-    /// The points at which nothing is parked.
-    fn closed(&self) -> impl Iterator<Item = usize> {
+    /// The points of the calls, the assembly statements and the instructions of a further kind, at which nothing
+    /// is parked.
+    fn closed(&self, further: Kind) -> impl Iterator<Item = usize> {
         let instructions = self.liveness.code.instructions.iter().zip(&self.idle.point);
-        let closing = instructions.filter(|(each, _)| {
-            each.is(Kind::CALL | Kind::ASSEMBLY) || each.is(Kind::EFFECTS) && !each.is(Kind::BRANCH)
-        });
-        closing.flat_map(|(_, &point)| [point as usize, point as usize + 1])
+        let closes = move |each: &Instruction| {
+            each.is(Kind::CALL | Kind::ASSEMBLY) || each.is(further) && !each.is(Kind::BRANCH)
+        };
+        instructions
+            .filter(move |(each, _)| closes(each))
+            .flat_map(|(_, &point)| [point as usize, point as usize + 1])
     }
 
     fn fill(
@@ -107,7 +110,8 @@ impl SpareRegisters<'_> {
         };
         let limit = spare.registers.len() as i16;
         let free = taken.iter().copied().fold(limit - spare.callee_saved as i16, i16::max).min(limit);
-        self.closed().for_each(|point| taken[point] = limit);
+        // A volatile store may switch the FPU off.
+        self.closed(Kind::EFFECTS).for_each(|point| taken[point] = limit);
         for allowed in free..=limit {
             let Some(admitted) = admit(&mut waiting, &mut taken, allowed, allowed > free) else { break };
             for (value, class) in admitted {
@@ -132,7 +136,7 @@ impl SpareRegisters<'_> {
         for (index, (units, &number)) in spare.registers.iter().zip(&spare.numbers).enumerate() {
             let alone = Class { registers: vec![units.clone()], callee_saved: 0, ..spare.clone() };
             let mut taken = self.idle.held(self.liveness, &alone);
-            self.closed().for_each(|point| taken[point] = 1);
+            self.closed(Kind::empty()).for_each(|point| taken[point] = 1);
             let is_link = link.as_ref().is_none_or(|link| link.meets(&alone));
             let barred: Vec<_> = waiting.extract_if(.., |(value, _)| is_link && value.crosses).collect();
             let admitted = admit(&mut waiting, &mut taken, 1, index >= free).unwrap_or_default();

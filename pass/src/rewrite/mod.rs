@@ -5,6 +5,7 @@
 //! of one rank is a *proposal*, and the proposals with the least estimated cost become candidates.
 
 mod arrange;
+pub(crate) mod cells;
 mod choose;
 mod constraints;
 mod emit;

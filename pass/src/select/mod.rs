@@ -14,6 +14,7 @@ mod pins;
 mod promises;
 mod reporter;
 mod setting;
+mod stackless;
 mod strategy;
 mod workarounds;
 
@@ -144,5 +145,9 @@ fn optimize(function: Function, setting: Setting, directives: &Directives) -> Op
     reporter.refused(&rewrites.refusals);
     rewrites.faults.iter().for_each(|fault| fault::warn(function, fault));
     strategy::run(&mut set, rewrites.candidates, constraints.force, pressure);
+    if resynthesises {
+        let forced = Constraints { force: true, most_bytes: None, ..constraints };
+        stackless::run(&mut set, || rewrite::rewrite(function, &survey, &forced).candidates);
+    }
     reporter.conclude(set)
 }

@@ -20,7 +20,7 @@ pub enum Objective {
     Speed { growth: u32 },
     /// Cycles, for no byte at all.
     Size,
-    /// The in-situ form is settled: no spill in a loop comes first.
+    /// The in-situ form is settled: no spill in a loop comes first, and then none at all.
     Forced,
     /// No spill, at any cost in cycles.
     NoSpill,
@@ -53,9 +53,10 @@ fn is_better(stock: &Trial, candidate: &Trial) -> bool {
     match stock.traits.core {
         CoreKind::OutOfOrder => {
             let is_shorter = instructions < 0.97 && time < 0.98;
+            let slack = if instructions <= 0.95 { 1.06 } else { 1.02 };
             time < 0.75 && instructions < 1.1
                 || is_shorter
-                || spills_less && instructions <= 1.0 && time <= 1.02
+                || spills_less && instructions <= 1.0 && time <= slack
         }
         CoreKind::InOrder => {
             time < 0.85 || instructions <= 1.02 && (time < 0.97 || spills_less && time <= 1.0)
@@ -120,7 +121,9 @@ impl Objective {
         match self {
             Objective::Speed { .. } => balance * bytes.powf(0.1),
             Objective::Size => balance * bytes,
-            Objective::Forced => balance + 1000.0 * f64::from(candidate.measurement.in_loops),
+            Objective::Forced => {
+                balance + 1000.0 * f64::from(candidate.measurement.in_loops) + 100.0 * traffic.min(1.0)
+            }
             Objective::NoSpill => balance + 1000.0 * traffic,
         }
     }

@@ -22,7 +22,7 @@ fn may_move(instruction: Value) -> bool {
 }
 
 /// The runs of instructions that may be reordered among themselves.
-pub fn runs(function: Function) -> Vec<Vec<Value>> {
+fn runs(function: Function) -> Vec<Vec<Value>> {
     let mut runs = Vec::new();
     for block in function.blocks() {
         let instructions = block.instructions();

@@ -9,11 +9,6 @@ use insitu_codegen::machine::Family;
 use insitu_codegen::measure::Registers;
 use rustc_hash::FxHashSet;
 
-use super::order::runs;
-
-/// The results from one fence to the next.
-const FENCE_SPACING: usize = 2;
-
 /// The results that are in a register in any case. A product or a shift may be folded into its user, a sum into
 /// an address, and a counter must stay in sight of the loop's analyses.
 fn results(function: Function) -> Vec<Value> {
@@ -27,22 +22,22 @@ fn results(function: Function) -> Vec<Value> {
             && !is_counter
             && !result.users().any(|user| user.is(ICmp) || user.is(GetElementPtr))
     };
-    runs(function).into_iter().flatten().filter(is_result).collect()
+    function.instructions().filter(|each| each.is_pure()).filter(is_result).collect()
 }
 
 fn behind(result: Value) -> Builder {
-    let builder = Builder::before(result.next().expect("a run holds no terminator"));
+    let builder = Builder::before(result.next().expect("a result is no terminator"));
     builder.locate_as(result);
     builder
 }
 
-/// Puts a fence behind every few results, and says whether there were any.
-pub fn fence(function: Function) -> bool {
+/// Puts a fence behind every so many results, and says whether there were any.
+pub fn fence(function: Function, spacing: usize) -> bool {
     // LLVM cannot legalise a fence on every type.
     let is_plain = |ty: Type| ty.float_width().is_some() || matches!(ty.int_width(), Some(32 | 64));
     let mut results = results(function);
     results.retain(|result| is_plain(result.ty()) && !result.is(Opcode::FMul));
-    for &result in results.iter().step_by(FENCE_SPACING) {
+    for &result in results.iter().step_by(spacing) {
         behind(result).intrinsic("llvm.fake.use", &[], &[result]);
     }
     !results.is_empty()

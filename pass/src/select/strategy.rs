@@ -219,7 +219,7 @@ fn try_orders(set: &mut CandidateSet) {
         for hold in holds {
             if set.has_budget() {
                 set.transform(&ordered, hold, NONE, |clone| match hold {
-                    Transformation::Fence => family.is_some() && pins::fence(clone),
+                    Transformation::Fence => family.is_some() && pins::fence(clone, 2),
                     _ => pins::pin(clone, hold == Transformation::PinAll, registers, family),
                 });
             }

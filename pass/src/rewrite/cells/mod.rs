@@ -1,0 +1,138 @@
+//! Lets values wait in the array that the function is going to overwrite, instead of on the stack.
+//!
+//! A *cell* is an element that a stretch of straight code is certain to store to, and that nothing else can access
+//! meanwhile. From its last read to its final store it is free storage. An in-situ sequence on n words never has
+//! more than n values, so with the cells it needs no other memory (Burckel, Gioan and Thomé, *Computation with no
+//! memory*, 2014).
+//!
+//! The operations keep their order. All accesses to the cells are planned anew, as a register allocator would plan
+//! spills, and are made volatile, so that no back end forwards a store to its load or hoists the loads again.
+
+mod check;
+mod plan;
+mod window;
+
+use insitu_codegen::ir::{Aliases, Builder, Function, Value};
+use insitu_codegen::measure::Registers;
+use rustc_hash::FxHashMap;
+
+use crate::find::regions;
+use check::Behaviour;
+use plan::Action;
+use window::Window;
+
+/// How the registers are to be used.
+#[derive(Clone, Copy)]
+pub(crate) struct Budget {
+    /// Those that values may take.
+    pub registers: Registers,
+    /// How many loads are made together where possible.
+    pub batch: usize,
+    /// Whether an access reaches only 32 words or smaller elements from its base register, as in Thumb-1.
+    pub has_short_offsets: bool,
+    /// How many of Thumb-1's high registers may serve as further cells, which are quicker to reach.
+    pub high_registers: usize,
+}
+
+fn windows(function: Function) -> Vec<Window> {
+    let (aliases, instructions) = (Aliases::new(function), function.instructions().collect::<Vec<_>>());
+    regions(&instructions).filter_map(|region| Window::find(region, &aliases)).collect()
+}
+
+/// Whether the function has cells.
+pub(crate) fn has_cells(function: Function) -> bool {
+    !windows(function).is_empty()
+}
+
+/// Keeps within the budget by means of the cells, and says whether that changed anything.
+///
+/// # Panics
+/// If the result fails its check.
+pub(crate) fn use_cells(function: Function, budget: Budget) -> bool {
+    let mut changed = false;
+    for window in windows(function) {
+        let Some(actions) = plan::plan(&window, budget) else { continue };
+        let before = Behaviour::of(&window.instructions, window.array, Some(&Aliases::new(function)));
+        let instructions = emit(&window, &actions);
+        let after = Behaviour::of(&instructions, window.array, None);
+        assert!(
+            before.zip(after).is_some_and(|(before, after)| before == after),
+            "the use of cells changed a value"
+        );
+        if budget.has_short_offsets {
+            add_second_base(&window, &instructions);
+        }
+        changed = true;
+    }
+    function.sweep();
+    changed
+}
+
+/// Where two base registers reach every cell, gives the upper half its own. It is pinned, or LLVM would fold it
+/// away and then make several of its own.
+fn add_second_base(window: &Window, instructions: &[Value]) {
+    let accesses = instructions.iter().filter_map(|&it| Some((it, window.array.offset_of(it)?)));
+    let reach = 32 * window.array.element_bytes().min(4).cast_signed();
+    let far: Vec<(Value, i64)> = accesses.filter(|&(_, offset)| !(0..reach).contains(&offset)).collect();
+    if far.is_empty() || far.iter().any(|&(_, offset)| !(reach..2 * reach).contains(&offset)) {
+        return;
+    }
+    let builder = Builder::before(instructions[0]);
+    let second = builder.pin(builder.ptr_add(window.array.base(), reach.cast_unsigned()), "r");
+    for (access, offset) in far {
+        let address = Builder::before(access).ptr_add(second, (offset - reach).cast_unsigned());
+        access.set_operand(access.operand_count() - 1, address);
+    }
+}
+
+/// Carries out the actions, and gives the window's instructions as they then are.
+fn emit(window: &Window, actions: &[Action]) -> Vec<Value> {
+    let builder = Builder::before(window.end);
+    let mut current: FxHashMap<Value, Value> = FxHashMap::default();
+    let now = |current: &FxHashMap<Value, Value>, old: Value| {
+        let value = window.value_of(old);
+        current.get(&value).copied().unwrap_or(value)
+    };
+    let mut order = Vec::new();
+    for &action in actions {
+        let mut access = |cell: usize, make: &dyn Fn(Value, u32) -> Value| {
+            let address = builder.ptr_add(window.array.base(), window.cells[cell].offset.cast_unsigned());
+            order.extend(Some(address).filter(|it| *it != window.array.base() && it.opcode().is_some()));
+            let access = make(address, window.cells[cell].alignment);
+            access.make_volatile();
+            access
+        };
+        let instruction = match action {
+            Action::Load { cell, value } => {
+                let load = access(cell, &|address, alignment| {
+                    builder.load_aligned(window.array.ty, address, alignment)
+                });
+                current.insert(value, load);
+                load
+            }
+            Action::Store { cell, value } => access(cell, &|address, alignment| {
+                builder.store_aligned(now(&current, value), address, alignment)
+            }),
+            Action::Park(value) | Action::Unpark(value) => {
+                let class = if matches!(action, Action::Park(_)) { "h" } else { "l" };
+                let moved = builder.pin(now(&current, value), class);
+                current.insert(value, moved);
+                moved
+            }
+            Action::Run(operation) => {
+                let operands: Vec<Value> = operation.operands().collect();
+                for (index, old) in
+                    operands.into_iter().enumerate().filter(|(_, old)| old.ty() == window.array.ty)
+                {
+                    operation.set_operand(index, now(&current, old));
+                }
+                builder.locate_as(operation);
+                operation
+            }
+        };
+        order.push(instruction);
+    }
+    window.accesses.iter().for_each(|access| access.erase());
+    window.end.reorder_preceding(&order);
+    order
+}

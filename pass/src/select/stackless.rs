@@ -1,0 +1,116 @@
+//! Tries the candidates whose values wait in the function's own array, when the best so far still spills.
+
+use insitu_codegen::machine::Steps;
+use insitu_codegen::measure::{CoreKind, Registers};
+
+use super::candidates::CandidateSet;
+use super::objective::Objective;
+use super::{order, pins};
+use crate::candidate::{Candidate, Transformation};
+use crate::host::Reach;
+use crate::rewrite::cells::{Budget, has_cells, use_cells};
+
+/// The registers that are left to the back end for the array's address, constants and copies, in successive
+/// attempts. The last leaves a value only while an operation needs it.
+const RESERVES: [u32; 5] = [1, 2, 3, 5, u32::MAX];
+
+/// The high registers of Thumb-1, in which values can wait too.
+const HIGH_REGISTERS: usize = 5;
+
+/// The spills that a larger reserve may well mend.
+const FEW: u32 = 32;
+
+/// How many loads are made together on a core that overlaps them.
+const BATCH: usize = 4;
+
+fn spills(set: &CandidateSet) -> bool {
+    set.winner().unwrap_or(&set.stock).trial.measurement.traffic() > 0
+}
+
+/// `in_situ` gives the in-situ form of the function, which fits the cells where no other order does.
+pub fn run(set: &mut CandidateSet, in_situ: impl FnOnce() -> Vec<Candidate>) {
+    let leader = set.leader().unwrap_or(&set.stock).candidate.clone();
+    let is_required = matches!(set.objective, Objective::NoSpill | Objective::Forced);
+    if !spills(set) || !(is_required || set.has_budget()) {
+        return;
+    }
+    let is_held =
+        [Transformation::Fence, Transformation::PinAll, Transformation::PinShared].map(|it| leader.has(it));
+    let first = set
+        .measured
+        .iter()
+        .map(|it| &it.candidate)
+        .find(|it| it.is_transformed() && set.objective == Objective::Forced);
+    let base = if is_held.contains(&true) { first.unwrap_or(&set.stock.candidate).clone() } else { leader };
+    if !has_cells(base.body()) {
+        return;
+    }
+    let mut bases = vec![base];
+    if set.objective == Objective::NoSpill {
+        bases.extend(in_situ().into_iter().filter(|it| set.prepare(it)));
+    }
+    let attempts = if is_required { RESERVES.len() } else { 1 };
+    let mut is_met = false;
+    for reorders in [true, false] {
+        for base in bases.iter().filter(|_| reorders || is_required && !is_met).cloned().collect::<Vec<_>>() {
+            // A reserve mends a few spills. If one makes no fewer, the cells do not suffice for this order.
+            let mut fewest = u32::MAX;
+            for &reserve in &RESERVES[..attempts] {
+                let Some(spills) = attempt(set, &base, reserve, reorders) else { continue };
+                is_met |= spills == 0;
+                if spills == 0 || reorders && spills > FEW && spills >= fewest - fewest / 8 {
+                    break;
+                }
+                fewest = fewest.min(spills);
+            }
+        }
+    }
+}
+
+/// Measures one candidate, and gives its spills and reloads.
+fn attempt(set: &mut CandidateSet, base: &Candidate, reserve: u32, reorders: bool) -> Option<u32> {
+    let (stock, setting) = (&set.stock.trial, set.setting);
+    let is_backed = setting.host.reach == Reach::BackEnd && setting.target.optimizes();
+    let (all, core) = (stock.registers, stock.traits.core);
+    let less = |count: u32| count.saturating_sub(reserve).max(count.min(1));
+    let registers = Registers { integer: less(all.integer), float: less(all.float) };
+    let is_thumb1 = core == CoreKind::CortexM0;
+    let budget = Budget {
+        registers,
+        batch: if is_thumb1 { 1 } else { BATCH },
+        has_short_offsets: is_thumb1,
+        high_registers: if is_thumb1 && reserve <= 3 { HIGH_REGISTERS } else { 0 },
+    };
+    let clone = base.body().clone_function();
+    let ordered_for = Registers { integer: registers.integer + budget.high_registers as u32, ..registers };
+    let is_reordered =
+        reorders && order::reorder(*clone, ordered_for, setting.options.effort, CoreKind::Unknown);
+    if !use_cells(*clone, budget) {
+        return None;
+    }
+    let is_fenced = (!is_backed || is_thumb1) && setting.family().is_some() && pins::fence(*clone, 1);
+    let done = [
+        (is_reordered, Transformation::Reorder),
+        (true, Transformation::UseCells),
+        (is_fenced, Transformation::Fence),
+    ];
+    let candidate = base.then(done.into_iter().filter_map(|(is_done, it)| is_done.then_some(it)), clone);
+    let mut steps = Steps::empty();
+    if is_backed {
+        steps = Steps::REMAT
+            | Steps::EAGER
+            | Steps::EVICT
+            | Steps::COLOUR
+            | Steps::NO_MISCHED
+            | Steps::NO_LICM
+            | Steps::NO_CONSTHOIST;
+        steps.set(Steps::CLUSTER, core == CoreKind::CortexM4);
+    }
+    if set.prepare(&candidate) {
+        set.measure(&candidate, steps);
+    }
+    set.measured
+        .last()
+        .filter(|it| it.candidate.body() == candidate.body())
+        .map(|it| it.trial.measurement.traffic())
+}

@@ -12,6 +12,7 @@ use clap::{
 };
 use insitu_codegen::host::{Format, Llc, OptionKind};
 use insitu_driver::output::STANDARD_STREAM;
+use insitu_driver::report::ReportFile;
 
 const AFTER_HELP: &str = "\
 Options take one dash or two. LLVM's other code generation options, which `llc-22 --help-hidden` lists, are
@@ -58,31 +59,6 @@ enum FileType {
     Asm,
     Obj,
     Null,
-}
-
-/// A report to write.
-#[derive(Clone)]
-pub enum ReportFile {
-    /// For programs.
-    Json(PathBuf),
-    /// For people.
-    Html(PathBuf),
-}
-
-impl ReportFile {
-    fn new(path: PathBuf) -> Result<Self, &'static str> {
-        match path.extension().map(|extension| extension.to_string_lossy().to_lowercase()).as_deref() {
-            Some("json") => Ok(ReportFile::Json(path)),
-            Some("html" | "htm") => Ok(ReportFile::Html(path)),
-            _ => Err("the name must end in .json or .html"),
-        }
-    }
-
-    /// Where it goes.
-    pub fn path(&self) -> &Path {
-        let (ReportFile::Json(path) | ReportFile::Html(path)) = self;
-        path
-    }
 }
 
 /// The options that the help lists but LLVM reads.

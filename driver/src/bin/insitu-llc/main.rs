@@ -1,10 +1,6 @@
 //! `insitu-llc`: llc with the insitu pass before its back end, and reports on what the pass gained.
 
 mod arguments;
-mod chart;
-mod figures;
-mod page;
-mod stats;
 
 use std::ffi::OsStr;
 use std::io::{self, Read, Write};
@@ -17,8 +13,9 @@ use insitu::{Host, Reach};
 use insitu_codegen::host::{Emitted, HostError, Job, Llc};
 use insitu_driver::manual;
 use insitu_driver::output::{self, STANDARD_STREAM, WriteError};
+use insitu_driver::report::{self, ReportFile};
 
-use crate::arguments::{Arguments, ReportFile};
+use crate::arguments::Arguments;
 
 const PROGRAM: &str = "insitu-llc";
 
@@ -134,15 +131,15 @@ fn write(
     for file in &arguments.report {
         let text = match file {
             ReportFile::Json(_) => serde_json::to_string_pretty(report)? + "\n",
-            ReportFile::Html(_) => page::render(report, &arguments.input.to_string_lossy()),
+            ReportFile::Html(_) => report::module_page(report, &arguments.input.to_string_lossy()),
         };
         files.push((file.path(), text.into_bytes()));
     }
     if arguments.stats && standard_output_is_taken {
-        let written = io::stderr().write_all(stats::table(report).as_bytes());
+        let written = io::stderr().write_all(report::table(report).as_bytes());
         written.map_err(|cause| WriteError { path: "<stderr>".into(), cause })?;
     } else if arguments.stats {
-        files.push((Path::new(STANDARD_STREAM), stats::table(report).into_bytes()));
+        files.push((Path::new(STANDARD_STREAM), report::table(report).into_bytes()));
     }
     let files: Vec<_> = files.iter().map(|(path, bytes)| (*path, bytes.as_slice())).collect();
     Ok(output::write_together(&files)?)

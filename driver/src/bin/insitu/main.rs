@@ -12,6 +12,7 @@ mod installation;
 mod json;
 mod printing;
 mod progress;
+mod report;
 mod rings;
 mod signatures;
 mod synth;
@@ -39,6 +40,7 @@ enum Command {
     Signatures(signatures::Args),
     Flags(flags::Args),
     Cc(cc::Args),
+    Report(report::Args),
     Install(installation::Args),
     /// Write the man pages and shell completions into a folder
     #[command(hide = true)]
@@ -58,6 +60,7 @@ fn run(command: &Command) -> Result<()> {
         Command::Signatures(args) => signatures::run(args),
         Command::Flags(args) => flags::run(args),
         Command::Cc(args) => cc::run(args),
+        Command::Report(args) => report::run(args),
         Command::Install(args) => installation::run(args),
         Command::Manual { folder } => manual::write_all(Command::command(), folder)
             .with_context(|| format!("cannot write into {}", folder.display())),

@@ -2,17 +2,29 @@
 
 use std::slice;
 
-use insitu::report::{BlockReport, FunctionReport, NestReport, RefusalReport, Report};
+use insitu::report::{BlockReport, FunctionReport, Measurement, NestReport, RefusalReport, Report};
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use crate::chart;
-use crate::figures::{Change, Class, FIGURES, number, printable, source_name};
+use super::chart;
+use super::figures::{Change, Class, FIGURES, number, printable, source_name};
 
 /// A matrix with more entries is set as plain text, which browsers lay out much faster than a table.
 const MOST_CELLS: usize = 4096;
 
 /// The page for the module called `source`.
 pub fn render(report: &Report, source: &str) -> String {
+    let body = html! {
+        (summary(report, source))
+        (overview(report))
+        @for (index, function) in report.functions.iter().enumerate() {
+            @if has_details(function) { (details(index, function)) }
+        }
+    };
+    document(source, body)
+}
+
+/// A whole page around a body.
+pub(super) fn document(title: &str, body: Markup) -> String {
     let page = html! {
         (DOCTYPE)
         html lang="en" {
@@ -20,15 +32,11 @@ pub fn render(report: &Report, source: &str) -> String {
                 meta charset="utf-8";
                 meta name="viewport" content="width=device-width, initial-scale=1";
                 meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'";
-                title { "insitu: " (printable(source)) }
+                title { "insitu: " (printable(title)) }
                 style { (PreEscaped(include_str!("page.css"))) }
             }
             body {
-                (summary(report, source))
-                (overview(report))
-                @for (index, function) in report.functions.iter().enumerate() {
-                    @if has_details(function) { (details(index, function)) }
-                }
+                (body)
                 footer { "insitu " (env!("CARGO_PKG_VERSION")) ". Cycles and weights are estimates." }
             }
         }
@@ -36,7 +44,7 @@ pub fn render(report: &Report, source: &str) -> String {
     page.into_string() + "\n"
 }
 
-fn is_changed(function: &FunctionReport) -> bool {
+pub(super) fn is_changed(function: &FunctionReport) -> bool {
     function.winner != "original"
 }
 
@@ -47,7 +55,7 @@ fn has_details(function: &FunctionReport) -> bool {
         || !function.refusals.is_empty()
 }
 
-fn change(change: Change) -> Markup {
+pub(super) fn change(change: Change) -> Markup {
     let (before, after) = (number(change.before), number(change.after));
     html! {
         @if before == after {
@@ -59,13 +67,24 @@ fn change(change: Change) -> Markup {
     }
 }
 
+/// The headline figures. `total` sums a figure over what the page is about.
+pub(super) fn cards(total: impl Fn(fn(&Measurement) -> f64) -> Change) -> Markup {
+    let cards = [
+        ("estimated cycles", total(|code| code.cycles)),
+        ("instructions", total(|code| code.instructions.into())),
+        ("spills + reloads", total(|code| code.traffic().into())),
+    ];
+    html! {
+        div.cards {
+            @for (name, figure) in cards {
+                div { p.big { (change(figure)) } p.faint { (name) " " (figure.percent().unwrap_or_default()) } }
+            }
+        }
+    }
+}
+
 fn summary(report: &Report, source: &str) -> Markup {
     let functions = &report.functions;
-    let cards = [
-        ("spills + reloads", Change::traffic(report)),
-        ("instructions", Change::sum(functions, |code| code.instructions.into())),
-        ("estimated cycles", Change::sum(functions, |code| code.cycles)),
-    ];
     html! {
         header {
             h1 { span.faint { "insitu report on " } (printable(source)) }
@@ -74,16 +93,12 @@ fn summary(report: &Report, source: &str) -> Markup {
                 (functions.iter().filter(|function| is_changed(function)).count()) " of " (functions.len())
                 " functions changed · figures read stock LLVM → insitu"
             }
-            div.cards {
-                @for (name, figure) in cards {
-                    div { p.big { (change(figure)) } p.faint { (name) " " (figure.percent().unwrap_or_default()) } }
-                }
-            }
+            (cards(|of| Change::sum(functions, of)))
         }
     }
 }
 
-fn figure_cells(functions: &[FunctionReport]) -> Markup {
+pub(super) fn figure_cells(functions: &[FunctionReport]) -> Markup {
     html! { @for figure in &FIGURES { td { (change(Change::sum(functions, figure.of))) } } }
 }
 
@@ -119,7 +134,7 @@ fn overview_row(index: usize, function: &FunctionReport) -> Markup {
     }
 }
 
-fn details(index: usize, function: &FunctionReport) -> Markup {
+pub(super) fn details(index: usize, function: &FunctionReport) -> Markup {
     html! {
         section id={ "function-" (index) } {
             h2 { code { (source_name(function)) } span.tag { (function.winner) } }

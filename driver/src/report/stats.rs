@@ -4,7 +4,7 @@ use std::slice;
 
 use insitu::report::{FunctionReport, Report};
 
-use crate::figures::{Change, Class, FIGURES, number, printable, source_name};
+use super::figures::{Change, Class, FIGURES, number, printable, source_name};
 
 /// The table, and a line that sums it up.
 pub fn table(report: &Report) -> String {

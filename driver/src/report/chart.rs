@@ -6,7 +6,7 @@
 use insitu::report::Pressure;
 use maud::{Markup, html};
 
-use crate::figures::{Class, number};
+use super::figures::{Class, number};
 
 const WIDTH: f64 = 860.0;
 const HEIGHT: f64 = 200.0;

@@ -86,7 +86,7 @@ fn causes(spilling: &[Entry], shown: &[&FunctionReport]) -> Markup {
             @if spilling.is_empty() {
                 p { "There are none." }
             } @else {
-                div.scroll { table {
+                div.scroll { table.causes {
                     thead { tr { th.name { "function" } th { "spills + reloads" } th.name { "cause" } } }
                     tbody { @for &entry in spilling {
                         tr {

@@ -3,7 +3,8 @@
 In a `console` block, each `$ command` is run by bash and must print the lines that follow it. There, a line
 `...` stands for any lines and `...` within a line for any text; a last line `[exit N]` gives a status other
 than 0. A block opened with `file=NAME` is written to that file. The blocks of a page run in order, in a fresh
-folder that looks like the repository's root.
+folder that looks like the repository's root. With --update, an example that has no wildcard and ends with the
+same status as before gets its present output written into the page.
 """
 
 import argparse
@@ -74,9 +75,15 @@ def run(command: str, folder: Path, release: Path) -> str:
     return done.stdout + (f"\n[exit {done.returncode}]\n" if done.returncode else "")
 
 
-def check_page(page: Path, release: Path) -> int:
+def can_update(example: Example, actual: str) -> bool:
+    """Whether only the text of the output has changed, and the page shows all of it."""
+    status = re.compile(r"\[exit \d+\]")
+    return "..." not in example.output and status.findall(example.output) == status.findall(actual)
+
+
+def check_page(page: Path, release: Path, update: bool) -> int:
     """Runs a page's examples, prints those that fail, and returns their number."""
-    failures = 0
+    failures, updates = 0, []
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for copied in ("examples", "include"):
@@ -86,10 +93,22 @@ def check_page(page: Path, release: Path) -> int:
         for example in examples(page.read_text(), folder):
             actual = run(example.command, folder, release)
             failed_unexpectedly = "\n[exit " in actual and "[exit " not in example.output
-            if failed_unexpectedly or not matches(example.output, actual):
+            if not failed_unexpectedly and matches(example.output, actual):
+                continue
+            if update and can_update(example, actual):
+                updates.append((example, actual))
+            else:
                 failures += 1
                 print(f"{page}:{example.line}: $ {example.command}")
                 print(f"-- expected\n{example.output}-- got\n{actual}")
+    if updates:
+        lines = page.read_text().splitlines()
+        for example, actual in reversed(updates):
+            start = example.line + example.command.count("\n")
+            indent = lines[example.line - 1].partition("$")[0]
+            fresh = [indent + line.rstrip() for line in actual.splitlines() if line.strip()]
+            lines[start : start + example.output.count("\n")] = fresh
+        page.write_text("\n".join(lines) + "\n")
     return failures
 
 
@@ -97,9 +116,12 @@ def main() -> None:
     """Checks the pages named on the command line."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--release", type=Path, default=ROOT / "target/release", help="the programs' folder")
+    parser.add_argument("--update", action="store_true", help="write changed outputs into the pages")
     parser.add_argument("pages", type=Path, nargs="+")
     arguments = parser.parse_args()
-    if failures := sum(check_page(page, arguments.release.resolve()) for page in arguments.pages):
+    if failures := sum(
+        check_page(page, arguments.release.resolve(), arguments.update) for page in arguments.pages
+    ):
         sys.exit(f"examples that failed: {failures}")
 
 

@@ -64,7 +64,7 @@ pub struct Args {
     /// insitu's source, which must be that of this program [default: where it was built from]
     #[arg(long, value_name = "FOLDER")]
     source: Option<PathBuf>,
-    /// Build in this folder and keep it. That of `cargo install --target-dir` saves most of the work
+    /// Build in this folder and keep it. That of `cargo install --target-dir` saves building the dependencies again
     #[arg(long, value_name = "FOLDER")]
     target_dir: Option<PathBuf>,
 }

@@ -251,7 +251,8 @@ def gcc_object(kernel: Kernel, target: Target, level: str) -> Path:
     """The kernel as arm-none-eabi-gcc compiles it, less every function that it does not reach."""
     product = WORK / "gcc" / target.name / f"{kernel.name}{level}.o"
     flags = [*gcc_flags(target), level, "-ffunction-sections", "-fdata-sections", *_source_flags(kernel)]
-    flags += ["-fwhole-program"] * (kernel.group == "whole programs")
+    if kernel.group == "whole programs":
+        flags += ["-fwhole-program", f"-I{KERNELS_FOLDER / 'newlib'}"]
 
     def build() -> None:
         whole = product.with_suffix(".whole")

@@ -71,7 +71,7 @@ def measure_real(selection: Selection, results: Results) -> None:
     rows, means = [], []
     for target in targets:
         if ratios := _time_real(selection, target, results):
-            means.append(f"{geometric_mean(ratios.values()):.2f} of `llc -O2`'s time on {target.title}")
+            means.append(f"{geometric_mean(ratios.values()):.2f} on {target.title}")
             best, worst = (
                 f"{ratios[name]:.2f}, `{name}`"
                 for name in (f(ratios, key=ratios.__getitem__) for f in (min, max))
@@ -80,7 +80,7 @@ def measure_real(selection: Selection, results: Results) -> None:
                 [target.title, len(ratios), f"**{geometric_mean(ratios.values()):.2f}**", best, worst]
             )
     results.add("time of real kernels", table(["target", "kernels", "insitu's share", "best", "worst"], rows))
-    results.add("finding on time", f"The real kernels take {', and '.join(means)}.")
+    results.add("finding on time", f"The real kernels' share of `llc -O2`'s time is {' and '.join(means)}.")
 
 
 def measure_textbook(selection: Selection, results: Results) -> dict[str, float]:

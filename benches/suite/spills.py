@@ -37,7 +37,7 @@ class Cell:
 
     def reported(self, name: str, side: str) -> int:
         """A field of the report, `before` or `after`, summed over the module's functions."""
-        return sum(function[side].get(name) or 0 for function in self.stages[-1].functions())
+        return sum(function[side][name] for function in self.stages[-1].functions())
 
     def row(self) -> list[object]:
         """The counts, then what the report says of the function that spilled most."""

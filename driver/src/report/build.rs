@@ -127,7 +127,7 @@ impl Build {
     pub fn to_json(&self) -> Value {
         let totals = FIGURES.iter().map(|figure| {
             let Change { before, after } = self.total(figure.of);
-            (figure.name.replace(' ', "_"), json!({ "before": before, "after": after }))
+            (figure.name.to_owned(), json!({ "before": before, "after": after }))
         });
         let ranked = self.ranked().into_iter().map(|entry| {
             json!({ "source": entry.source, "name": entry.function.name, "cycles_saved": entry.gain() })

@@ -71,7 +71,7 @@ pub(super) fn change(change: Change) -> Markup {
 pub(super) fn cards(total: impl Fn(fn(&Measurement) -> f64) -> Change) -> Markup {
     let cards = [
         ("estimated cycles", total(|code| code.cycles)),
-        ("instructions", total(|code| code.instructions.into())),
+        ("bytes of code", total(|code| code.code_bytes.into())),
         ("spills + reloads", total(|code| code.traffic().into())),
     ];
     html! {

@@ -39,7 +39,8 @@ fn read(path: &Path) -> Result<Option<ModuleReport>> {
     // An editor on Windows may have put a byte-order mark in front.
     let value: Value = serde_json::from_slice(bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&bytes))
         .context("it is not JSON in UTF-8")?;
-    let version = value.get("version").and_then(Value::as_u64).context("it is not a report of insitu's")?;
+    let version =
+        value.get("version").and_then(Value::as_u64).context("it has no version number, as reports do")?;
     ensure!(
         version == u64::from(VERSION),
         "it has version {version}, and this program reads version {VERSION}"

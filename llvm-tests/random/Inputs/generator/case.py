@@ -12,19 +12,10 @@ ATTRIBUTES = ("",) * 12 + ("optsize", "optsize minsize", '"frame-pointer"="all"'
 LEVELS = ("", "optsize", "optsize minsize")
 """The attributes that -O2, -Os and -Oz give a function."""
 PROTECTORS = ("sspreq", "sspreq", "sspstrong")
-PLAN_STEPS: tuple[str, ...] = (
-    "order",
-    "fill",
-    "loose",
-    "remat",
-    "eager",
-    "evict",
-    "park",
-    "colour",
-    "no-misched",
-    "no-licm",
+PLAN_STEPS = (
+    *("order", "fill", "loose", "cluster", "remat", "eager", "evict", "park", "park-fp", "colour"),
+    *("no-misched", "no-licm", "no-consthoist", "no-pairs"),
 )
-PLAN_STEPS += ("park-fp", "no-consthoist")
 
 
 @dataclass(frozen=True)

@@ -122,7 +122,9 @@ def main() -> None:
     if failures := sum(
         check_page(page, arguments.release.resolve(), arguments.update) for page in arguments.pages
     ):
-        sys.exit(f"examples that failed: {failures}")
+        sys.exit(
+            f"examples that failed: {failures}. If only their figures have changed, run this with --update."
+        )
 
 
 if __name__ == "__main__":

@@ -44,6 +44,15 @@ MEMORY() MEMORY(4) MEMORY(8)
   int ROUTINE(letter##cmpgt, )(type a, type b) { return a > b; }
 uint32_t __aeabi_uidiv(uint32_t a, uint32_t b) { return a / b; }
 uint64_t __aeabi_uidivmod(uint32_t a, uint32_t b) { return a / b | (uint64_t)(a % b) << 32; }
+/* No 32-bit Arm divides 64-bit numbers. The quotient and the remainder return in r0 to r3. */
+typedef uint64_t two_numbers __attribute__((vector_size(16)));
+two_numbers ROUTINE(uldivmod, )(uint64_t a, uint64_t b) {
+  uint64_t quotient = 0;
+  for (int shift = 63; shift >= 0; shift--)
+    if (a >> shift >= b)
+      a -= b << shift, quotient |= (uint64_t)1 << shift;
+  return (two_numbers){quotient, a};
+}
 void __aeabi_unwind_cpp_pr0(void) {}
 #else
 #define ROUTINE(arm, other) __##other

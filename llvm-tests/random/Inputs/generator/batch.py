@@ -26,8 +26,13 @@ CORNERS = (0, 0.03, 0.3, 0.9)
 TOLERANCE = 1e-3
 COMPILE_SECONDS = 600
 VERIFIER = "-verify-machineinstrs"
-FALSE_ALARM = "# After ARM constant island placement"
-"""That pass leaves dead code that reads an undefined register, if the address of a jump table was spilled."""
+FALSE_ALARMS = (
+    # That pass leaves dead code that reads an undefined register, if the address of a jump table was spilled.
+    "# After ARM constant island placement",
+    # LLVM's allocator spills Helium registers of a class that has q8 to q15 too, though they are reserved.
+    "Expected a MQPR register, but got a QPR register",
+)
+"""Complaints of the machine verifier that stock LLVM earns too, for code that is right."""
 
 METADATA = """
 !llvm.dbg.cu = !{!0}
@@ -140,7 +145,7 @@ def _compile(command: Command) -> str:
     try:
         return run(command, timeout=COMPILE_SECONDS).stderr.decode()
     except ToolError as error:
-        if FALSE_ALARM not in str(error):
+        if not any(alarm in str(error) for alarm in FALSE_ALARMS):
             raise
     unverified = [f"{VERIFIER}=0" if word == VERIFIER else word for word in command]
     return run(unverified, timeout=COMPILE_SECONDS).stderr.decode()

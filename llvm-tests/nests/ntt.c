@@ -29,6 +29,7 @@
 
 // PAGE: Merged nests{{.*}}256 elements{{.*}}elements in a tile
 
+// IR-NOT: @factors
 // IR:     @insitu.nest{{.*}} = private unnamed_addr constant
 // IR:     load i32, ptr {{.*}}, align 2
 // IR-NOT: store i32 {{.*}}, align 4

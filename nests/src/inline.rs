@@ -4,7 +4,7 @@
 //! with loops of its own that takes a size or a stride, which may be a constant at the call.
 
 use insitu_codegen::ir::{Function, Opcode, Value};
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::loops::{cyclic_blocks, may_hold_transform};
 
@@ -13,28 +13,47 @@ const SHORT_HELPER: usize = 200;
 const LONG_HELPER: usize = 1500;
 const MOST_INSTRUCTIONS: usize = 30_000;
 
+/// The most calls that are inlined.
+const MOST_CALLS: usize = 128;
+
+/// A function that calls nothing and is small enough to be inlined.
+#[derive(Clone, Copy)]
+struct Helper {
+    size: usize,
+    has_loops: bool,
+}
+
+impl Helper {
+    fn new(helper: Function, caller: Function) -> Option<Self> {
+        let size = helper.instructions().take(LONG_HELPER + 1).count();
+        let is_leaf =
+            || helper.instructions().all(|each| !each.is(Opcode::Call) || each.intrinsic().is_some());
+        (size <= LONG_HELPER && may_inline(helper, caller) && is_leaf()).then_some(())?;
+        let has_loops = !cyclic_blocks(helper).is_empty();
+        (if has_loops { may_hold_transform(helper) } else { size <= SHORT_HELPER })
+            .then_some(Helper { size, has_loops })
+    }
+}
+
 /// The positions, among a function's instructions, of the calls that may be part of a nest.
 pub fn helper_calls(function: Function) -> Vec<usize> {
     let in_loops: FxHashSet<_> = cyclic_blocks(function).into_iter().collect();
-    let size = |call: Value| {
-        let helper = call.matching_callee().filter(|&helper| may_inline(helper, function))?;
+    let mut helpers: FxHashMap<Function, Option<Helper>> = FxHashMap::default();
+    let mut size = |call: Value| {
+        let callee = call.matching_callee()?;
+        let Helper { size, has_loops } =
+            (*helpers.entry(callee).or_insert_with(|| Helper::new(callee, function)))?;
         let is_in_loop = call.block().is_some_and(|block| in_loops.contains(&block));
-        let sizes: Vec<Value> =
-            call.call_arguments().into_iter().filter(|each| each.ty().int_width().is_some()).collect();
-        let is_known = |size: &Value| is_in_loop && size.opcode().is_some() || size.is_constant();
-        let most = match cyclic_blocks(helper).is_empty() {
-            true if is_in_loop => SHORT_HELPER,
-            false if !sizes.is_empty() && sizes.iter().all(is_known) && may_hold_transform(helper) => {
-                LONG_HELPER
-            }
-            _ => return None,
-        };
-        let is_leaf = helper.instructions().all(|each| !each.is(Opcode::Call) || each.intrinsic().is_some());
-        Some(helper.instructions().count()).filter(|&size| is_leaf && size <= most)
+        let mut sizes =
+            call.call_arguments().into_iter().filter(|each| each.ty().int_width().is_some()).peekable();
+        let may_be_known = |size: Value| size.is_constant() || is_in_loop && size.opcode().is_some();
+        (if has_loops { sizes.peek().is_some() && sizes.all(may_be_known) } else { is_in_loop })
+            .then_some(size)
     };
     let calls: Vec<(usize, usize)> =
         function.instructions().enumerate().filter_map(|(at, each)| Some((at, size(each)?))).collect();
-    let fits = calls.iter().map(|&(_, size)| size).sum::<usize>() <= MOST_INSTRUCTIONS;
+    let fits =
+        calls.len() <= MOST_CALLS && calls.iter().map(|&(_, size)| size).sum::<usize>() <= MOST_INSTRUCTIONS;
     calls.into_iter().map(|(at, _)| at).filter(|_| fits).collect()
 }
 

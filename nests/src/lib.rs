@@ -25,6 +25,7 @@ mod lanes;
 mod loops;
 mod narrow;
 mod op;
+mod overlaps;
 mod passes;
 mod plan;
 mod processor;
@@ -61,7 +62,7 @@ pub struct Merged {
     pub refusals: Vec<Refusal>,
     /// What went wrong with the candidates that were dropped.
     pub faults: Vec<String>,
-    /// The candidates' tables. Those that no code refers to leave the module when this is dropped.
+    /// The tables of the source and of the candidates. Those that no code refers to leave the module when this is dropped.
     tables: Vec<Table>,
 }
 
@@ -142,6 +143,9 @@ pub fn merge(function: Function, processor: &Processor, growth: usize) -> Merged
     };
     let mut merged = Merged { refusals, inlines_helpers: !calls.is_empty(), ..Merged::default() };
     regions.iter().for_each(|region| Mapping::new(*reference, *reference).weigh_branches(region));
+    let roots = regions.iter().flat_map(|region| &region.bases).map(|base| base.root);
+    let old_tables: FxHashSet<Value> = roots.filter(|root| root.is_constant_table()).collect();
+    merged.tables.extend(old_tables.into_iter().map(Table));
     let count = regions.iter().map(|region| region.plans.len()).max().unwrap_or(0);
     for rank in 0..count.min(MOST_CANDIDATES) {
         let plans = regions.iter().map(|region| (region, region.plans.get(rank).unwrap_or(&region.plans[0])));

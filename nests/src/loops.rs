@@ -3,6 +3,12 @@
 use insitu_codegen::ir::{BasicBlock, Function, NoUnroll, Opcode, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+/// How many instructions are searched for the loads behind one store.
+const MOST_SEARCHED: usize = 64;
+
+/// No loop of a transform of 4,096 elements runs more often.
+const MOST_TRIPS: usize = 1 << 15;
+
 /// Where a block lies, seen from the block at which a trace starts.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Level {
@@ -36,7 +42,10 @@ impl Loops {
             let header = found.blocks[0];
             let is_kept = found.no_unroll() == Some(NoUnroll::Pragma);
             let trips = found.trips.map(|trips| trips as usize);
-            let work = header.instructions().len().saturating_mul(trips.unwrap_or(1));
+            let work = match trips.unwrap_or(1) {
+                runs @ ..=MOST_TRIPS => runs * header.instructions().len(),
+                _ => usize::MAX,
+            };
             all.loops.push(Loop {
                 header,
                 parent: all.innermost.get(&header).copied(),
@@ -135,12 +144,28 @@ pub fn cyclic_blocks(function: Function) -> Vec<BasicBlock> {
         .map_or(Vec::new(), |span| order[span].to_vec())
 }
 
-/// Whether a function is worth tracing: it loads and stores in a loop. Most functions fail this test.
+/// Whether a function is worth tracing: a loop of it stores what it computes from two elements or more. Most
+/// functions fail this test.
 pub fn may_hold_transform(function: Function) -> bool {
-    let blocks = cyclic_blocks(function);
-    let has = |opcode, masked: &str| {
-        let mut instructions = blocks.iter().flat_map(|block| block.instructions());
-        instructions.any(|each| each.is(opcode) || each.intrinsic().is_some_and(|name| name == masked))
+    let is = |each: Value, opcode, masked: [&str; 2]| {
+        each.is(opcode) || each.intrinsic().is_some_and(|name| masked.contains(&name.as_str()))
     };
-    has(Opcode::Store, "llvm.masked.store") && has(Opcode::Load, "llvm.masked.load")
+    let mixes = |store: Value| {
+        let (mut seen, mut pending, mut elements) = (FxHashSet::default(), vec![store.operand(0)], 0);
+        while let Some(value) = pending.pop().filter(|_| elements < 2 && seen.len() < MOST_SEARCHED) {
+            if value.opcode().is_none() || !seen.insert(value) {
+                continue;
+            }
+            if is(value, Opcode::Load, ["llvm.masked.load", "llvm.masked.gather"]) {
+                elements += value.ty().lanes().unwrap_or(1);
+            } else {
+                pending.extend(value.operands());
+            }
+        }
+        elements >= 2 || seen.len() == MOST_SEARCHED
+    };
+    let instructions = cyclic_blocks(function).into_iter().flat_map(BasicBlock::instructions);
+    instructions
+        .filter(|&each| is(each, Opcode::Store, ["llvm.masked.store", "llvm.masked.scatter"]))
+        .any(mixes)
 }

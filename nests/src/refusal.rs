@@ -40,8 +40,8 @@ pub enum Reason {
     #[error("{0} is not supported in a nest")]
     Unsupported(String),
     /// The trace is too long.
-    #[error("the nest executes more than {0} operations: move the transform to a function of its own")]
-    TooLong(usize),
+    #[error("the nest runs too long to be traced: move the transform to a function of its own")]
+    TooLong,
     /// Moving a float between registers, lanes and memory could change it.
     #[error("this processor rounds floats differently in registers, vectors and memory")]
     Rounding,
@@ -70,7 +70,7 @@ impl Reason {
             Reason::Volatile => "NestVolatile",
             Reason::NoUnroll => "NestNoUnroll",
             Reason::Unsupported(_) => "NestUnsupported",
-            Reason::TooLong(_) => "NestTooLong",
+            Reason::TooLong => "NestTooLong",
             Reason::Rounding => "NestRounding",
             Reason::MixedWidths => "NestWidths",
             Reason::NoLayers => "NestNoLayers",

@@ -3,12 +3,11 @@
 //! A region begins in front of a loop and ends after the same or a later loop at that depth. The largest is tried
 //! first. If it fails, its last loops are left out, and then the search goes on further along and further inside.
 
-use std::ops::Range;
-
 use insitu_codegen::ir::{BasicBlock, Effect, Function, Opcode, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::loops::{Level, Loops, reverse_postorder};
+use crate::overlaps::guards;
 use crate::plan::{Plan, plans};
 use crate::processor::Processor;
 use crate::refusal::{Reason, Refusal};
@@ -21,9 +20,6 @@ const MOST_WORK_IN_FUNCTION: usize = 3 * MOST_WORK;
 
 /// How many ends of one trace are planned.
 const MOST_ENDS: usize = 3;
-
-/// The most overlap tests in front of a region.
-const MOST_GUARDS: usize = 12;
 
 /// The fewest stores that must mix two elements, one of them an earlier result that goes into other stores too, for
 /// a region to be a transform. Loops that work element by element have none.
@@ -95,11 +91,14 @@ pub fn find(
             }
         }
     }
+    let nest_of = |refusal: &Refusal| refusal.at.block().and_then(|block| loops.nest(block));
     let mut open = loops.likely_transforms(function);
+    // What was planned is a transform, whatever it looks like.
+    let too_large = finder.refusals.iter().filter(|refusal| matches!(refusal.reason, Reason::Growth(_)));
+    open.extend(too_large.take(1).filter_map(nest_of));
     for (block, _) in regions.iter().flat_map(|region| &region.blocks) {
         loops.nest(*block).map(|nest| open.remove(&nest));
     }
-    let nest_of = |refusal: &Refusal| refusal.at.block().and_then(|block| loops.nest(block));
     finder.refusals.retain(|refusal| nest_of(refusal).is_some_and(|nest| open.remove(&nest)));
     (regions, finder.refusals)
 }
@@ -146,8 +145,12 @@ impl Finder<'_> {
         let first = start.block()?;
         self.refusals.extend(trace.obstacle.clone());
         let is_inner = |&(block, _): &(BasicBlock, _)| self.loops.level(block, first) == Level::Inner;
-        let inner_blocks =
-            |stop: &Stop| trace.blocks[..stop.blocks].iter().filter(|block| is_inner(block)).count();
+        let count = |so_far: &mut usize, block| {
+            *so_far += usize::from(is_inner(block));
+            Some(*so_far)
+        };
+        let counts: Vec<usize> = trace.blocks.iter().scan(0, count).collect();
+        let inner_blocks = |stop: &Stop| counts[stop.blocks - 1];
         let mut ends: Vec<&Stop> = Vec::new();
         // The last possible end, and then the first one after each loop.
         for after_loop in trace.stops.chunk_by(|a, b| inner_blocks(a) == inner_blocks(b)).rev() {
@@ -179,6 +182,9 @@ impl Finder<'_> {
 
     fn plan(&self, start: Value, trace: &Trace, stop: Stop, bytes: usize) -> Result<Region, Reason> {
         let events = &trace.events[..stop.events];
+        if !reads_own_results(events) {
+            return Err(Reason::NoGain);
+        }
         let flow = Flow::new(trace, events, &dead_bases(trace, events, stop.at), self.processor.word)?;
         let mixes = |&&id: &&u32| {
             let data = || {
@@ -265,6 +271,20 @@ pub fn exported(
     Some(found)
 }
 
+/// Whether there are two layers at all, which is much cheaper to tell than what they are.
+fn reads_own_results(events: &[Event]) -> bool {
+    let mut written = FxHashSet::default();
+    events.iter().any(|event| match *event {
+        Event::Store(place, _) => {
+            written.insert(place.address);
+            false
+        }
+        Event::Load(place, _) => written.contains(&place.address),
+        Event::Copy { .. } => !written.is_empty(),
+        Event::Fill(..) | Event::Discard(_) => false,
+    })
+}
+
 /// The local variables that nothing reads after these events.
 fn dead_bases(trace: &Trace, events: &[Event], next: Value) -> Vec<u32> {
     let root = |base: u32| trace.bases[base as usize].root;
@@ -282,52 +302,4 @@ fn dead_bases(trace: &Trace, events: &[Event], next: Value) -> Vec<u32> {
         root(base).is(Opcode::Alloca) && (next.is(Opcode::Return) || ended.contains(&root(base)))
     };
     (0..trace.bases.len() as u32).filter(is_dead).collect()
-}
-
-/// The values of `to - from` for which two extents share a byte.
-fn overlapping_distances(from: &Extent, to: &Extent) -> Range<i64> {
-    from.offsets.start - to.offsets.end + 1..from.offsets.end - to.offsets.start
-}
-
-/// The pairs of bases whose extents must be apart, where that is not known.
-fn guards(
-    start: Value,
-    bases: &[Base],
-    extents: &[Extent],
-    assumed: &[Overlap],
-) -> Result<Vec<Overlap>, Reason> {
-    let function = start.block().map(BasicBlock::function);
-    let arguments = function.map(Function::arguments).unwrap_or_default();
-    let is_object = |root: Value| root.is(Opcode::Alloca) || root.is_global_variable();
-    let is_exclusive = |root: Value| {
-        let index = arguments.iter().position(|&argument| argument == root);
-        root.is(Opcode::Alloca)
-            || function.zip(index).is_some_and(|(function, index)| function.parameter_has(index, "noalias"))
-    };
-    let excludes = |one: Value, other: Value| {
-        one.is_read_only_global() || is_exclusive(one) && (is_object(other) || other.is_argument())
-    };
-    let mut guards = Vec::new();
-    for overlap in assumed {
-        let covered = overlapping_distances(&extents[overlap.from as usize], &extents[overlap.to as usize]);
-        let is_used =
-            [overlap.from, overlap.to].iter().all(|&base| !extents[base as usize].offsets.is_empty());
-        if !is_used || overlap.distances.start < covered.start || overlap.distances.end > covered.end {
-            return Err(Reason::UnknownAddress);
-        }
-    }
-    let used = || (0..).zip(bases.iter().zip(extents)).filter(|(_, (_, extent))| !extent.offsets.is_empty());
-    for (to, (second, above)) in used() {
-        for (from, (first, below)) in used().take_while(|&(from, _)| from < to) {
-            let (one, other) = (first.root, second.root);
-            let is_assumed =
-                assumed.iter().any(|each| [(from, to), (to, from)].contains(&(each.from, each.to)));
-            let never_meet = !below.is_written && !above.is_written
-                || one != other && (excludes(one, other) || excludes(other, one));
-            if !(one != other && is_object(one) && is_object(other)) && (is_assumed || !never_meet) {
-                guards.push(Overlap { from, to, distances: overlapping_distances(below, above) });
-            }
-        }
-    }
-    if guards.len() > MOST_GUARDS { Err(Reason::UnknownAddress) } else { Ok(guards) }
 }

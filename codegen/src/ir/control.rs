@@ -1,13 +1,16 @@
 //! Changing a function's control flow: splitting blocks, joining a new path to an old one, weighting branches.
+//! Beside them stand the questions that an interpreter of such paths asks of constants and terminators.
 
-use super::sys::LLVMTypeKind;
+use super::sys::comdat::LLVMGetComdat;
 use super::sys::core::*;
 use super::sys::prelude::{LLVMBasicBlockRef, LLVMValueRef};
+use super::sys::{LLVMLinkage, LLVMTypeKind};
 use super::{BasicBlock, Function, Opcode, Type, Value};
 
 unsafe extern "C" {
     fn insitu_split_block(at: LLVMValueRef) -> LLVMBasicBlockRef;
     fn insitu_add_definition(old: LLVMValueRef, block: LLVMBasicBlockRef, new: LLVMValueRef);
+    fn insitu_is_unused(constant: LLVMValueRef) -> bool;
     fn insitu_remove_unreachable(function: LLVMValueRef);
     fn insitu_set_branch_weights(branch: LLVMValueRef, weights: *const u32, count: usize);
     fn insitu_forget_variables(at: LLVMValueRef, blocks: *const LLVMBasicBlockRef, count: usize);
@@ -71,6 +74,22 @@ impl Value {
         );
         // SAFETY: the kind is checked.
         unsafe { LLVMSetAlignment(self.0, alignment) }
+    }
+
+    /// Deletes a global variable if nothing refers to it and no other module can, which ends this handle.
+    pub fn erase_if_dead(self) {
+        use LLVMLinkage::{LLVMInternalLinkage, LLVMPrivateLinkage};
+        // SAFETY: the kind is checked, and so is that nothing refers to what is deleted.
+        unsafe {
+            let is_local = || matches!(LLVMGetLinkage(self.0), LLVMInternalLinkage | LLVMPrivateLinkage);
+            if self.is_global_variable()
+                && is_local()
+                && LLVMGetComdat(self.0).is_null()
+                && insitu_is_unused(self.0)
+            {
+                LLVMDeleteGlobal(self.0);
+            }
+        }
     }
 
     /// The opcode of a constant expression.

@@ -48,11 +48,11 @@ impl Mapping {
 
 /// A table of constants, which leaves its module when dropped unless code refers to it then.
 #[derive(Debug)]
-pub struct Table(Value);
+pub struct Table(pub Value);
 
 impl Drop for Table {
     fn drop(&mut self) {
-        self.0.erase_symbol();
+        self.0.erase_if_dead();
     }
 }
 

@@ -2,8 +2,8 @@
 //! symbolic. This is online partial evaluation (Jones, Gomard and Sestoft, *Partial Evaluation and Automatic
 //! Program Generation*), and what remains is a straight line of loads, stores and pure operations on scalars.
 //!
-//! `decode` turns each instruction into a step once, `machine` holds the state that steps act on, `compute` and
-//! `memory` carry them out, and `run` follows the branches. `record` is the result.
+//! `decode` turns each instruction into a step once, `machine` holds the state that steps act on, `step` carries
+//! them out with `compute` and `memory`, and `run` follows the branches. `record` is the result.
 
 mod compute;
 mod decode;
@@ -11,6 +11,7 @@ mod machine;
 mod memory;
 mod record;
 mod run;
+mod step;
 
 pub use record::{Address, Base, Event, Export, Overlap, Place, Stop, Trace};
 pub use run::{Limits, trace};

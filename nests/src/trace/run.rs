@@ -6,12 +6,11 @@ use indexmap::IndexMap;
 use insitu_codegen::ir::{BasicBlock, Opcode, Value};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::decode::{Action, Step, decode, decode_offset, shape};
+use super::decode::{Step, decode, decode_offset, shape};
 use super::machine::{Lane, Machine, Slot};
-use super::record::{Address, Base, Event, Export, Stop, Trace};
+use super::record::{Address, Base, Export, Stop, Trace};
 use crate::graph::Kind;
 use crate::loops::{Level, Loops};
-use crate::op::{ADD, Op};
 use crate::processor::Processor;
 use crate::refusal::{Reason, Refusal};
 
@@ -79,7 +78,7 @@ impl Tracer<'_> {
             }
             let refuse = |reason| Refusal { reason, at: terminator };
             if is_new && level == Level::Inner && loops.least_work(block) > self.limit {
-                return Err(refuse(Reason::TooLong(self.limit)));
+                return Err(refuse(Reason::TooLong));
             }
             if is_new && level == Level::Inner && loops.is_kept(block) {
                 return Err(refuse(Reason::NoUnroll));
@@ -89,7 +88,7 @@ impl Tracer<'_> {
             }
             self.run_block(index, level == Level::Same)?;
             if self.machine.work > self.limit {
-                return Err(refuse(Reason::TooLong(self.limit)));
+                return Err(refuse(Reason::TooLong));
             }
             let Some(choice) = self.choose(terminator).map_err(refuse)? else { return Ok(()) };
             let code = &mut self.blocks[index];
@@ -156,29 +155,11 @@ impl Tracer<'_> {
                 self.blocks[index].steps.push(Rc::new(step));
             }
             let step = Rc::clone(&self.blocks[index].steps[position]);
-            self.run(&step).map_err(refuse)?;
-            self.executed += self.weight(&step);
+            self.machine.run(&step).map_err(refuse)?;
+            self.executed += self.machine.weight(&step);
             may_stop = offers_stops && step.result.lanes == 0;
         }
         Ok(())
-    }
-
-    /// Roughly how many machine instructions a step takes.
-    fn weight(&self, Step { action, operands, result }: &Step) -> u64 {
-        let Processor { word, vector, .. } = *self.machine.processor;
-        let pieces = |slot: &Slot| match slot.lanes {
-            0 | 1 => slot.width.div_ceil(word),
-            lanes => (lanes * slot.width).div_ceil(vector.max(128)),
-        };
-        match action {
-            Action::Nothing | Action::EndLifetime | Action::Reinterpret | Action::Offset { .. } => 0,
-            Action::Apply(Op::Extract(_) | Op::SExt | Op::ZExt | Op::Freeze) if result.lanes == 1 => 0,
-            Action::Copy { .. } | Action::Fill { .. } => {
-                let bytes = self.machine.known(self.machine.get(operands[2], 0)).unwrap_or(0);
-                16 * bytes as u64 / u64::from(word.max(vector))
-            }
-            _ => pieces(if result.lanes == 0 { &operands[0] } else { result }).into(),
-        }
     }
 
     /// The index of the successor that a terminator takes, or `None` if it leaves the function.
@@ -233,7 +214,8 @@ impl Tracer<'_> {
             return Ok(slot);
         }
         let is_followed = depth < MOST_OUTER_DEPTH && is_transparent(value, self.machine.module);
-        let followed = is_followed && self.decode(value, depth + 1).and_then(|step| self.run(&step)).is_ok();
+        let followed =
+            is_followed && self.decode(value, depth + 1).and_then(|step| self.machine.run(&step)).is_ok();
         let slot = self.result_slot(value)?;
         for lane in (0..slot.lanes).filter(|_| !followed) {
             let content = self.outer_lane(value, slot, lane)?;
@@ -263,38 +245,6 @@ impl Tracer<'_> {
         let trace = &mut self.machine.trace;
         trace.outers.push((value, lane));
         Ok(Lane::Node(trace.graph.push(Kind::Outer(trace.outers.len() as u32 - 1), slot.width, &[], None)))
-    }
-
-    fn run(&mut self, Step { action, operands, result }: &Step) -> Result<(), Reason> {
-        let machine = &mut self.machine;
-        machine.work += result.lanes.saturating_sub(1) as usize;
-        match *action {
-            Action::Nothing => Ok(()),
-            Action::Load { alignment } => machine.load(operands, *result, alignment),
-            Action::Store { alignment } => machine.store(operands, alignment),
-            Action::Copy { to_alignment, from_alignment } => {
-                machine.copy(operands, to_alignment, from_alignment)
-            }
-            Action::Fill { alignment } => machine.fill(operands, alignment),
-            Action::EndLifetime => {
-                if let Lane::Address(address) = machine.get(operands[0], 0) {
-                    machine.trace.events.push(Event::Discard(address.base));
-                }
-                Ok(())
-            }
-            Action::Checked { opcode, is_signed } => {
-                let operands = [0, 1].map(|index| (machine.get(operands[index], 0), result.width));
-                let [value, overflows] = machine.checked(opcode, is_signed, operands)?;
-                machine.set(*result, 0, value);
-                machine.set(*result, 1, overflows);
-                Ok(())
-            }
-            _ => (0..result.lanes).try_for_each(|lane| {
-                let value = compute_lane(machine, action, operands, result.width, lane)?;
-                machine.set(*result, lane, value);
-                Ok(())
-            }),
-        }
     }
 
     fn finish(self, obstacle: Option<Refusal>) -> Trace {
@@ -352,56 +302,5 @@ fn is_transparent(value: Value, module: insitu_codegen::ir::Module) -> bool {
             value.operand(1).is_constant() || value.operands().all(is_address)
         }
         _ => false,
-    }
-}
-
-fn compute_lane(
-    machine: &mut Machine,
-    action: &Action,
-    slots: &[Slot],
-    width: u32,
-    lane: u32,
-) -> Result<Lane, Reason> {
-    let operand = |machine: &Machine, index: usize| {
-        slots.get(index).map_or((Lane::Poison, 0), |&slot| (machine.get(slot, lane), slot.width))
-    };
-    let chosen = |machine: &Machine, index: usize| {
-        let position = machine.known(machine.get(slots[index], 0));
-        let position = position.filter(|&position| position < slots[0].lanes.into());
-        position.map(|position| position as u32).ok_or(Reason::UnknownAddress)
-    };
-    match *action {
-        Action::DisjointOr => machine.disjoint_or(width, &[operand(machine, 0), operand(machine, 1)]),
-        Action::Apply(op) => {
-            let operands @ [(left, _), (right, _), _] = [0, 1, 2].map(|index| operand(machine, index));
-            let shortcut = match op {
-                ADD => machine.step_index(left, right, width),
-                Op::Compare(predicate) => machine.compare_indices(predicate, left, right),
-                _ => None,
-            };
-            shortcut.map_or_else(|| machine.apply(op, width, &operands[..slots.len()]), Ok)
-        }
-        Action::Reinterpret => machine.reinterpret(slots[0], width, lane),
-        Action::Offset { constant, ref factors } => {
-            let Lane::Address(mut address) = operand(machine, 0).0 else { return Ok(Lane::Poison) };
-            for (index, &factor) in factors.iter().enumerate() {
-                match operand(machine, index + 1) {
-                    (Lane::Poison, _) => return Ok(Lane::Poison),
-                    index => address = machine.offset(address, index, factor)?,
-                }
-            }
-            let offset = crate::op::signed(address.plus(constant).offset as u128, width) as i64;
-            Ok(Lane::Address(Address { offset, ..address }))
-        }
-        Action::Shuffle(ref sources) => Ok(sources[lane as usize].map_or(Lane::Poison, |source| {
-            machine.get(slots[(source / slots[0].lanes) as usize], source % slots[0].lanes)
-        })),
-        Action::ExtractLane => Ok(machine.get(slots[0], chosen(machine, 1)?)),
-        Action::InsertLane => Ok(operand(machine, usize::from(chosen(machine, 2)? == lane)).0),
-        Action::Member(index) => Ok(machine.get(slots[0], index)),
-        Action::Reduce(op) => (1..slots[0].lanes).try_fold(machine.get(slots[0], 0), |sum, lane| {
-            machine.apply(op, width, &[(sum, width), (machine.get(slots[0], lane), width)])
-        }),
-        _ => unreachable!("{action:?} does not work lane by lane"),
     }
 }

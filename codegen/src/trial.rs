@@ -34,6 +34,8 @@ pub struct Trial {
     pub traits: Traits,
     /// What its timing may tell about its inputs.
     pub leakage: Leakage,
+    /// How often it calls each function that it names.
+    pub calls: BTreeMap<String, f64>,
     /// If asked for: for each register class, a number of values that are live at once in every order.
     pub lower_bounds: BTreeMap<String, u32>,
 }
@@ -72,6 +74,7 @@ pub fn compile(
             registers: probe.registers,
             traits: probe.traits,
             leakage: probe.leakage,
+            calls: probe.calls,
             lower_bounds: probe.lower_bounds,
         }),
     }

@@ -22,6 +22,18 @@ pub enum Transformation {
     Widen,
     /// Sums that LLVM has sunk stand behind their operands again.
     Hoist,
+    /// Small linear helpers are inlined.
+    Inline,
+    /// Other terms of a sum are inverted in place of a `not`.
+    Complement,
+    /// Words of 64 bits are held as their even and their odd bits.
+    Interleave,
+    /// Words are held in vector registers, for their three-input and rotating operations.
+    Lane,
+    /// Sums of rotated 64-bit words are computed half by half.
+    Split,
+    /// Rotations wait for an instruction that does them for free.
+    Defer,
     /// Some blocks run the program that this strategy found.
     Resynthesise(&'static str),
     /// The instructions are in an order that needs few registers.
@@ -45,6 +57,12 @@ impl fmt::Display for Transformation {
             Transformation::Scalarise => "scalar",
             Transformation::Widen => "widened",
             Transformation::Hoist => "hoisted",
+            Transformation::Inline => "inlined",
+            Transformation::Complement => "complemented",
+            Transformation::Interleave => "interleaved",
+            Transformation::Lane => "lane",
+            Transformation::Split => "halves",
+            Transformation::Defer => "deferred",
             Transformation::Resynthesise(strategy) => strategy,
             Transformation::Reorder => "order-ir",
             Transformation::UseCells => "cells",

@@ -29,6 +29,7 @@ pub struct Probe {
     pub loads: Vec<u32>,
     pub traits: Traits,
     pub leakage: Leakage,
+    pub calls: BTreeMap<String, f64>,
     pub finished: bool,
     pub rejected: bool,
     pub fault: Option<String>,
@@ -92,6 +93,7 @@ impl Probe {
                 let edits = Steps::ORDER | Steps::REMAT | Steps::EVICT | Steps::COLOUR | Steps::CLUSTER;
                 self.rejected |= plan.steps.intersects(edits) && !session.is_valid();
                 let mut code = session.snapshot();
+                self.observe_calls(session, &code);
                 self.observe_promises(session, &code, triple);
                 for (at, statement) in
                     (0..).zip(&mut code.instructions).filter(|(_, it)| it.is(Kind::ASSEMBLY))
@@ -159,6 +161,14 @@ impl Probe {
             *count += u32::from(!self.counted);
             *weighted += block.frequency;
             figures.in_loops += u32::from(block.loop_depth > 0);
+        }
+    }
+
+    fn observe_calls(&mut self, session: &mut Session, code: &Code) {
+        for (at, _) in (0..).zip(&code.instructions).filter(|(_, each)| each.is(Kind::CALL)) {
+            if let Some(callee) = session.symbol(at) {
+                *self.calls.entry(callee.name).or_default() += code.block_of(at).frequency;
+            }
         }
     }
 

@@ -16,6 +16,7 @@ mod lanes;
 mod processor;
 mod proposals;
 mod splice;
+pub(crate) mod words;
 
 pub use constraints::Constraints;
 pub(crate) use hoist::{has_sunk_sums, hoist};

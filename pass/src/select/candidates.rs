@@ -137,7 +137,8 @@ impl<'a> CandidateSet<'a> {
         // Orders are remembered, so only a step that changes the graph causes another search.
         let graph = |steps: Steps| steps & (Steps::ORDER | Steps::NO_LICM | Steps::NO_CONSTHOIST);
         let searches = steps.contains(Steps::ORDER) && !earlier().any(|known| graph(known) == graph(steps));
-        let candidate = base.with_plan(Plan { steps, effort: self.setting.options.effort });
+        let candidate =
+            base.with_plan(Plan { steps, effort: self.setting.options.effort.max(base.plan().effort) });
         self.tried.push(candidate.clone());
         let Some(trial) = compile(self.function(), &candidate, self.setting) else { return };
         self.work +=

@@ -6,6 +6,7 @@
 mod candidates;
 mod directives;
 mod fault;
+mod helpers;
 pub mod linking;
 mod nests;
 mod objective;
@@ -111,7 +112,10 @@ fn optimize(function: Function, setting: Setting, directives: &Directives) -> Op
     let is_asked_for = directives.no_spill
         || directives.mode == Some(Mode::Auto)
         || mode == Mode::Force && !survey.blocks.is_empty();
-    let may_gain = survey.is_promising() || pressure.is_crowded || pressure.shares_wide_factor;
+    let may_gain = survey.is_promising()
+        || pressure.is_crowded
+        || pressure.shares_wide_factor
+        || rewrite::words::may_gain(function, &setting.target.triple(), setting.options.growth);
     if !may_gain && !is_asked_for {
         return reporter.keep_original(Verdict::NoBlock);
     }
@@ -148,6 +152,9 @@ fn optimize(function: Function, setting: Setting, directives: &Directives) -> Op
     if resynthesises {
         let forced = Constraints { force: true, most_bytes: None, ..constraints };
         stackless::run(&mut set, || rewrite::rewrite(function, &survey, &forced).candidates);
+    }
+    if resynthesises && !constraints.force {
+        helpers::try_inlining(&mut set, &constraints, pressure);
     }
     reporter.conclude(set)
 }

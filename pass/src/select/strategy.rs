@@ -3,17 +3,17 @@
 //! Each rewrite is first compiled one way. The best then has single steps of its plan changed, the likeliest to
 //! help first, for as long as the budget lasts.
 
-use insitu_codegen::machine::{Family, Steps};
+use insitu_codegen::machine::{Family, Plan, Steps};
 use insitu_codegen::measure::CoreKind;
 
 use super::candidates::CandidateSet;
 use super::objective::Objective;
-use super::{order, pins};
+use super::{fault, order, pins};
 use crate::candidate::{Candidate, Transformation};
 use crate::find::Pressure;
 use crate::host::Reach;
 use crate::options::Stages;
-use crate::rewrite::{has_sunk_sums, hoist};
+use crate::rewrite::{has_sunk_sums, hoist, words};
 
 /// What the leading candidate still lacks, and what the function and the core are like.
 #[derive(Clone, Copy)]
@@ -53,6 +53,9 @@ const fn add(adds: Steps, when: fn(Needs) -> bool) -> Change {
 const fn remove(drops: Steps, when: fn(Needs) -> bool) -> Change {
     Change { when, adds: NONE, drops }
 }
+
+/// The most instructions of a function whose word forms get the longest search for an order.
+const SHORT_ROUNDS: u32 = 256;
 
 const NONE: Steps = Steps::empty();
 const OWN_ORDER: Steps = Steps::ORDER.union(Steps::FILL).union(Steps::LOOSE).union(Steps::NO_MISCHED);
@@ -100,9 +103,27 @@ pub fn run(set: &mut CandidateSet, mut rewrites: Vec<Candidate>, force: bool, pr
         hoist(*clone);
         rewrites.insert(0, original.then([Transformation::Hoist], clone));
     }
+    if set.objective != Objective::Forced && set.setting.options.stages == Stages::All {
+        let base = rewrites.first().filter(|it| it.has(Transformation::Hoist)).unwrap_or(&original);
+        rewrites.splice(..0, word_forms(set, &base.clone()));
+    }
     rewrites.retain(|candidate| set.prepare(candidate));
     bases.extend(rewrites);
     search(set, &bases, pressure);
+}
+
+/// The forms of `base` that suit the target's words.
+pub fn word_forms(set: &mut CandidateSet, base: &Candidate) -> Vec<Candidate> {
+    let forms = words::propose(base, &set.setting.target.triple(), set.allows_fp_registers);
+    let forms = forms.inspect_err(|complaint| fault::warn(set.stock.candidate.body(), complaint));
+    // In a short round, one spill more or less weighs as much as the form, and the longest search is cheap.
+    let (stock, effort) = (&set.stock.trial.measurement, set.setting.options.effort);
+    let is_short = stock.in_loops > 0 && stock.instructions <= SHORT_ROUNDS && effort > 1;
+    let plan = Plan { steps: NONE, effort: if is_short { 3 } else { effort } };
+    let forms: Vec<_> = forms.iter().flatten().map(|form| form.with_plan(plan)).collect();
+    // Each brings the budget for its own trial and order, so that it displaces no other rewrite.
+    set.extend_budget(1.8 * f64::from(stock.instructions) * forms.len() as f64);
+    forms
 }
 
 /// Compiles each of these bodies, and the best with further plans or orders.

@@ -182,6 +182,14 @@ impl Value {
         self.callee().is_some() && unsafe { insitu_inline(self.0) }
     }
 
+    /// Whether this is a call that is itself marked `noinline`.
+    pub fn forbids_inlining(self) -> bool {
+        // SAFETY: the opcode is checked.
+        self.is(Opcode::Call)
+            && !unsafe { LLVMGetCallSiteEnumAttribute(self.0, ON_FUNCTION, attribute_kind("noinline")) }
+                .is_null()
+    }
+
     /// The function that a call names, if the call is made with that function's type.
     pub fn matching_callee(self) -> Option<Function> {
         let callee = self

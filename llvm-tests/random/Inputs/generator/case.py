@@ -11,6 +11,8 @@ PARAMETERS = ", ".join(f"{each.type} {each.attributes} %{each.name}" for each in
 ATTRIBUTES = ("",) * 12 + ("optsize", "optsize minsize", '"frame-pointer"="all"', "uwtable")
 LEVELS = ("", "optsize", "optsize minsize")
 """The attributes that -O2, -Os and -Oz give a function."""
+ROUNDS = 0.12
+"""The share of the cases that are rounds of a cipher."""
 PROTECTORS = ("sspreq", "sspreq", "sspstrong")
 PLAN_STEPS = (
     *("order", "fill", "loose", "cluster", "remat", "eager", "evict", "park", "park-fp", "colour"),
@@ -66,7 +68,11 @@ def _attributes(generator: random.Random, recipe: Recipe, is_handler: bool) -> s
 def generate(seed: int, recipe: Recipe) -> Case:
     """The case of a seed."""
     generator, rare = random.Random(seed), random.Random(f"shapes {seed}").random
-    style = Style(leaky=rare() < (0.75 if recipe.traced else 0.05), firmware=rare() < 0.2)
+    leaky, rounds = (
+        rare() < (0.75 if recipe.traced else 0.05),
+        random.Random(f"rounds {seed}").random() < ROUNDS,
+    )
+    style = Style(leaky=leaky, firmware=rare() < 0.2, rounds=rounds and not leaky)
     handler = recipe.handler if rare() < 0.08 else None
     name = f"handler_{seed}" if handler else f"case_{seed}"
     scope = 10 + 2 * seed if generator.random() < 0.25 else 0

@@ -7,7 +7,7 @@ or branch around more stages. Every execution is defined, so any difference betw
 
 from dataclasses import dataclass, replace
 
-from . import effects, firmware, leaks, memory, tables
+from . import effects, firmware, leaks, memory, tables, words
 from .builder import Builder, Type, Value, integers, real
 from .layers import LAYERS
 from .rings import Bits, Modular, Narrowing, Reals, Residues, Ring
@@ -54,6 +54,8 @@ class Style:
     """Its stages are those of `leaks`, and nothing else in it divides secrets or branches on them."""
     firmware: bool
     """It holds the results of `firmware`'s operations, and has such operations inside its blocks."""
+    rounds: bool
+    """Its stages are those of `words`, and they stand in a loop of many rounds."""
 
 
 class Body:
@@ -62,7 +64,7 @@ class Body:
     def __init__(self, builder: Builder, abilities: Abilities, style: Style) -> None:
         self.builder, self.random, self.abilities, self.style = builder, builder.random, abilities, style
         self.detours = [self._loop, self._branch, *[self._invoke] * abilities.exceptions]
-        self.exact = builder.chance(0.93) or style.leaky
+        self.exact = builder.chance(0.93) or style.leaky or style.rounds
         self.quirks = self.random.choice((0, 0, 0.03, 0.2))
         self.noise = self.random.choice((0, 0, 0.01, 0.06)) if self.exact and not style.leaky else 0
 
@@ -168,7 +170,8 @@ class Body:
         phis = self._phis(start)
         results = self._stages(phis[1:], depth + 1)
         count = builder.binary("add nuw nsw", phis[0][0], integers(effects.I32, [1]))
-        again = builder.assign(f"icmp ult {count}, {self.random.choice(('%n', '%n', '3'))}")
+        trips = "20" if self.style.rounds and depth == 0 else self.random.choice(("%n", "%n", "3"))
+        again = builder.assign(f"icmp ult {count}, {trips}")
         builder.statement(f"br i1 {again}, label %{head}, label %{after}")
         builder.lines[place:place] = self._join(phis, {before: start, builder.block: [[count], *results]})
         builder.label(after)
@@ -268,6 +271,9 @@ class Body:
                 return groups
         if self.style.leaky:
             return [leaks.stage(self.builder, group) for group in groups]
+        if self.style.rounds:
+            groups = [self._other(group) if self.builder.chance(0.1) else group for group in groups]
+            return [words.stage(self.builder, group) for group in groups]
         groups = list(groups)
         for index in range(len(groups)):
             for stage, probability in (
@@ -289,12 +295,15 @@ class Body:
         )
         if self.style.leaky:
             kinds = [self.random.choice(leaks.TYPES)]
+        elif self.style.rounds:
+            kinds = [self.random.choice(words.TYPES)]
         else:
             kinds = [_type(builder, builder.chance(0.3) or not self.exact)]
             if self.exact and builder.chance(0.15):
                 kinds.append(_type(builder, builder.chance(0.5)))
         sizes = [self.random.randint(2, max(3, largest * 64 // max(64, kind.bits))) for kind in kinds]
-        for group in self._stages([self._load(*shape) for shape in zip(kinds, sizes, strict=True)], 0):
+        stages = self._loop if self.style.rounds and builder.chance(0.7) else self._stages
+        for group in stages([self._load(*shape) for shape in zip(kinds, sizes, strict=True)], 0):
             self._store(group[: self.random.randint(1, len(group))] if builder.chance(0.2) else group)
         if held:
             self._store([*held, self._firmware_word()], first=100)

@@ -118,6 +118,11 @@ class Build:
     seconds: float = 0
     spills: int = 0
 
+    def code_bytes(self) -> int:
+        """The size of the program's code."""
+        sections = run([llvm("llvm-size"), "-A", self.program]).stdout.decode()
+        return int(re.findall(r"^\.text +(\d+)", sections, re.MULTILINE)[0])
+
     def step(self, command: list[str | Path]) -> None:
         """Runs a compiler, adding up its processor time and the register allocator's remarks."""
         start = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
@@ -193,7 +198,8 @@ def compare(name: str, variant: Variant) -> bool:
     equal = bool(expected) and variant.output(ours.program) == expected
     print(
         f"| {name} | {len(expected):,} bytes, {'equal' if equal else 'DIFFERENT'} "
-        f"| {stock.spills} -> {ours.spills} | {ours.seconds / stock.seconds:.2f} |",
+        f"| {stock.spills} -> {ours.spills} | {ours.code_bytes() / stock.code_bytes():.3f} "
+        f"| {ours.seconds / stock.seconds:.2f} |",
         flush=True,
     )
     return equal
@@ -214,7 +220,7 @@ def main() -> None:
     if unknown := set(names) - set(known):
         parser.error(f"no such library: {', '.join(sorted(unknown))}")
     os.environ.pop("RUSTFLAGS", None)
-    print("| library | output | spills + reloads | build time, times stock's |\n|---|---|---|---|")
+    print("| library | output | spills + reloads | code, share | build time, share |\n|---|---|---|---|---|")
     try:
         results = [compare(name, variant) for name in names]
     except ToolError as error:

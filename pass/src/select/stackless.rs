@@ -31,7 +31,9 @@ fn spills(set: &CandidateSet) -> bool {
 pub fn run(set: &mut CandidateSet, in_situ: impl FnOnce() -> Vec<Candidate>) {
     let leader = set.leader().unwrap_or(&set.stock).candidate.clone();
     let is_required = matches!(set.objective, Objective::NoSpill | Objective::Forced);
-    if !spills(set) || !(is_required || set.has_budget()) {
+    // Without the machine passes, nothing else places spills by next use.
+    let is_due = is_required || set.setting.host.reach == Reach::Ir || set.has_budget();
+    if !spills(set) || !is_due {
         return;
     }
     let is_held =

@@ -24,14 +24,8 @@ pub(crate) use decode::{Operation, decode, number};
 pub use hints::Hints;
 use partition::Partition;
 pub(crate) use pressure::Pressure;
-pub use refusal::{Reason, Refusal};
+pub use refusal::{MOST_OPERATIONS, MOST_VALUES, Reason, Refusal};
 use region::{Class, Region};
-
-/// The most instructions in a block. A larger one is skipped.
-pub const MOST_OPERATIONS: usize = 16384;
-
-/// The most inputs, and the most outputs, of a block.
-pub const MOST_VALUES: usize = 512;
 
 /// From this many sums on, a block with several outputs is more than incidental.
 const NOTABLE_SUMS: usize = 6;

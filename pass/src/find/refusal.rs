@@ -4,8 +4,13 @@ use std::fmt;
 
 use insitu_codegen::ir::Value;
 
-use super::{MOST_OPERATIONS, MOST_VALUES};
 use crate::report::RefusalReport;
+
+/// The most instructions in a block. A larger one is skipped.
+pub const MOST_OPERATIONS: usize = 16384;
+
+/// The most inputs, and the most outputs, of a block.
+pub const MOST_VALUES: usize = 512;
 
 /// The reason for a [`Refusal`].
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]

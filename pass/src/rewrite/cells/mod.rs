@@ -13,26 +13,13 @@ mod plan;
 mod window;
 
 use insitu_codegen::ir::{Aliases, Builder, Function, Value};
-use insitu_codegen::measure::Registers;
 use rustc_hash::FxHashMap;
 
 use crate::find::regions;
 use check::Behaviour;
 use plan::Action;
+pub(crate) use plan::Budget;
 use window::Window;
-
-/// How the registers are to be used.
-#[derive(Clone, Copy)]
-pub(crate) struct Budget {
-    /// Those that values may take.
-    pub registers: Registers,
-    /// How many loads are made together where possible.
-    pub batch: usize,
-    /// Whether an access reaches only 32 words or smaller elements from its base register, as in Thumb-1.
-    pub has_short_offsets: bool,
-    /// How many of Thumb-1's high registers may serve as further cells, which are quicker to reach.
-    pub high_registers: usize,
-}
 
 fn windows(function: Function) -> Vec<Window> {
     let (aliases, instructions) = (Aliases::new(function), function.instructions().collect::<Vec<_>>());

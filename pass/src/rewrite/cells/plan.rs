@@ -7,9 +7,9 @@
 use std::collections::VecDeque;
 
 use insitu_codegen::ir::{Type, Value};
+use insitu_codegen::measure::Registers;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Budget;
 use super::window::Window;
 
 /// How many operations ahead loads are looked for, to be made together.
@@ -17,6 +17,19 @@ const LOOKAHEAD: usize = 6;
 
 /// A value takes a high register only if it is needed again within so many operations.
 const SOON: usize = 48;
+
+/// How the registers are to be used.
+#[derive(Clone, Copy)]
+pub(crate) struct Budget {
+    /// Those that values may take.
+    pub registers: Registers,
+    /// How many loads are made together where possible.
+    pub batch: usize,
+    /// Whether an access reaches only 32 words or smaller elements from its base register, as in Thumb-1.
+    pub has_short_offsets: bool,
+    /// How many of Thumb-1's high registers may serve as further cells, which are quicker to reach.
+    pub high_registers: usize,
+}
 
 #[derive(Clone, Copy)]
 pub(super) enum Action {

@@ -13,20 +13,24 @@ use super::decode::{is_additive, number};
 /// The share of a bank from which it is crowded.
 const CROWDED: f32 = 0.7;
 
-/// The sums that a crowded basic block must have to be called linear.
+/// The sums that a basic block must have to be called linear, and the most instructions for each of them.
 const FEWEST_SUMS: usize = 4;
+const INSTRUCTIONS_PER_SUM: usize = 8;
 
-/// Parts of the names of intrinsics that add, subtract, multiply and accumulate, or look up nibbles, on x86, NEON,
+/// The crowded linear blocks must hold one in so many of the function's instructions, as all of it is compiled.
+const SHARE_OF_FUNCTION: usize = 4;
+
+/// Parts of the names of intrinsics that add, subtract, multiply and accumulate, look up nibbles or add a round key, on x86, NEON,
 /// Helium, SVE and RVV.
-const LINEAR_INTRINSICS: [&str; 18] = [
+const LINEAR_INTRINSICS: [&str; 19] = [
     "add", "sub", "mla", "mls", "macc", "msac", "fma", "fms", "dot", "vpdp", "xor", "eor", "clmul", "pmull",
-    "gf2p8", "pshuf.b", "tbl", "vrgather",
+    "gf2p8", "pshuf.b", "tbl", "vrgather", ".aes",
 ];
 
 /// What the estimate found.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Pressure {
-    /// Whether a basic block of linear code is crowded.
+    /// Whether much of the function is linear code that is short of registers.
     pub is_crowded: bool,
     /// The sum over all basic blocks of the values that are live on entry. The machine passes take time and memory
     /// in proportion to it.
@@ -102,14 +106,20 @@ impl Files {
 
 fn is_sum(instruction: Value) -> bool {
     let is_linear = |name: String| LINEAR_INTRINSICS.iter().any(|part| name.contains(part));
-    instruction.opcode().is_some_and(is_additive) || instruction.intrinsic().is_some_and(is_linear)
+    // Counters and indices are no linear code.
+    let is_data = || {
+        !instruction.operands().any(Value::is_constant)
+            && !instruction.users().all(|user| user.is(Opcode::GetElementPtr) || user.is(Opcode::ICmp))
+    };
+    instruction.opcode().is_some_and(is_additive) && is_data()
+        || instruction.intrinsic().is_some_and(is_linear)
 }
 
 /// A basic block's positions in the order of the function.
 struct Span {
     start: usize,
     end: usize,
-    sums: usize,
+    is_linear: bool,
 }
 
 impl Pressure {
@@ -120,8 +130,9 @@ impl Pressure {
         for &block in &blocks {
             let (start, instructions) = (values.len(), block.instructions());
             let sums = instructions.iter().filter(|&&each| is_sum(each)).count();
+            let is_linear = sums >= FEWEST_SUMS && sums * INSTRUCTIONS_PER_SUM >= instructions.len();
             values.extend(instructions);
-            spans.insert(block, Span { start, end: values.len() - 1, sums });
+            spans.insert(block, Span { start, end: values.len() - 1, is_linear });
         }
         let last_uses = last_uses(&values, &blocks, &spans);
         let mut dying = vec![Vec::new(); values.len()];
@@ -129,7 +140,7 @@ impl Pressure {
 
         let mut pressure =
             Pressure { shares_wide_factor: shares_wide_factor(&values, files.word), ..Self::default() };
-        let (mut taken, mut live) = ([0i64; 2], 0);
+        let (mut taken, mut live, mut crowded) = ([0i64; 2], 0, FxHashMap::default());
         for (at, value) in values.iter().enumerate() {
             let span = value.block().map(|block| &spans[&block]);
             pressure.live_ins += if span.is_some_and(|span| span.start == at) { live } else { 0 };
@@ -143,9 +154,13 @@ impl Pressure {
             // Of values that take a quarter of their file each, a scheduler soon loads too many.
             let is_huge =
                 value.ty().scalable_lanes().is_some() && 4 * files.bits(value.ty())[1] >= files.vector;
-            pressure.is_crowded |= span.is_some_and(|span| span.sums >= FEWEST_SUMS)
-                && (is_huge || taken.into_iter().zip([files.integer, files.vector]).any(is_crowded));
+            let is_short = is_huge || taken.into_iter().zip([files.integer, files.vector]).any(is_crowded);
+            crowded.extend(
+                span.filter(|span| span.is_linear && is_short).map(|it| (it.start, it.end + 1 - it.start)),
+            );
         }
+        pressure.is_crowded =
+            !crowded.is_empty() && SHARE_OF_FUNCTION * crowded.values().sum::<usize>() >= values.len();
         pressure
     }
 }

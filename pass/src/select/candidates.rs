@@ -109,14 +109,11 @@ impl<'a> CandidateSet<'a> {
             _ if self.objective == Objective::NoSpill => return true,
             0 | 1 => 3.0,
             // Further changes to a winner gain little, and on a wide core less than the estimate can tell.
-            2 if self.winner().is_some() => {
-                if self.stock.trial.traits.core == CoreKind::OutOfOrder {
-                    3.0
-                } else {
-                    4.5
-                }
-            }
-            2 => 7.0,
+            2 => match (self.stock.trial.traits.core == CoreKind::OutOfOrder, self.winner().is_some()) {
+                (true, true) => 3.0,
+                (true, false) | (false, true) => 4.5,
+                (false, false) => 7.0,
+            },
             _ => 100.0,
         };
         self.work < compilations * (f64::from(self.stock.trial.measurement.instructions) + STARTING_WORK)

@@ -83,6 +83,9 @@ const CHANGES: [Change; 14] = [
     remove(OWN_ORDER, |needs| needs.spills && needs.is_thorough),
 ];
 
+/// The share of executed instructions up to which spills and reloads cost a wide core no time.
+const HIDDEN: f64 = 0.02;
+
 /// No change of its plan saves a candidate that is estimated to take this many times the original's cycles.
 const HOPELESS: f64 = 1.3;
 
@@ -162,15 +165,19 @@ fn try_plans(set: &mut CandidateSet, bases: &[Candidate], family: Family, pressu
         traits.uses_fp_registers || matches!(traits.core, CoreKind::InOrder | CoreKind::Unknown),
     );
     first.set(Steps::PARK, family.parks_cheaply());
+    // A wide core hides a few spills.
+    let is_hidden = traits.core == CoreKind::OutOfOrder
+        && stock.weighted_traffic() < HIDDEN * stock.weighted_instructions;
+    let is_tight = stock.traffic() > 0 && (!is_hidden || set.objective == Objective::NoSpill);
     for (rank, base) in bases.iter().enumerate() {
         // Code that does not spill can gain from another order only where that fills stalls.
-        if !base.is_transformed() && stock.traffic() == 0 && traits.core != CoreKind::InOrder {
+        if !base.is_transformed() && !is_tight && traits.core != CoreKind::InOrder {
             set.measure(base, tuning);
         } else if rank < 2 || set.has_budget() {
             set.measure(base, first);
         }
     }
-    if stock.traffic() == 0 && bases.len() == 1 && !bases[0].is_transformed() {
+    if !is_tight && bases.len() == 1 && !bases[0].is_transformed() {
         return;
     }
     // If the verifier turns every edit down, the rewrites can still stand without one.
@@ -207,7 +214,7 @@ fn try_plans(set: &mut CandidateSet, bases: &[Candidate], family: Family, pressu
             set.measure(&leader.candidate.clone(), steps);
         }
     }
-    if set.winner().is_none() && stock.traffic() > 0 {
+    if set.winner().is_none() && is_tight {
         set.measure(&set.stock.candidate.clone(), CAUTIOUS | (tuning - Steps::NO_PAIRS));
     }
 }

@@ -168,7 +168,7 @@ struct Model<'a> {
 impl Model<'_> {
     fn bytes_per_instruction(&self) -> f64 {
         match self.processor.family {
-            Family::X86 if self.code.packing == Packing::Vector || self.has_floats => 5.2,
+            Family::X86 if self.code.packing == Packing::Vector || self.has_floats => 6.0,
             Family::AArch64 => 4.0,
             _ => 3.7,
         }

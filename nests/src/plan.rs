@@ -37,18 +37,17 @@ impl Plan {
 /// The plans of at most `bytes` bytes that are worth compiling, the best first.
 pub fn plans(flow: &Flow, processor: &Processor, bytes: usize) -> Result<Vec<Plan>, Reason> {
     let mut found: Vec<Plan> = Vec::new();
-    let mut smallest = None;
+    let (mut compact, mut smallest) = (Vec::new(), None);
     for layers in Layers::alternatives(flow) {
         for passes in (Planner { flow, layers: &layers, processor, bytes }).all_passes() {
             for spill in SPILL_PRICES {
                 let choices = shortest_paths(&passes, layers.count(), spill);
                 smallest =
                     choices.first().map(|plan| plan.estimate.bytes()).into_iter().chain(smallest).min();
-                // The estimate of bytes may be low, so a plan that nearly fills the room gets a smaller rival.
-                for room in [bytes, bytes / 4 * 3] {
-                    let fitting = choices.iter().rfind(|plan| plan.estimate.bytes() <= room);
-                    found.extend(fitting.filter(|plan| !found.iter().any(|known| known.is(plan))).cloned());
-                }
+                let fitting = |room: usize| choices.iter().rfind(|plan| plan.estimate.bytes() <= room);
+                found
+                    .extend(fitting(bytes).filter(|plan| !found.iter().any(|known| known.is(plan))).cloned());
+                compact.extend(fitting(bytes / 4 * 3).cloned());
             }
         }
     }
@@ -63,6 +62,13 @@ pub fn plans(flow: &Flow, processor: &Processor, bytes: usize) -> Result<Vec<Pla
         found.iter().position(|plan| has_lanes(plan) != has_lanes(&found[0])).map(|at| found.remove(at));
     found.retain(|plan| rank(plan) <= HOPELESS * best);
     found.splice(1..1, other.filter(|plan| rank(plan) <= HOPELESS_OTHERWISE * best));
+    // The estimate of bytes may be low, so a plan that takes much of the room gets a small rival.
+    if found[0].estimate.bytes() > bytes / 4 * 3
+        && let Some(small) = compact.into_iter().min_by(|a, b| rank(a).total_cmp(&rank(b)))
+    {
+        found.retain(|plan| !plan.is(&small));
+        found.insert(1.min(found.len()), small);
+    }
     Ok(found)
 }
 

@@ -66,12 +66,21 @@ pub fn find(
     let mut limits = Limits { each: MOST_WORK, left: MOST_WORK_IN_FUNCTION };
     let (mut regions, mut taken, mut tried) =
         (Vec::<Region>::new(), FxHashSet::default(), FxHashSet::default());
+    // The vectoriser's loops for overlapping arrays hardly ever run, so no region begins in them.
+    let (mut usual, mut unusual_edges) = (FxHashSet::from_iter([function.blocks()[0]]), FxHashSet::default());
     for block in reverse_postorder(function) {
+        if !usual.contains(&block) {
+            continue;
+        }
         for start in starts(block, &taken) {
             if tried.contains(&start) || limits.left == 0 {
                 continue;
             }
             let trace = trace(start, &loops, processor, &mut limits);
+            if !trace.overlaps.is_empty() {
+                let own = trace.blocks.iter().filter(|(other, _)| loops.level(*other, block) == Level::Same);
+                unusual_edges.extend(own.flat_map(|(from, counts)| edges_not_taken(*from, counts)));
+            }
             // A start that this trace passed before anything happened would only repeat it.
             let idle = trace
                 .stops
@@ -90,6 +99,7 @@ pub fn find(
                 break;
             }
         }
+        usual.extend(block.successors().into_iter().filter(|&next| !unusual_edges.contains(&(block, next))));
     }
     let nest_of = |refusal: &Refusal| refusal.at.block().and_then(|block| loops.nest(block));
     let mut open = loops.likely_transforms(function);
@@ -101,6 +111,17 @@ pub fn find(
     }
     finder.refusals.retain(|refusal| nest_of(refusal).is_some_and(|nest| open.remove(&nest)));
     (regions, finder.refusals)
+}
+
+/// The edges out of a block that a trace decided against, given how often it took each.
+fn edges_not_taken(from: BasicBlock, counts: &[u32]) -> Vec<(BasicBlock, BasicBlock)> {
+    let successors = from.successors();
+    let chosen = counts.iter().position(|&count| count > 0).map(|index| successors[index]);
+    successors
+        .into_iter()
+        .filter(|&to| chosen.is_some_and(|chosen| chosen != to))
+        .map(|to| (from, to))
+        .collect()
 }
 
 /// Where traces from a block begin: with its last run of plain accesses if that writes, and at its end.

@@ -141,8 +141,10 @@ impl Terms {
             Shape::Scale(factor, constant) if low <= constant.trailing_zeros() => {
                 self.scale(factor, constant >> low, width)
             }
-            Shape::Scale(factor, constant) if constant.is_power_of_two() => {
-                self.slice(factor, low - constant.ilog2(), width)
+            Shape::Scale(factor, constant) if constant % 2 == 0 => {
+                let zeros = constant.trailing_zeros();
+                let odd = self.scale(factor, constant >> zeros, self.width(factor));
+                self.slice(odd, low - zeros, width)
             }
             Shape::Sum(left, right) | Shape::Product(left, right) if low == 0 => {
                 let (left, right) = (self.slice(left, 0, width), self.slice(right, 0, width));

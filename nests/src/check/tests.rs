@@ -128,6 +128,20 @@ fn high_halves_may_be_subtracted_only_where_the_low_ones_cancel() {
 }
 
 #[test]
+fn a_shifted_product_has_the_same_bits_further_up() {
+    let product = |side: &str| {
+        format!(
+            "%x{side} = load i16, ptr %a\n %w{side} = sext i16 %x{side} to i32\n %p{side} = mul i32 %w{side}, 1234\n"
+        )
+    };
+    let old = product("0") + "%q = lshr i32 %p0, 15\n %r = trunc i32 %q to i16\n store i16 %r, ptr %a";
+    let new = product("1")
+        + "%u = shl i32 %p1, 1\n %s = lshr i32 %u, 16\n %t = trunc i32 %s to i16\n store i16 %t, ptr %a";
+    assert_eq!(verdict(&old, &new, [0, 0]), "");
+    assert!(verdict(&old, &new.replace("%p1, 1\n", "%p1, 2\n"), [0, 0]).contains("another value"));
+}
+
+#[test]
 fn floats_may_commute_but_not_associate() {
     let sum = |side: &str, order: [&str; 3]| {
         let [first, second, third] = order.map(|name| name.replace('x', &format!("%x{side}")));

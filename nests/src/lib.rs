@@ -38,7 +38,7 @@ mod trace;
 use insitu_codegen::ir::{Function, FunctionClone, Location, Opcode, Value};
 use rustc_hash::FxHashSet;
 
-use emit::{Mapping, Site, Table};
+use emit::{Lifetimes, Mapping, Site, Table, is_marker};
 use plan::Plan;
 pub use processor::Processor;
 pub use refusal::{Reason, Refusal};
@@ -177,12 +177,10 @@ fn candidate(
         let fuses = [32, 64].map(|width| processor.fuses(width));
         check::check(site.fork, site.old, site.join, fuses).map_err(|failure| failure.to_string())?;
     }
-    // The new code has no lifetime markers, so a variable with one in the old code must do without any.
-    let is_marker = |value: &Value| value.intrinsic().is_some_and(|name| name.starts_with("llvm.lifetime"));
-    let old = plans.iter().flat_map(|(region, _)| &region.defined).map(|&(value, _)| mapping.of(value));
-    let marked: FxHashSet<Value> = old.filter(is_marker).map(|marker| marker.operand(0)).collect();
+    let unmarked = plans.iter().flat_map(|(region, _)| Lifetimes::new(region).unmarked);
+    let unmarked: FxHashSet<Value> = unmarked.map(|variable| mapping.of(variable)).collect();
     let markers: Vec<Value> =
-        clone.instructions().filter(is_marker).filter(|each| marked.contains(&each.operand(0))).collect();
+        clone.instructions().filter(|&each| is_marker(each) && unmarked.contains(&each.operand(0))).collect();
     markers.into_iter().for_each(Value::erase);
     clone.remove_unreachable_blocks();
     clone.sweep();

@@ -2,11 +2,14 @@
 //!
 //! `splice` puts the new code beside the old, `loops` builds the loops and their pointers, and `vectors` and
 //! `words` build the instructions of a body from the single operations of `operation`.
+//! `lifetimes` says what becomes of the markers of local variables.
 
+mod lifetimes;
 mod loops;
 mod operation;
 mod splice;
 mod vectors;
 mod words;
 
+pub use lifetimes::{Lifetimes, is_marker};
 pub use splice::{Mapping, Site, Table};

@@ -6,6 +6,7 @@
 use insitu_codegen::ir::{BasicBlock, Builder, Function, IntPredicate, Opcode, Value};
 use rustc_hash::FxHashMap;
 
+use super::lifetimes::Lifetimes;
 use super::loops::{self, Surroundings};
 use crate::code::Packing;
 use crate::cost::Kernel;
@@ -111,6 +112,9 @@ impl Site {
         let entry = builder.new_block();
         builder.br(entry);
         builder.position_at_end(entry);
+        let lifetimes = Lifetimes::new(region);
+        let repeat = |&marker: &Value| _ = builder.clone_instruction(mapping.of(marker), |operand| operand);
+        lifetimes.starts.iter().for_each(repeat);
         for kernel in plan.passes.iter().flat_map(|pass| &pass.kernels) {
             let table = table(kernel, &builder);
             tables.extend(table.map(Table));
@@ -135,6 +139,7 @@ impl Site {
             };
             copies.push((value, copy));
         }
+        lifetimes.ends.iter().for_each(repeat);
         builder.br(self.join);
         copies.into_iter().for_each(|(value, copy)| value.add_definition(builder.current_block(), copy));
         let old_blocks: Vec<_> =

@@ -104,8 +104,10 @@ fn cells<R: Ring>(
     args: &Args,
     search: impl Fn(&Matrix<R::Element>) -> Program<R::Element>,
 ) -> Result<String, Box<dyn Error>> {
-    let matrix =
-        shuffled(&read::matrix(ring, bytes, &read::Options { limit: 2048, hex: false })?.value, args.seed);
+    let matrix = read::matrix(ring, bytes, &read::Options { limit: 2048, hex: false })?.value;
+    // The search in place draws the order of a small matrix itself, so these counts are those of `insitu synth`.
+    let is_drawn = args.goal == Goal::Xors && matrix.rows() <= 32;
+    let matrix = if is_drawn { matrix } else { shuffled(&matrix, args.seed) };
     let start = ProcessTime::try_now()?;
     let program = search(&matrix);
     let seconds = start.try_elapsed()?.as_secs_f64();

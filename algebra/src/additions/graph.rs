@@ -86,7 +86,7 @@ impl<F: Field> Graph<F> {
             width,
             size: Size::default(),
             nodes: vec![Node::default(); inputs],
-            fingerprints: (0..inputs * width).map(|_| random.random_range(1..field.order()) as u64).collect(),
+            fingerprints: (0..inputs * width).map(|_| random.random_range(0..field.order()) as u64).collect(),
             outputs: Vec::new(),
             free: Vec::new(),
             edits: Vec::new(),

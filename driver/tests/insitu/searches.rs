@@ -2,6 +2,22 @@
 
 use crate::{Folder, INSITU};
 
+/// The number before a noun in the first line.
+fn count(program: &str, noun: &str) -> usize {
+    program.split_once(&format!(" {noun}")).unwrap().0.rsplit(' ').next().unwrap().parse().unwrap()
+}
+
+#[test]
+fn the_shipped_program_for_aes_has_90_xors_and_is_never_made_worse() {
+    let shipped = include_str!("../../../examples/mixcolumns-temporaries.program");
+    let folder = Folder::with(&[("aes", "2 3 1 1; 1 2 3 1; 1 1 2 3; 3 1 1 2"), ("shipped", shipped)]);
+    assert_eq!(count(&folder.insitu("verify shipped aes --ring gf2/0x11b --bits", ""), "XORs"), 90);
+    let synth = "synth aes --ring gf2/0x11b --minimize xors --effort 1 --from shipped --temporaries";
+    let program = folder.insitu(synth, "");
+    assert!(count(&program, "XORs") <= 90);
+    folder.insitu("verify - aes --ring gf2/0x11b --bits", &program);
+}
+
 #[test]
 fn json_is_read_back() {
     let folder = Folder::with(&[("m", "1/2 -3\n0 1\n1e-9 1"), ("chi", "0 3 6 1 5 4 2 7")]);

@@ -67,14 +67,16 @@ pub fn breach(
     trial.leakage.beyond(&stock.leakage).or(carries).map(Breach::Timing)
 }
 
-/// Without a carry flag, a sum of more than two words branches on its operands. Other sums of the same inputs
-/// would branch on other values, which a comparison of inputs does not show.
+/// Without a carry flag, a sum of more than two words branches on its operands, and so does a comparison of more
+/// than one. Other sums of the same inputs would branch on other values, which a comparison of inputs does not show.
 fn branches_on_new_carries(candidate: &Candidate, trial: &Trial) -> bool {
     let body = candidate.body();
     let is_new = |it: &Transformation| matches!(it, Transformation::Resynthesise(_) | Transformation::Widen);
-    let is_long = |sum: Value| {
-        matches!(sum.opcode(), Some(Opcode::Add | Opcode::Sub | Opcode::Mul))
-            && sum.ty().scalar().int_width() > Some(2 * body.module().address_bits())
+    let word = body.module().address_bits();
+    let is_long = |each: Value| match each.opcode() {
+        Some(Opcode::Add | Opcode::Sub | Opcode::Mul) => each.ty().scalar().int_width() > Some(2 * word),
+        Some(Opcode::ICmp) => each.operand(0).ty().scalar().int_width() > Some(word),
+        _ => false,
     };
     let written = || body.blocks().iter().map(|block| block.successors().len().saturating_sub(1)).sum();
     candidate.transformations().iter().any(is_new)

@@ -70,7 +70,14 @@ pub fn leakage(session: &mut Session, code: &Code, triple: &str) -> Leakage {
     let graph = Graph { leaving: vec![FxHashMap::default(); code.blocks.len()], ..Graph::default() };
     let stores_data_last =
         ["hexagon", "sparc", "msp430", "avr", "m68k"].iter().any(|name| triple.starts_with(name));
-    let mut builder = Builder { graph, family: Family::of(triple), base_class, stores_data_last, block: 0 };
+    let mut builder = Builder {
+        graph,
+        family: Family::of(triple),
+        base_class,
+        stores_data_last,
+        conditions: FxHashSet::default(),
+        block: 0,
+    };
     let mut divides = FxHashMap::default();
     for ((at, instruction), accesses) in (0..).zip(&code.instructions).zip(session.accesses()) {
         let symbol = instruction.is(Kind::CALL | Kind::ASSEMBLY).then(|| session.symbol(at)).flatten();
@@ -119,6 +126,8 @@ struct Builder {
     base_class: Option<u32>,
     /// Whether a store names its data after its address, on a target that does not declare which is which.
     stores_data_last: bool,
+    /// The conditions that each block has been seen to test.
+    conditions: FxHashSet<(u32, Node)>,
     block: u32,
 }
 
@@ -199,7 +208,10 @@ impl Builder {
     fn observe(&mut self, channel: Channel, nodes: Vec<Node>, frequency: f64) {
         if !nodes.is_empty() {
             let node = self.join(nodes);
-            self.graph.observations.push(Observation { channel, node, frequency });
+            // The instructions of one IT block tell no more than a single branch does.
+            if channel != Channel::Branch || self.conditions.insert((self.block, node)) {
+                self.graph.observations.push(Observation { channel, node, frequency });
+            }
         }
     }
 

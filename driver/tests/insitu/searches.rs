@@ -104,3 +104,19 @@ fn karatsuba_in_c_accumulates_and_restores() {
     folder.quietly("clang-22", &format!("{warnings} main.c -o run"), "");
     folder.quietly(folder.path("run").to_str().unwrap(), "", "");
 }
+
+#[test]
+fn the_shipped_circuit_for_aes_has_90_xors_and_is_never_made_worse() {
+    let shipped = include_str!("../../../examples/mixcolumns.program");
+    let folder = Folder::with(&[("aes", "2 3 1 1; 1 2 3 1; 1 1 2 3; 3 1 1 2"), ("shipped", shipped)]);
+    let verdict = folder.insitu("verify shipped aes --ring gf2/0x11b --bits", "");
+    assert!(count(&verdict, "XORs") == 90 && verdict.contains(", depth "), "{verdict}");
+    for options in ["--permute", "--temporaries"] {
+        let program = folder.insitu(
+            &format!("synth aes --ring gf2/0x11b --minimize xors --effort 1 --from shipped {options}"),
+            "",
+        );
+        assert!(count(&program, "XORs") <= 90);
+        folder.insitu("verify - aes --ring gf2/0x11b --bits", &program);
+    }
+}

@@ -131,8 +131,8 @@ proptest! {
 }
 
 #[test]
-fn aes_fits_in_depth_10_with_115_gates() {
-    let program = optimized(&aes(), Some(10), None, 1_500_000_000, true);
+fn aes_fits_in_depth_10_with_115_gates_at_the_default_effort() {
+    let program = optimized(&aes(), Some(10), None, xor::work_for_effort(&aes(), 2), true);
     assert!(
         program.cnot_depth() <= Some(10) && program.counts(&Gf2).additions <= 115,
         "{:?}",

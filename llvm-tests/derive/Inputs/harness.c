@@ -84,8 +84,8 @@ Double ROUTINE(mod)(Double a, Double b) { return divide(a, b, 1).rest; }
 #ifdef __arm__
 typedef Double Both __attribute__((vector_size(16)));
 static Both both(struct division result) { return (Both){result.quotient, result.rest}; }
-__attribute__((pcs("aapcs"))) Both __aeabi_uldivmod(Double a, Double b) { return both(divide(a, b, 0)); }
-__attribute__((pcs("aapcs"))) Both __aeabi_ldivmod(Double a, Double b) { return both(divide(a, b, 1)); }
+__attribute__((pcs("aapcs"), weak)) Both __aeabi_uldivmod(Double a, Double b) { return both(divide(a, b, 0)); }
+__attribute__((pcs("aapcs"), weak)) Both __aeabi_ldivmod(Double a, Double b) { return both(divide(a, b, 1)); }
 #endif
 
 /* ---- The test. ---- */

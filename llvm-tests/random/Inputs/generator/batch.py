@@ -246,7 +246,9 @@ def check(insitu: Insitu, setup: Setup, cases: Sequence[Case], folder: Path) -> 
         found = _difference(case, index, stock, new)
         # The passes that follow insitu in `opt` are not its responsibility.
         if not found and (setup.traced or setup.host != "opt"):
-            found = inspection.fault(before, after, family(setup.target), setup.may_add_fp(case))
+            found = inspection.fault(
+                before, after, family(setup.target), setup.may_add_fp(case), setup.mode != "off"
+            )
         if found:
             verdict.faults[case.seed] = found
     verdict.counts["changed"] = len(changed)

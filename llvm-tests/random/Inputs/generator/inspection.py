@@ -62,10 +62,14 @@ def floating_point_use(code: Sequence[Instruction], family: str) -> Instruction 
 
 
 def fault(
-    stock: Sequence[Instruction], new: Sequence[Instruction], family: str, may_add_fp: bool
+    stock: Sequence[Instruction], new: Sequence[Instruction], family: str, may_add_fp: bool, is_chosen: bool
 ) -> str | None:
-    """How the new code of a function breaks a promise that stock's keeps."""
-    if added := exclusive_accesses(new) - exclusive_accesses(stock):
+    """How the new code of a function breaks a promise that stock's keeps.
+
+    LLVM's own allocator may spill into an exclusive section. insitu drops such a candidate, which it cannot
+    do with a plan that is imposed and not chosen.
+    """
+    if is_chosen and (added := exclusive_accesses(new) - exclusive_accesses(stock)):
         return f"an exclusive section has a {' and a '.join(added)} that stock's lacks"
     if not may_add_fp and not floating_point_use(stock, family) and (use := floating_point_use(new, family)):
         return f"stock uses no floating-point register, but insitu has `{use.mnemonic} {use.operands}`"

@@ -25,11 +25,11 @@ class Instruction(NamedTuple):
         return int(found[1], 16) if found else None
 
 
-def disassemble(program: Path) -> dict[str, list[Instruction]]:
+def disassemble(program: Path, *flags: str) -> dict[str, list[Instruction]]:
     """The instructions of each function. Constants that lie among them are left out."""
     functions: dict[str, list[Instruction]] = {}
     current: list[Instruction] | None = None
-    for line in output([llvm("llvm-objdump"), "-d", program]).splitlines():
+    for line in output([llvm("llvm-objdump"), "-d", *flags, program]).splitlines():
         place, _, text = line.partition("\t")
         if not text:
             if (heading := HEADING.match(line)) and not heading[1].startswith((".L", "$")):

@@ -40,7 +40,9 @@ def run(
     if done.returncode != 0:
         message = done.stderr.decode(errors="replace")
         if len(message) > 3000:
-            message = f"{message[:1500]}\n[...]\n{message[-1500:]}"
+            # The machine verifier's complaints follow a long listing.
+            complaints = dict.fromkeys(line for line in message.splitlines() if line.startswith("Expected "))
+            message = "\n".join([message[:1500], "[...]", *complaints, message[-1500:]])
         kind = Crash if done.returncode < 0 else ToolError
         raise kind(f"{' '.join(words)}: exit status {done.returncode}\n{message}")
     return done

@@ -166,7 +166,9 @@ class _Build:
         self.outputs = execute(self.program, setup.target, inputs)
         if len(self.outputs) != len(inputs):
             raise ToolError(f"{self.program} stopped early")
-        self.code = disassemble(self.program)
+        # An object that llc writes does not name the NEON that only its functions ask for.
+        neon = ["--mattr=+neon"] if "-mcpu=cortex-a7" in setup.target.flags else []
+        self.code = disassemble(self.program, *neon)
 
     def tracer(self) -> trace.Tracer:
         return trace.Tracer(self.program, chain(*self.code.values()))

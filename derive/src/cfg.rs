@@ -59,26 +59,10 @@ fn returning(function: Function) -> FxHashSet<BasicBlock> {
     found
 }
 
-fn reverse_postorder(entry: BasicBlock, mut unseen: FxHashSet<BasicBlock>) -> Vec<BasicBlock> {
-    let mut order = Vec::new();
-    let mut path = Vec::from_iter(unseen.take(&entry).map(|entry| (entry, entry.successors())));
-    while let Some((block, successors)) = path.last_mut() {
-        match successors.pop() {
-            Some(next) => path.extend(unseen.take(&next).map(|next| (next, next.successors()))),
-            None => {
-                order.push(*block);
-                path.pop();
-            }
-        }
-    }
-    order.reverse();
-    order
-}
-
 impl Cfg {
     /// The graph of a function with a body. It is empty if the function never returns.
     pub fn new(function: Function) -> Self {
-        let blocks = reverse_postorder(function.blocks()[0], returning(function));
+        let blocks = function.reverse_postorder_among(returning(function));
         let count = blocks.len();
         let mut cfg = Cfg {
             numbers: blocks.iter().copied().zip(0..).collect(),

@@ -112,28 +112,9 @@ impl Loops {
     }
 }
 
-/// The blocks that the entry reaches, each before those that it dominates.
-pub fn reverse_postorder(function: Function) -> Vec<BasicBlock> {
-    let entry = function.blocks()[0];
-    let (mut order, mut seen) = (Vec::new(), FxHashSet::from_iter([entry]));
-    let mut path = vec![(entry, entry.successors())];
-    while let Some((block, left)) = path.last_mut() {
-        match left.pop() {
-            Some(next) if seen.insert(next) => path.push((next, next.successors())),
-            Some(_) => {}
-            None => {
-                order.push(*block);
-                path.pop();
-            }
-        }
-    }
-    order.reverse();
-    order
-}
-
 /// The blocks from the first loop to the last, found without asking LLVM for an analysis.
 pub fn cyclic_blocks(function: Function) -> Vec<BasicBlock> {
-    let order = reverse_postorder(function);
+    let order = function.reverse_postorder();
     let rank: FxHashMap<BasicBlock, usize> = order.iter().copied().zip(0..).collect();
     let loops = order.iter().enumerate().flat_map(|(last, block)| {
         let headers = block.successors().into_iter().map(|next| rank[&next]);

@@ -6,7 +6,7 @@
 use insitu_codegen::ir::{BasicBlock, Effect, Function, Opcode, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::loops::{Level, Loops, reverse_postorder};
+use crate::loops::{Level, Loops};
 use crate::overlaps::guards;
 use crate::plan::{Plan, plans};
 use crate::processor::Processor;
@@ -68,7 +68,7 @@ pub fn find(
         (Vec::<Region>::new(), FxHashSet::default(), FxHashSet::default());
     // The vectoriser's loops for overlapping arrays hardly ever run, so no region begins in them.
     let (mut usual, mut unusual_edges) = (FxHashSet::from_iter([function.blocks()[0]]), FxHashSet::default());
-    for block in reverse_postorder(function) {
+    for block in function.reverse_postorder() {
         if !usual.contains(&block) {
             continue;
         }

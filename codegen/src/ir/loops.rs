@@ -1,6 +1,8 @@
-//! Natural loops, their trip counts, and unrolling.
+//! The order of basic blocks, natural loops, their trip counts, and unrolling.
 
 use std::ffi::c_void;
+
+use rustc_hash::FxHashSet;
 
 use super::sys::core::*;
 use super::sys::prelude::{LLVMBasicBlockRef, LLVMValueRef};
@@ -23,6 +25,28 @@ pub struct NaturalLoop {
 }
 
 impl Function {
+    /// The blocks that the entry reaches, each before those that it dominates.
+    pub fn reverse_postorder(self) -> Vec<BasicBlock> {
+        self.reverse_postorder_among(self.blocks().into_iter().collect())
+    }
+
+    /// The same for the graph that has only the given blocks.
+    pub fn reverse_postorder_among(self, mut unseen: FxHashSet<BasicBlock>) -> Vec<BasicBlock> {
+        let mut visit = |block: &BasicBlock| unseen.take(block).map(|block| (block, block.successors()));
+        let (mut order, mut path) = (Vec::new(), Vec::from_iter(self.blocks().first().and_then(&mut visit)));
+        while let Some((block, successors)) = path.last_mut() {
+            match successors.pop() {
+                Some(next) => path.extend(visit(&next)),
+                None => {
+                    order.push(*block);
+                    path.pop();
+                }
+            }
+        }
+        order.reverse();
+        order
+    }
+
     /// The loops, each before those inside it.
     pub fn natural_loops(self) -> Vec<NaturalLoop> {
         extern "C" fn visit(sink: *mut c_void, header: LLVMBasicBlockRef, trips: u32, at: LLVMBasicBlockRef) {

@@ -10,6 +10,7 @@ use std::collections::{BinaryHeap, VecDeque};
 
 use rustc_hash::FxHashMap;
 
+use super::family::is_thumb1;
 use super::snapshot::{Access, Block, Code, Instruction, Kind, Model};
 use crate::measure::CoreKind;
 
@@ -23,7 +24,7 @@ pub fn core_kind(triple: &str, model: &Model) -> CoreKind {
     let architecture = triple.split('-').next().unwrap_or_default();
     let is_one_of = |names: &[&str]| names.iter().any(|name| architecture.ends_with(name));
     match () {
-        () if is_one_of(&["v6m", "v8m.base"]) => CoreKind::CortexM0,
+        () if is_thumb1(triple) => CoreKind::CortexM0,
         () if is_one_of(&["v7m", "v7em", "v8m.main"]) && model.issue_width == 1 => CoreKind::CortexM4,
         () if !model.is_known => CoreKind::Unknown,
         () if model.in_order() => CoreKind::InOrder,

@@ -1,5 +1,12 @@
 //! The architectures whose machine code insitu edits.
 
+/// Whether a triple names an Arm core that has only Thumb-1: two addresses, and eight registers that most
+/// instructions can name.
+pub fn is_thumb1(triple: &str) -> bool {
+    let architecture = triple.split('-').next().unwrap_or_default();
+    ["v6m", "v8m.base"].iter().any(|name| architecture.ends_with(name))
+}
+
 /// The architectures whose machine code insitu edits. Others get its IR and LLVM's own settings.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Family {

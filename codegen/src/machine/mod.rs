@@ -35,7 +35,7 @@ mod unchanged;
 
 use std::ffi::{CStr, c_char};
 
-pub use family::Family;
+pub use family::{Family, is_thumb1};
 use inkwell::llvm_sys::prelude::LLVMValueRef;
 pub use plan::{Plan, Steps};
 use probe::Probe;

@@ -5,7 +5,7 @@
 //! than that, so a bank that is only mostly full counts as crowded.
 
 use insitu_codegen::ir::{BasicBlock, Function, Opcode, Type, Value};
-use insitu_codegen::machine::Family;
+use insitu_codegen::machine::{Family, is_thumb1};
 use rustc_hash::FxHashMap;
 
 use super::decode::{is_additive, number};
@@ -55,7 +55,6 @@ impl Files {
         let features = function.target_features();
         let has = |start: &str| features.iter().any(|feature| feature.starts_with(start));
         let word = function.module().address_bits();
-        let is_thumb1 = triple.contains("v6m") || triple.contains("v8m.base");
         let files = |integer: u32, count: u32, bits: u32, smallest| Files {
             word,
             integer: integer * word,
@@ -81,7 +80,7 @@ impl Files {
                 };
                 files(if word < 64 { 7 } else { 15 }, count, bits, bits)
             }
-            Some(Family::Arm) if is_thumb1 => files(8, 0, 32, 32),
+            Some(Family::Arm) if is_thumb1(triple) => files(8, 0, 32, 32),
             Some(Family::Arm) => files(13, if has("+neon") { 16 } else { 8 }, 128, 32),
             Some(Family::AArch64) => files(29, 32, 128, 128),
             Some(Family::RiscV) => files(if has("+e") && !has("+i") { 12 } else { 26 }, 32, 64, 64),

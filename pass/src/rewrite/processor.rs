@@ -3,7 +3,7 @@
 
 use insitu_algebra::word::{Absorbs, Domain, Machine};
 use insitu_codegen::ir::{Function, Opcode, Value};
-use insitu_codegen::machine::Family;
+use insitu_codegen::machine::{Family, is_thumb1};
 use insitu_codegen::measure::Registers;
 
 use super::constraints::Constraints;
@@ -39,7 +39,7 @@ pub(super) struct Processor {
 impl Processor {
     pub(super) fn new(function: Function, constraints: &Constraints) -> Self {
         let triple = constraints.target.triple();
-        let is_small = ["thumbv6m", "armv6m", "thumbv8m.base"].iter().any(|name| triple.starts_with(name));
+        let is_small = is_thumb1(&triple);
         let family = Family::of(&triple);
         let isa = match family {
             Some(Family::X86) => Isa::X86,

@@ -1,7 +1,7 @@
 //! What a target's instructions can do with a word. The figures only decide what is worth a trial.
 
 use insitu_codegen::ir::Function;
-use insitu_codegen::machine::Family;
+use insitu_codegen::machine::{Family, is_thumb1};
 
 /// The instructions that bit interleaving saves and costs on a 32-bit target.
 #[derive(Clone, Copy)]
@@ -34,9 +34,7 @@ impl Isa {
         let lanes = |feature, widths: &'static [u32]| if has(feature) { widths } else { &[] };
         let plain = Isa::default();
         match Family::of(triple) {
-            Some(Family::Arm) if triple.contains("v6m") || triple.contains("v8m.base") => {
-                Isa { interleaving: interleaving(3.0, 34.0), ..plain }
-            }
+            Some(Family::Arm) if is_thumb1(triple) => Isa { interleaving: interleaving(3.0, 34.0), ..plain },
             Some(Family::Arm) => Isa {
                 folded_widths: &[32],
                 is_arm: true,

@@ -5,7 +5,7 @@
 
 use insitu_codegen::ir::{BasicBlock, Builder, Function, Opcode, Value};
 use petgraph::unionfind::UnionFind;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 /// How often a loop is taken to run if its count is not a constant. Few ciphers have fewer rounds.
 const UNKNOWN_TRIPS: u32 = 8;
@@ -113,20 +113,7 @@ impl Flow {
     /// There is none if a block is unreachable or ends in a call: a conversion would have no place there.
     pub(super) fn of(function: Function) -> Option<Self> {
         use Opcode::{Br, Return, Switch, Unreachable};
-        let blocks = function.blocks();
-        let (mut order, mut seen) = (Vec::new(), FxHashSet::from_iter([blocks[0]]));
-        let mut path = vec![(blocks[0], blocks[0].successors())];
-        while let Some((block, successors)) = path.last_mut() {
-            match successors.pop() {
-                Some(next) if seen.insert(next) => path.push((next, next.successors())),
-                Some(_) => {}
-                None => {
-                    order.push(*block);
-                    path.pop();
-                }
-            }
-        }
-        order.reverse();
+        let (blocks, order) = (function.blocks(), function.reverse_postorder());
         let is_plain = |block: &BasicBlock| {
             matches!(block.terminator().and_then(Value::opcode), Some(Br | Switch | Return | Unreachable))
         };

@@ -2,6 +2,7 @@
 // They preserve every analysis, so a function without insitu's attributes compiles as if they were absent.
 
 #include "machine.h"
+#include "llvm/Analysis/BasicAliasAnalysis.h"
 #include "llvm/CodeGen/LiveIntervals.h"
 #include "llvm/CodeGen/MachineFunctionPass.h"
 #include "llvm/CodeGen/Passes.h"
@@ -17,7 +18,7 @@ using namespace llvm;
 enum Stage { Selected, Ssa, Ordered, Coalesced, Spilled, Allocated, Expanded, Scheduled, Final };
 
 extern "C" void insitu_machine_stage(Stage, Session *, const Function *, const char *Triple, void *Probe);
-extern "C" bool insitu_skips_constant_hoisting(const Function *);
+extern "C" void insitu_ir_stage(const Function *);
 
 namespace {
 
@@ -46,19 +47,18 @@ void skipNothing(LLVMContext &Context) {
   TheGate.Skipped.clear();
 }
 
-// Stands on either side of constant hoisting, which is a pass on IR.
-template <bool Before> struct HoistingHook : FunctionPass {
+// Stands on either side of the back end's passes on IR, from strength reduction to constant hoisting.
+template <bool Before> struct IrHook : FunctionPass {
   static inline char ID = 0;
 
-  HoistingHook() : FunctionPass(ID) {}
+  IrHook() : FunctionPass(ID) {}
   StringRef getPassName() const override { return "insitu"; }
   void getAnalysisUsage(AnalysisUsage &Usage) const override { Usage.setPreservesAll(); }
 
   bool runOnFunction(Function &F) override {
-    if (!Before)
-      skipNothing(F.getContext());
-    else if (F.hasFnAttribute("insitu-plan") && insitu_skips_constant_hoisting(&F))
-      skip(F.getContext(), "consthoist");
+    skipNothing(F.getContext());
+    if (Before && F.hasFnAttribute("insitu-plan"))
+      insitu_ir_stage(&F);
     return false;
   }
 };
@@ -129,8 +129,8 @@ void insertHooks(TargetMachine &TM, TargetPassConfig &Config, void *Probe) {
     return;
   initializeConstantHoistingLegacyPassPass(*PassRegistry::getPassRegistry());
   if (const PassInfo *Hoisting = Pass::lookupPassInfo(StringRef("consthoist"))) {
-    Config.insertPass(&ShadowStackGCLoweringID, new HoistingHook<true>());
-    Config.insertPass(Hoisting->getTypeInfo(), new HoistingHook<false>());
+    Config.insertPass(&BasicAAWrapperPass::ID, new IrHook<true>());
+    Config.insertPass(Hoisting->getTypeInfo(), new IrHook<false>());
   }
   Config.insertPass(&FinalizeISelID, new Hook<Selected>(Probe));
   if (Config.getOptimizeRegAlloc()) {
@@ -145,3 +145,4 @@ void insertHooks(TargetMachine &TM, TargetPassConfig &Config, void *Probe) {
 Pass *createFinalHook(void *Probe) { return new Hook<Final>(Probe); }
 
 extern "C" void insitu_skip_pass(Session *S, const char *Pass) { skip(S->MF.getFunction().getContext(), Pass); }
+extern "C" void insitu_skip_ir_pass(Function *F, const char *Pass) { skip(F->getContext(), Pass); }

@@ -59,6 +59,10 @@ const SKIPPED_PASSES: [(Steps, &str); 6] = [
     (Steps::NO_PAIRS, "arm-ldst-opt"),
 ];
 
+/// The same for the passes that the back end runs on IR. A pass on loops goes by its long name.
+const SKIPPED_IR_PASSES: [(Steps, &CStr); 2] =
+    [(Steps::NO_CONSTHOIST, c"consthoist"), (Steps::NO_LSR, c"Loop Strength Reduction")];
+
 /// Whether there is a move between integer and floating-point registers. On x86 that takes SSE2.
 fn has_fp_moves(function: Function, family: Family) -> bool {
     let features = function.target_features();
@@ -147,9 +151,17 @@ impl Function {
     }
 }
 
+unsafe extern "C" {
+    fn insitu_skip_ir_pass(function: LLVMValueRef, pass: *const c_char);
+}
+
 #[unsafe(no_mangle)]
-extern "C" fn insitu_skips_constant_hoisting(function: LLVMValueRef) -> bool {
-    guard::catch(|| Function(function).plan().steps.contains(Steps::NO_CONSTHOIST)).unwrap_or(false)
+extern "C" fn insitu_ir_stage(function: LLVMValueRef) {
+    let steps = guard::catch(|| Function(function).plan().steps).unwrap_or_default();
+    for (_, pass) in SKIPPED_IR_PASSES.into_iter().filter(|&(step, _)| steps.contains(step)) {
+        // SAFETY: the function that is being compiled, and a C string, which the shim copies.
+        unsafe { insitu_skip_ir_pass(function, pass.as_ptr()) }
+    }
 }
 
 #[unsafe(no_mangle)]

@@ -36,6 +36,8 @@ bitflags::bitflags! {
         const CLUSTER = 1 << 12;
         /// Skip Arm's merging of loads and stores into `ldrd`, `strd` and the like.
         const NO_PAIRS = 1 << 13;
+        /// Skip LLVM's loop strength reduction, which saves a loop's counters at the cost of its addresses.
+        const NO_LSR = 1 << 14;
     }
 }
 

@@ -132,7 +132,7 @@ impl<'a> CandidateSet<'a> {
             return;
         }
         // Orders are remembered, so only a step that changes the graph causes another search.
-        let graph = |steps: Steps| steps & (Steps::ORDER | Steps::NO_LICM | Steps::NO_CONSTHOIST);
+        let graph = |steps: Steps| steps & (Steps::ORDER | Steps::NO_LICM | Steps::NO_CONSTHOIST | Steps::NO_LSR);
         let searches = steps.contains(Steps::ORDER) && !earlier().any(|known| graph(known) == graph(steps));
         let candidate =
             base.with_plan(Plan { steps, effort: self.setting.options.effort.max(base.plan().effort) });

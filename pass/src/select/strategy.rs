@@ -3,6 +3,7 @@
 //! Each rewrite is first compiled one way. The best then has single steps of its plan changed, the likeliest to
 //! help first, for as long as the budget lasts.
 
+use insitu_codegen::ir::{Function, NaturalLoop};
 use insitu_codegen::machine::{Family, Plan, Steps};
 use insitu_codegen::measure::CoreKind;
 
@@ -57,6 +58,9 @@ const fn remove(drops: Steps, when: fn(Needs) -> bool) -> Change {
 /// The most instructions of a function whose word forms get the longest search for an order.
 const SHORT_ROUNDS: u32 = 256;
 
+/// The instructions of IR from which a loop is long.
+const LONG_LOOP: usize = 40;
+
 const NONE: Steps = Steps::empty();
 const OWN_ORDER: Steps = Steps::ORDER.union(Steps::FILL).union(Steps::LOOSE).union(Steps::NO_MISCHED);
 const OWN_SPILLS: Steps = Steps::EVICT.union(Steps::PARK).union(Steps::COLOUR);
@@ -64,7 +68,7 @@ const OWN_SPILLS: Steps = Steps::EVICT.union(Steps::PARK).union(Steps::COLOUR);
 /// LLVM's own order with insitu's spills: a small gain, but seldom a loss.
 const CAUTIOUS: Steps = Steps::REMAT.union(Steps::EAGER).union(Steps::EVICT).union(Steps::COLOUR);
 
-const CHANGES: [Change; 14] = [
+const CHANGES: [Change; 16] = [
     remove(Steps::NO_PAIRS, |needs| needs.grows || needs.lags),
     remove(Steps::CLUSTER, |needs| needs.grows),
     add(Steps::PARK.union(Steps::EAGER), |needs| needs.exceeds && needs.stalls()),
@@ -73,6 +77,7 @@ const CHANGES: [Change; 14] = [
         needs.lags && needs.stalls() && (needs.core == CoreKind::InOrder || needs.has_loop)
     }),
     remove(Steps::NO_MISCHED, |needs| needs.lags),
+    remove(Steps::NO_LSR, |needs| needs.grows || needs.lags),
     remove(OWN_ORDER, |needs| needs.grows || needs.lags),
     add(Steps::EAGER, |needs| needs.spills && !needs.grows),
     add(Steps::NO_LICM, |needs| (needs.spills || needs.lags) && needs.has_loop),
@@ -81,6 +86,7 @@ const CHANGES: [Change; 14] = [
     add(Steps::NO_CONSTHOIST, |needs| needs.spills && needs.has_loop && !needs.stalls()),
     remove(Steps::NO_MISCHED, |needs| needs.spills && needs.core != CoreKind::OutOfOrder),
     remove(OWN_ORDER, |needs| needs.spills && needs.is_thorough),
+    remove(Steps::NO_LSR, |needs| needs.is_thorough),
 ];
 
 /// The share of executed instructions up to which spills and reloads cost a wide core no time.
@@ -149,6 +155,13 @@ pub fn search(set: &mut CandidateSet, bases: &[Candidate], pressure: Pressure) {
     }
 }
 
+/// Whether every loop is so long that the few counters that strength reduction saves do not repay the additions
+/// and registers that it spends on addresses.
+fn has_long_loops(function: Function) -> bool {
+    let length = |it: &NaturalLoop| it.blocks.iter().map(|block| block.instructions().len()).sum::<usize>();
+    function.natural_loops().iter().map(length).min().is_some_and(|shortest| shortest >= LONG_LOOP)
+}
+
 /// For a back end with insitu's machine passes.
 fn try_plans(set: &mut CandidateSet, bases: &[Candidate], family: Family, pressure: Pressure) {
     let (traits, stock) = (set.stock.trial.traits, set.stock.trial.measurement.clone());
@@ -158,6 +171,7 @@ fn try_plans(set: &mut CandidateSet, bases: &[Candidate], family: Family, pressu
     tuning.set(Steps::NO_CONSTHOIST, pressure.shares_wide_factor);
     tuning.set(Steps::CLUSTER, traits.core == CoreKind::CortexM4);
     tuning.set(Steps::NO_PAIRS, traits.core == CoreKind::CortexM4 && !is_small && !traits.uses_fp_registers);
+    tuning.set(Steps::NO_LSR, traits.has_loop && bases.iter().any(|base| has_long_loops(base.body())));
     let mut first = (tuning | OWN_ORDER | OWN_SPILLS | Steps::REMAT) - Steps::LOOSE;
     // Integer operations take one cycle on a Cortex-M, and a wide core overlaps their short chains by itself.
     first.set(

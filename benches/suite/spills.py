@@ -13,7 +13,9 @@ from .tools import in_parallel
 REPORTED = {
     "bank_moves": "moves to other banks",
     "input_reloads": "inputs loaded again",
+    "cell_accesses": "accesses to cells",
     "saved_registers": "saved registers",
+    "slot_bytes": "bytes of spill slots",
     "code_bytes": "code bytes",
 }
 """The fields of insitu's report that stand beside the spills, with their headings."""
@@ -81,7 +83,7 @@ class Shares:
     def of(cls, cells: Sequence[Cell]) -> "Shares":
         """The shares of the cells' sums. A saved register is stored once and loaded once."""
         before, *_, after = _totals(cells)
-        weights = {"bank_moves": 1, "input_reloads": 1, "saved_registers": 2}
+        weights = {"bank_moves": 1, "input_reloads": 1, "cell_accesses": 1, "saved_registers": 2}
         old, new = (
             sum(weight * cell.reported(name, side) for cell in cells for name, weight in weights.items())
             for side in ("before", "after")

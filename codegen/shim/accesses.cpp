@@ -2,6 +2,7 @@
 
 #include "evolution.h"
 #include "machine.h"
+#include "llvm/Analysis/MustExecute.h"
 #include "llvm/Analysis/ScalarEvolutionExpressions.h"
 #include "llvm/Analysis/ValueTracking.h"
 #include "llvm/CodeGen/PseudoSourceValue.h"
@@ -122,4 +123,29 @@ extern "C" const uint32_t *insitu_accesses(Session *S, size_t *Length) {
   }
   *Length = S->Words.size();
   return S->Words.data();
+}
+
+extern "C" uint32_t insitu_access_bytes(Session *S, uint32_t Index) {
+  const MachineInstr &MI = *S->Instructions[Index];
+  LocationSize Size = MI.hasOneMemOperand() ? MI.memoperands()[0]->getSize() : LocationSize::afterPointer();
+  return Size.hasValue() && !Size.isScalable() ? Size.getValue().getFixedValue() : 0;
+}
+
+extern "C" bool insitu_may_reach(Session *S, uint32_t Index, uint32_t Store) {
+  const MachineInstr &MI = *S->Instructions[Index];
+  auto ReadsConstant = [](const MachineMemOperand *Access) {
+    auto *Global = Access->getValue() ? dyn_cast<GlobalVariable>(getUnderlyingObject(Access->getValue())) : nullptr;
+    return Global && Global->isConstant();
+  };
+  if (!MI.mayStore() && !MI.memoperands_empty() && all_of(MI.memoperands(), ReadsConstant))
+    return false;
+  return MI.mayAlias(S->Aliases ? &*S->Aliases : nullptr, *S->Instructions[Store], /*UseTBAA=*/false);
+}
+
+extern "C" bool insitu_loops_end(Session *S) {
+  Evolution Analyses(S->MF.getFunction());
+  auto Ends = [&](const Loop *L) {
+    return isMustProgress(L) || !isa<SCEVCouldNotCompute>(Analyses.Scalars.getConstantMaxBackedgeTakenCount(L));
+  };
+  return !mayContainIrreducibleControl(Analyses.F, &Analyses.Loops) && all_of(Analyses.Loops.getLoopsInPreorder(), Ends);
 }

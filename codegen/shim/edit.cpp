@@ -35,6 +35,28 @@ void replace(Session *S, uint32_t Index, MachineInstr *New) {
   Old->eraseFromParent();
 }
 
+// Builds a load or store of `Reg` on the address of `Model`, a store whose operand `Data` is left out.
+void transferLike(Session *S, const MachineInstr &Model, unsigned Data, unsigned Opcode, Register Reg, MachineInstr &At) {
+  bool IsStore = Opcode == Model.getOpcode();
+  MachineInstrBuilder New = BuildMI(*At.getParent(), beside(At, IsStore), At.getDebugLoc(), S->TII.get(Opcode));
+  if (!IsStore)
+    New.addDef(Reg);
+  for (const MachineOperand &MO : Model.explicit_operands())
+    if (MO.getOperandNo() != Data)
+      New.add(MO);
+    else if (IsStore)
+      New.addReg(Reg);
+  // The value has another type than the source's, so the access gets no type for alias analysis.
+  for (const MachineMemOperand *Old : Model.memoperands())
+    New.addMemOperand(S->MF.getMachineMemOperand(Old->getPointerInfo(),
+                                                 IsStore ? MachineMemOperand::MOStore : MachineMemOperand::MOLoad,
+                                                 Old->getSize(), Old->getBaseAlign()));
+  for (MachineOperand &MO : New->all_uses())
+    if (MO.getReg().isVirtual())
+      S->MRI.clearKillFlags(MO.getReg());
+  constrainTo(S, Reg, *New);
+}
+
 } // namespace
 
 extern "C" {
@@ -124,6 +146,15 @@ void insitu_load(Session *S, uint32_t Reg, int Slot, uint32_t Before) {
   S->TII.loadRegFromStackSlot(*MI.getParent(), MI, reg(Reg), Slot, S->MRI.getRegClass(reg(Reg)),
                               Register());
   constrainTo(S, reg(Reg), *MI.getPrevNode());
+}
+
+void insitu_store_like(Session *S, uint32_t Model, uint32_t Data, uint32_t Reg, uint32_t After) {
+  const MachineInstr &Store = *S->Instructions[Model];
+  transferLike(S, Store, Data, Store.getOpcode(), reg(Reg), edited(S, After));
+}
+
+void insitu_load_like(Session *S, uint32_t Model, uint32_t Data, uint32_t Opcode, uint32_t Reg, uint32_t Before) {
+  transferLike(S, *S->Instructions[Model], Data, Opcode, reg(Reg), edited(S, Before));
 }
 
 // `To` and `From` are numbered as LLVM does, and may be physical.

@@ -84,7 +84,7 @@ template <Stage At> struct Hook : MachineFunctionPass {
   StringRef getPassName() const override { return "insitu"; }
 
   void getAnalysisUsage(AnalysisUsage &Usage) const override {
-    if (At == Ssa)
+    if (At == Ssa || At == Coalesced)
       Usage.addRequired<AAResultsWrapperPass>();
     if (At == Coalesced)
       Usage.addRequired<LiveIntervalsWrapperPass>();
@@ -100,7 +100,7 @@ template <Stage At> struct Hook : MachineFunctionPass {
     if (!Probe && !F.hasFnAttribute("insitu-plan") && !F.hasFnAttribute("insitu-no-spill"))
       return false;
     Session S{MF};
-    if (At == Ssa)
+    if (At == Ssa || At == Coalesced)
       S.Aliases.emplace(getAnalysis<AAResultsWrapperPass>().getAAResults());
     const char *Triple = MF.getTarget().getTargetTriple().str().c_str();
     insitu_machine_stage(At, &S, &F, Triple, Probe);

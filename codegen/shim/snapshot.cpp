@@ -317,9 +317,28 @@ uint32_t insitu_code_bytes(Session *S) {
   return std::min<uint64_t>(Bytes, None);
 }
 
+uint32_t insitu_slot_bytes(Session *S) {
+  const MachineFrameInfo &Frame = S->MF.getFrameInfo();
+  auto IsSaved = [&](int Index) {
+    return any_of(Frame.getCalleeSavedInfo(), [&](auto &It) { return !It.isSpilledToReg() && It.getFrameIdx() == Index; });
+  };
+  uint64_t Bytes = 0;
+  for (int Index = 0; Index < Frame.getObjectIndexEnd(); ++Index)
+    if (!Frame.isDeadObjectIndex(Index) && Frame.isSpillSlotObjectIndex(Index) && !IsSaved(Index))
+      Bytes += Frame.getObjectSize(Index);
+  return std::min<uint64_t>(Bytes, None);
+}
+
 uint32_t insitu_saved_registers(Session *S) { return S->MF.getFrameInfo().getCalleeSavedInfo().size(); }
 
 const char *insitu_opcode_name(Session *S, uint32_t Opcode) { return S->TII.getName(Opcode).data(); }
+
+uint32_t insitu_opcode_named(Session *S, const char *Name) {
+  for (uint32_t Opcode = 0; Opcode < S->TII.getNumOpcodes(); ++Opcode)
+    if (S->TII.getName(Opcode) == Name)
+      return Opcode;
+  return None;
+}
 
 // The symbol that a call names, or the text of an assembly statement; otherwise null.
 const char *insitu_symbol(Session *S, uint32_t Index, size_t *Length, bool *IsOfRuntime) {

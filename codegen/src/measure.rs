@@ -35,6 +35,12 @@ pub struct Measurement {
     /// Loads that fetch a value again from where it came, in place of a reload from the stack.
     #[serde(default)]
     pub input_reloads: u32,
+    /// Loads and stores that let a value wait in the function's own array, in place of a reload or a spill.
+    #[serde(default)]
+    pub cell_accesses: u32,
+    /// The bytes of the spill slots.
+    #[serde(default)]
+    pub slot_bytes: u32,
     /// The registers that the prologue saves.
     #[serde(default)]
     pub saved_registers: u32,

@@ -73,6 +73,15 @@ impl fmt::Display for Transformation {
     }
 }
 
+/// The costs of a transformation that a trial cannot see in the code.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct HiddenCosts {
+    /// The size of new tables, which counts as growth.
+    pub table_bytes: u32,
+    /// The loads and stores that were added on cells.
+    pub cell_accesses: u32,
+}
+
 /// A function after some transformations, with a plan for the back end. The original function is not changed:
 /// a transformed body is a clone, which candidates that differ only in their plans share.
 #[derive(Clone)]
@@ -82,13 +91,14 @@ pub struct Candidate {
     transformations: Vec<Transformation>,
     blocks: Option<Rc<[BlockReport]>>,
     plan: Plan,
+    pub(crate) hidden: HiddenCosts,
 }
 
 impl Candidate {
     /// The function as it is, left to LLVM's back end.
     pub fn original(function: Function) -> Self {
-        let (transformations, plan) = Default::default();
-        Candidate { original: function, clone: None, transformations, blocks: None, plan }
+        let (transformations, plan, hidden) = Default::default();
+        Candidate { original: function, clone: None, transformations, blocks: None, plan, hidden }
     }
 
     /// The candidate whose body is `clone`, which further transformations made from this one's.

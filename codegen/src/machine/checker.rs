@@ -4,6 +4,9 @@
 //! register's present value it holds. Saving sets that, writing a register clears every spill location that held it, and
 //! where paths join only what all agree on stays. Each restore must find its own register's value, and must
 //! lie before every way out of its block, a thrown exception included. Nothing may go into an exclusive section.
+//!
+//! A cell is memory of the program's own. Saving a value there *borrows* the cell until the program overwrites it.
+//! Meanwhile nothing else may access the cell, and the function may not end.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -37,8 +40,22 @@ pub struct Edit {
     pub action: Action,
 }
 
+/// What an instruction of the program does to a cell.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum CellEffect {
+    None,
+    /// It loads the cell into its one result.
+    Reads,
+    /// It stores a register to the cell.
+    Overwrites,
+    /// It may access the cell in any other way.
+    Disturbs,
+}
+
 #[derive(Clone, PartialEq)]
 struct State {
+    /// The cells that some path has borrowed.
+    borrowed: BTreeSet<u32>,
     held: BTreeMap<SpillLocation, u32>,
     /// The registers that some path has written. Any content will do for the others.
     written: fixedbitset::FixedBitSet,
@@ -54,7 +71,11 @@ impl State {
         let held = claims.filter(|&(location, register)| {
             self.holds(location, register) && other.holds(location, register)
         });
-        State { held: held.collect(), written: &self.written | &other.written }
+        State {
+            borrowed: &self.borrowed | &other.borrowed,
+            held: held.collect(),
+            written: &self.written | &other.written,
+        }
     }
 }
 
@@ -68,8 +89,9 @@ fn is_constant(code: &Code, register: u32, original: u32) -> bool {
         && writers.map(|(at, _): (u32, _)| at).eq([original])
 }
 
-/// Whether every instruction still reads the values that it read without the edits.
-pub fn preserves_values(code: &Code, edits: &[Edit]) -> bool {
+/// Whether every instruction still reads the values that it read without the edits. `cells` has, for each cell,
+/// the effect of each instruction.
+pub fn preserves_values(code: &Code, edits: &[Edit], cells: &[Vec<CellEffect>]) -> bool {
     let mut by_instruction = vec![Vec::new(); code.instructions.len()];
     edits.iter().for_each(|edit| by_instruction[edit.at as usize].push(edit));
     let repeated = edits.iter().filter_map(|edit| match edit.action {
@@ -80,6 +102,7 @@ pub fn preserves_values(code: &Code, edits: &[Edit]) -> bool {
     constants.retain(|&(register, original)| is_constant(code, register, original));
     let mut entering: Vec<Option<State>> = vec![None; code.blocks.len()];
     entering[0] = Some(State {
+        borrowed: BTreeSet::new(),
         held: BTreeMap::new(),
         written: fixedbitset::FixedBitSet::with_capacity(code.classes.len()),
     });
@@ -101,6 +124,12 @@ pub fn preserves_values(code: &Code, edits: &[Edit]) -> bool {
             if edits.iter().any(is_wrong) {
                 return false;
             }
+            for (number, effects) in (0..).zip(cells).filter(|(_, it)| it[at as usize] != CellEffect::None) {
+                state.held.remove(&SpillLocation::Cell { number });
+                if state.borrowed.remove(&number) && effects[at as usize] != CellEffect::Overwrites {
+                    return false;
+                }
+            }
             for register in instruction.writes() {
                 state.held.retain(|_, held| *held != register);
                 state.written.insert(register as usize);
@@ -108,8 +137,14 @@ pub fn preserves_values(code: &Code, edits: &[Edit]) -> bool {
             for edit in edits {
                 if let Action::Save(location) = edit.action {
                     state.held.insert(location, edit.register);
+                    if let SpillLocation::Cell { number } = location {
+                        state.borrowed.insert(number);
+                    }
                 }
             }
+        }
+        if code.blocks[block].successors.is_empty() && !state.borrowed.is_empty() {
+            return false;
         }
         for &next in &code.blocks[block].successors {
             let known = &mut entering[next as usize];
@@ -134,6 +169,10 @@ mod tests {
     fn code(blocks: &[(&[u32], &[u32])]) -> Code {
         let writing = |written: &[u32]| written.iter().map(|&register| op(&[register], &[])).collect();
         fixtures::code(blocks.iter().map(|&(successors, written)| (successors, writing(written))).collect())
+    }
+
+    fn preserves_values(code: &Code, edits: &[Edit]) -> bool {
+        super::preserves_values(code, edits, &[])
     }
 
     fn save(at: u32, register: u32) -> Edit {
@@ -198,6 +237,29 @@ mod tests {
             marked.instructions[at].kind |= kind;
             assert!(!preserves_values(&marked, &edits));
         }
+    }
+
+    #[test]
+    fn a_borrowed_cell_must_be_overwritten_on_every_path_before_anything_accesses_it() {
+        use CellEffect::{Disturbs, None, Overwrites, Reads};
+        let cell = SpillLocation::Cell { number: 0 };
+        let edits = [(0, Action::Save(cell)), (2, Action::Restore(cell))].map(|(at, action)| Edit {
+            at,
+            register: 0,
+            action,
+        });
+        let allows = |code: &Code, effects: [CellEffect; 5]| {
+            super::preserves_values(code, &edits, &[effects.to_vec()])
+        };
+        let straight = code(&[(&[], &[0, 1, 1, 1, 1])]);
+        assert!(allows(&straight, [Reads, None, Overwrites, Disturbs, None]));
+        assert!(!allows(&straight, [None; 5]));
+        assert!(!allows(&straight, [None, Overwrites, None, None, Overwrites]));
+        assert!(!allows(&straight, [None, Reads, None, None, Overwrites]));
+        assert!(!allows(&straight, [None, None, None, Disturbs, Overwrites]));
+        let fork = code(&[(&[1, 2], &[0, 1, 1]), (&[], &[1]), (&[], &[1])]);
+        assert!(allows(&fork, [None, None, None, Overwrites, Overwrites]));
+        assert!(!allows(&fork, [None, None, None, Overwrites, None]));
     }
 
     #[test]

@@ -9,7 +9,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use super::idle::IdleRanges;
+use super::idle::{IdleRanges, merged};
 use super::liveness::Liveness;
 use super::narrow::{self, Saving};
 use super::session::Session;
@@ -98,19 +98,6 @@ pub fn run(session: &mut Session, compacts: bool) {
             session.suggest(register, matrix.class(register).numbers[chosen], !crosses[register as usize]);
         }
     }
-}
-
-/// Sorts spans and joins those that touch.
-fn merged(mut spans: Vec<Range<u32>>) -> Vec<Range<u32>> {
-    spans.retain(|span| !span.is_empty());
-    spans.sort_by_key(|span| span.start);
-    spans.dedup_by(|next, kept| {
-        next.start <= kept.end && {
-            kept.end = kept.end.max(next.end);
-            true
-        }
-    });
-    spans
 }
 
 impl<'a> LiveRegMatrix<'a> {

@@ -47,6 +47,18 @@ impl Family {
         }
     }
 
+    /// LLVM's names of the loads and stores that move one whole register at a constant offset from another.
+    pub(super) fn plain_transfers(self) -> &'static [[&'static str; 2]] {
+        match self {
+            Family::X86 => &[["MOV32rm", "MOV32mr"], ["MOV64rm", "MOV64mr"]],
+            Family::Arm => {
+                &[["t2LDRi12", "t2STRi12"], ["tLDRi", "tSTRi"], ["LDRi12", "STRi12"], ["VLDRS", "VSTRS"]]
+            }
+            Family::AArch64 => &[["LDRWui", "STRWui"], ["LDRXui", "STRXui"]],
+            Family::RiscV => &[["LW", "SW"], ["LD", "SD"]],
+        }
+    }
+
     /// Whether parking a value in another bank's register is usually no slower than spilling it.
     pub fn parks_cheaply(self) -> bool {
         matches!(self, Family::Arm | Family::AArch64)

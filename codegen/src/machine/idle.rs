@@ -297,3 +297,16 @@ pub fn weighted(liveness: &Liveness, instruction: u32, cost: u16) -> u32 {
     let root = liveness.code.block_of(instruction).frequency.clamp(0.25, 1e6).sqrt();
     (f64::from(cost) * root * root.sqrt()) as u32
 }
+
+/// Sorts spans and joins those that touch.
+pub fn merged<T: Ord + Copy>(mut spans: Vec<Range<T>>) -> Vec<Range<T>> {
+    spans.retain(|span| !span.is_empty());
+    spans.sort_by_key(|span| span.start);
+    spans.dedup_by(|next, kept| {
+        next.start <= kept.end && {
+            kept.end = kept.end.max(next.end);
+            true
+        }
+    });
+    spans
+}

@@ -5,12 +5,14 @@
 
 mod accesses;
 mod banks;
+mod cells;
 mod chains;
 mod checker;
 mod cluster;
 mod colour;
 mod cortex_m;
 mod cycles;
+mod editor;
 mod exclusive;
 mod family;
 #[cfg(test)]
@@ -19,6 +21,7 @@ mod idle;
 mod liveness;
 mod locations;
 mod narrow;
+mod packing;
 mod parking;
 mod plan;
 pub(crate) mod probe;
@@ -89,6 +92,7 @@ fn carry_out(
     function: Function,
     plan: Plan,
     family: Option<Family>,
+    probe: Option<&mut Probe>,
 ) -> Result<(), Fault> {
     let wants = |step: Steps| plan.steps.contains(step);
     for (step, pass) in SKIPPED_PASSES {
@@ -116,7 +120,8 @@ fn carry_out(
     if stage == Stage::Coalesced && wants(Steps::EVICT) {
         let may_use_floats =
             wants(Steps::PARK_FP) && has_fp_moves(function, family) && !function.shuns_fp_registers();
-        spill::run(session, &Context { plan, family, may_use_floats })?;
+        let on_cells = spill::run(session, &Context { plan, family, may_use_floats })?;
+        probe.into_iter().for_each(|probe| probe.measurement.cell_accesses = on_cells);
         if wants(Steps::CLUSTER) && family == Family::Arm {
             cluster::before_allocation(session)?;
         }
@@ -184,7 +189,7 @@ unsafe extern "C" fn insitu_machine_stage(
             }
             None => {}
         }
-        carry_out(stage, session, function, plan, Family::of(&triple))
+        carry_out(stage, session, function, plan, Family::of(&triple), probe.as_deref_mut())
     });
     // A failed check changed nothing. A panic may have left an edit half done, so the code is not to be used.
     let (severity, reason) = match outcome {

@@ -167,7 +167,7 @@ fn admit<'a>(
     });
     let gain: usize = admitted
         .iter()
-        .map(|(value, _): &(&SpilledValue, u32)| value.accesses.max(value.executed as usize))
+        .map(|(value, _): &(&SpilledValue, u32)| value.sites.len().max(value.executed as usize))
         .sum();
     (!saving || gain >= WORTH_SAVING || left.is_empty()).then(|| {
         (*waiting, *taken) = (left, trial);

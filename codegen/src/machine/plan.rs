@@ -38,6 +38,8 @@ bitflags::bitflags! {
         const NO_PAIRS = 1 << 13;
         /// Skip LLVM's loop strength reduction, which saves a loop's counters at the cost of its addresses.
         const NO_LSR = 1 << 14;
+        /// Let `EVICT` keep values in the words of an array that the function overwrites later.
+        const IN_ARRAY = 1 << 15;
     }
 }
 

@@ -217,6 +217,7 @@ impl Probe {
             self.measurement.weighted_instructions += code.blocks[instruction.block as usize].frequency;
         }
         self.measurement.frame_bytes = code.frame_bytes.into();
+        self.measurement.slot_bytes = session.slot_bytes();
         self.measurement.saved_registers = session.saved_registers();
         let code_bytes = Some(session.code_bytes()).filter(|&bytes| bytes != u32::MAX && bytes != 0);
         self.measurement.code_bytes = code_bytes.unwrap_or(USUAL_LENGTH * self.measurement.instructions);

@@ -82,6 +82,8 @@ calls! {
     is_valid = insitu_machine_is_valid() -> bool;
     /// The size of finished code, or `u32::MAX` if the target cannot tell.
     code_bytes = insitu_code_bytes() -> u32;
+    /// The size of the spill slots of finished code, without those of saved registers.
+    slot_bytes = insitu_slot_bytes() -> u32;
     /// How many registers the prologue of finished code saves.
     saved_registers = insitu_saved_registers() -> u32;
     /// Whether any instruction reads the register.
@@ -103,6 +105,18 @@ calls! {
     new_slot = insitu_new_slot(class: u32 as Class) -> Slot;
     store = insitu_store(register: u32 as Virtual, slot: Slot, after: u32 as Instruction);
     load = insitu_load(register: u32 as Virtual, slot: Slot, before: u32 as Instruction);
+    /// Stores a register where the store `model` does, whose operand `data` it replaces.
+    store_like = insitu_store_like(model: u32 as Instruction, data: u32, register: u32 as Virtual, after: u32 as Instruction);
+    /// Loads a register from there.
+    load_like = insitu_load_like(
+        model: u32 as Instruction, data: u32, opcode: u32 as Opcode, register: u32 as Virtual, before: u32 as Instruction
+    );
+    /// Whether an instruction may access what a store writes, whatever their types in the source.
+    may_reach = insitu_may_reach(instruction: u32 as Instruction, store: u32 as Instruction) -> bool;
+    /// The size of an instruction's one access to memory, or zero.
+    access_bytes = insitu_access_bytes(instruction: u32 as Instruction) -> u32;
+    /// Whether every loop is known to end, or may be assumed to.
+    loops_end = insitu_loops_end() -> bool;
     /// Makes an instruction access the slot in place of the register, if the target can.
     fold_slot = insitu_fold_slot(instruction: u32 as Instruction, register: u32 as Virtual, slot: Slot) -> bool;
 }
@@ -120,6 +134,7 @@ unsafe extern "C" {
     ) -> *const c_char;
     fn insitu_snapshot(session: *mut Session, length: &mut usize) -> *const u32;
     fn insitu_register_class(session: *mut Session, class: u32, length: &mut usize) -> *const u32;
+    fn insitu_opcode_named(session: *mut Session, name: *const c_char) -> u32;
     fn insitu_class_named(session: *mut Session, name: *const c_char) -> u32;
     fn insitu_reorder(session: *mut Session, order: *const u32, count: usize);
     fn insitu_skip_pass(session: *mut Session, pass: *const c_char);
@@ -161,6 +176,12 @@ impl Session {
         self.check(Numbered::Opcode, opcode);
         // SAFETY: an opcode, whose name is a static C string.
         unsafe { CStr::from_ptr(insitu_opcode_name(self, opcode)) }.to_string_lossy().into_owned()
+    }
+
+    pub fn opcode_named(&mut self, name: &str) -> Option<u32> {
+        // SAFETY: a C string.
+        Some(unsafe { insitu_opcode_named(self, c_string(name).as_ptr()) })
+            .filter(|&opcode| opcode != u32::MAX)
     }
 
     pub fn symbol(&mut self, instruction: u32) -> Option<Symbol> {

@@ -133,6 +133,12 @@ impl Instruction {
         })
     }
 
+    /// Whether it may do more to memory than its accesses tell, or let other code run.
+    pub fn has_hidden_effects(&self) -> bool {
+        // A plain branch counts as an effect only because nothing may move across it.
+        self.is(Kind::CALL | Kind::ASSEMBLY) || self.is(Kind::EFFECTS) && !self.is(Kind::BRANCH)
+    }
+
     /// Whether its place among the other accesses to memory matters.
     pub fn touches_memory(&self) -> bool {
         self.is(Kind::STORE) || self.is(Kind::LOAD) && !self.is(Kind::INVARIANT)

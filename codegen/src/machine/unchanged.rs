@@ -27,11 +27,7 @@ pub struct Unchanged<'a> {
 
 impl<'a> Unchanged<'a> {
     pub fn new(code: &'a Code) -> Self {
-        let writes = |&at: &u32| match code.at(at) {
-            // A plain branch counts as an effect only because nothing may move across it.
-            each if each.is(Kind::BRANCH) => each.is(Kind::STORE | Kind::CALL | Kind::ASSEMBLY),
-            each => each.is(Kind::STORE | Kind::CALL | Kind::EFFECTS),
-        };
+        let writes = |&at: &u32| code.at(at).is(Kind::STORE) || code.at(at).has_hidden_effects();
         let writers = (0..code.instructions.len() as u32).filter(writes).collect();
         Unchanged { code, predecessors: code.predecessors(), writers, on_entry: RefCell::default() }
     }

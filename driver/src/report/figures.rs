@@ -13,7 +13,7 @@ pub struct Figure {
 }
 
 /// The figures that can be summed over functions, in the order of the columns.
-pub const FIGURES: [Figure; 10] = [
+pub const FIGURES: [Figure; 11] = [
     Figure { name: "spills", meaning: "Stores to spill slots", of: |code| code.spills.into() },
     Figure { name: "reloads", meaning: "Loads from spill slots", of: |code| code.reloads.into() },
     Figure {
@@ -25,6 +25,11 @@ pub const FIGURES: [Figure; 10] = [
         name: "reread",
         meaning: "Inputs and constants that are loaded again",
         of: |code| code.input_reloads.into(),
+    },
+    Figure {
+        name: "cells",
+        meaning: "Loads and stores that let values wait in the function's own array",
+        of: |code| code.cell_accesses.into(),
     },
     Figure {
         name: "saved",

@@ -3,7 +3,7 @@
 //! InstCombine sinks a sum into the block that uses it. Its loads cannot follow past a store or a call, so every
 //! term stays live where one sum would do. An operation moves up again if that ends the life of an operand.
 
-use insitu_codegen::ir::{BasicBlock, Effect, Function, Opcode, Value};
+use insitu_codegen::ir::{BasicBlock, Effect, Function, FunctionClone, Opcode, Value};
 use rustc_hash::FxHashMap;
 
 /// The registers that must be saved for a change to be worth a trial.
@@ -93,22 +93,19 @@ fn innermost_loops(function: Function) -> FxHashMap<BasicBlock, Option<BasicBloc
     headers
 }
 
-/// Whether [`hoist`] would change the function.
-pub(crate) fn has_sunk_sums(function: Function) -> bool {
-    !moves(function).is_empty()
-}
-
-/// Moves the operations, and says whether there were any.
-pub(crate) fn hoist(function: Function) -> bool {
-    let moves = moves(function);
+/// A clone in which the operations have moved, if any can.
+pub(crate) fn hoisted(function: Function) -> Option<FunctionClone> {
+    let moves = Some(moves(function)).filter(|moves| !moves.is_empty())?;
+    let clone = function.clone_function();
+    let copies: FxHashMap<Value, Value> = function.instructions().zip(clone.instructions()).collect();
     // Several operations may wait for one operand and for each other, so each goes behind the one before it.
     let mut anchors: FxHashMap<Value, Value> = FxHashMap::default();
     let mut tails: FxHashMap<Value, Value> = FxHashMap::default();
-    for &Move { operation, behind } in &moves {
+    for [operation, behind] in moves.iter().map(|it| [copies[&it.operation], copies[&it.behind]]) {
         let anchor = anchors.get(&behind).copied().unwrap_or(behind);
         let tail = tails.insert(anchor, operation).unwrap_or(anchor);
         anchors.insert(operation, anchor);
         operation.move_before(tail.next().expect("an operand that ends no block"));
     }
-    !moves.is_empty()
+    Some(clone)
 }

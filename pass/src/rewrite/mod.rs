@@ -19,7 +19,7 @@ mod splice;
 pub(crate) mod words;
 
 pub use constraints::Constraints;
-pub(crate) use hoist::{has_sunk_sums, hoist};
+pub(crate) use hoist::hoisted;
 pub use proposals::{Rewrites, rewrite};
 
 #[allow(deprecated, reason = "this keeps the names")]

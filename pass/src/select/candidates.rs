@@ -132,7 +132,8 @@ impl<'a> CandidateSet<'a> {
             return;
         }
         // Orders are remembered, so only a step that changes the graph causes another search.
-        let graph = |steps: Steps| steps & (Steps::ORDER | Steps::NO_LICM | Steps::NO_CONSTHOIST | Steps::NO_LSR);
+        let graph =
+            |steps: Steps| steps & (Steps::ORDER | Steps::NO_LICM | Steps::NO_CONSTHOIST | Steps::NO_LSR);
         let searches = steps.contains(Steps::ORDER) && !earlier().any(|known| graph(known) == graph(steps));
         let candidate =
             base.with_plan(Plan { steps, effort: self.setting.options.effort.max(base.plan().effort) });
@@ -181,5 +182,8 @@ fn compile(original: Function, candidate: &Candidate, setting: Setting) -> Optio
     if let Err(TrialError::Fault(fault)) = &result {
         fault::warn(original, fault);
     }
-    result.ok()
+    let mut trial = result.ok()?;
+    trial.measurement.code_bytes += candidate.hidden.table_bytes;
+    trial.measurement.cell_accesses += candidate.hidden.cell_accesses;
+    Some(trial)
 }

@@ -9,14 +9,13 @@ use insitu_codegen::machine::Plan;
 use insitu_codegen::trial;
 use insitu_nests::{Merged, Nest, Processor};
 
-use super::candidates::{CandidateSet, Measured};
+use super::candidates::CandidateSet;
 use super::objective::Objective;
 use super::reporter::Reporter;
 use super::setting::Setting;
-use super::{fault, strategy};
+use super::{fault, promises, strategy};
 use crate::candidate::{Candidate, Transformation};
 use crate::find::Pressure;
-use crate::options::FpRegisters;
 use crate::report::{NestReport, PassReport};
 
 /// How many trials of the merged code each level of effort adds to the budget.
@@ -25,7 +24,7 @@ const TRIALS_PER_EFFORT: f64 = 3.0;
 /// Finds and merges the nests of a function, and reports those that are turned away.
 pub fn merge(function: Function, setting: Setting, reporter: &mut Reporter) -> Merged {
     let Some(mut processor) = Processor::new(function, setting.target) else { return Merged::default() };
-    if setting.options.fp_registers == FpRegisters::Never || function.shuns_fp_registers() {
+    if promises::forbids_fp_registers(function, setting.options.fp_registers) {
         processor = processor.without_integer_vectors();
     }
     let merged = insitu_nests::merge(function, &processor, setting.options.growth as usize);
@@ -53,7 +52,9 @@ pub fn compete<'a>(
     let (mut bases, mut descriptions) = (Vec::new(), Vec::new());
     for (rank, candidate) in merged.candidates.drain(..).take(setting.options.effort as usize + 1).enumerate()
     {
-        bases.push(set.stock.candidate.then([Transformation::Merge(rank)], candidate.function));
+        let mut base = set.stock.candidate.then([Transformation::Merge(rank)], candidate.function);
+        base.hidden.table_bytes = candidate.nests.iter().map(|nest| nest.table_bytes as u32).sum();
+        bases.push(base);
         descriptions.push(candidate.nests);
     }
     bases.retain(|candidate| set.prepare(candidate));
@@ -65,11 +66,6 @@ pub fn compete<'a>(
         [Transformation::Merge(rank), ..] => &descriptions[*rank][..],
         _ => &[],
     };
-    // New tables count as growth, like code.
-    for Measured { candidate, trial } in &mut set.measured {
-        trial.measurement.code_bytes +=
-            nests_of(candidate).iter().map(|nest| nest.table_bytes as u32).sum::<u32>();
-    }
     set.measured.retain(|it| !nests_of(&it.candidate).is_empty());
 
     let winner =

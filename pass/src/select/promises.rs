@@ -40,12 +40,14 @@ pub fn allows_fp_registers(
     family: Option<Family>,
     stock: &Trial,
 ) -> bool {
-    let is_chosen = match policy {
-        FpRegisters::Always => true,
-        FpRegisters::Auto => family != Some(Family::Arm) || stock.traits.uses_fp_registers,
-        FpRegisters::Never => false,
-    };
-    is_chosen && !function.shuns_fp_registers()
+    let is_safe =
+        policy == FpRegisters::Always || family != Some(Family::Arm) || stock.traits.uses_fp_registers;
+    is_safe && !forbids_fp_registers(function, policy)
+}
+
+/// Whether they may not, whatever the original's code is like.
+pub fn forbids_fp_registers(function: Function, policy: FpRegisters) -> bool {
+    policy == FpRegisters::Never || function.shuns_fp_registers()
 }
 
 /// A promise that `candidate` breaks.

@@ -166,7 +166,7 @@ impl<'a> Reporter<'a> {
             verdict.kind(),
             &format!("{} is unchanged: {verdict}", self.function.readable_name()),
         );
-        self.finish(Plan::default(), None)
+        self.finish(Plan::default(), None, 0)
     }
 
     pub fn conclude(mut self, set: CandidateSet) -> Option<FunctionReport> {
@@ -199,7 +199,7 @@ impl<'a> Reporter<'a> {
             &format!("rewrote {name} by {candidate}: {change}"),
         );
 
-        let (winner, plan) = (candidate.clone(), candidate.plan());
+        let (winner, plan, hidden) = (candidate.clone(), candidate.plan(), candidate.hidden);
         // The winner's body can be adopted only when no other candidate shares it.
         drop(set);
         self.report.blocks = winner.blocks().map_or(self.report.blocks, <[_]>::to_vec);
@@ -210,11 +210,16 @@ impl<'a> Reporter<'a> {
         if !plan.steps.is_empty() {
             self.function.set_string_attribute(Plan::ATTRIBUTE, &plan.to_string());
         }
-        self.finish(plan, Some(before))
+        self.finish(plan, Some(before), hidden.cell_accesses)
     }
 
     /// Measures the function as it now stands, if the report or the no-spill demand needs that.
-    fn finish(mut self, plan: Plan, before: Option<Measurement>) -> Option<FunctionReport> {
+    fn finish(
+        mut self,
+        plan: Plan,
+        before: Option<Measurement>,
+        cell_accesses: u32,
+    ) -> Option<FunctionReport> {
         let Setting { target, host, .. } = self.setting;
         // Where the back end follows, it checks the demand on the real code.
         let checks = self.no_spill && host.reach == Reach::Ir;
@@ -227,6 +232,7 @@ impl<'a> Reporter<'a> {
         }
         self.report.before = before.unwrap_or_else(|| last.measurement.clone());
         (self.report.after, self.report.lower_bound) = (last.measurement, last.lower_bounds);
+        self.report.after.cell_accesses += cell_accesses;
         host.report.then_some(self.report)
     }
 }

@@ -14,7 +14,7 @@ use crate::candidate::{Candidate, Transformation};
 use crate::find::Pressure;
 use crate::host::Reach;
 use crate::options::Stages;
-use crate::rewrite::{has_sunk_sums, hoist, words};
+use crate::rewrite::{hoisted, words};
 
 /// What the leading candidate still lacks, and what the function and the core are like.
 #[derive(Clone, Copy)]
@@ -106,10 +106,8 @@ pub fn run(set: &mut CandidateSet, mut rewrites: Vec<Candidate>, force: bool, pr
     let original = set.stock.candidate.clone();
     if set.objective != Objective::Forced
         && set.stock.trial.measurement.traffic() > 0
-        && has_sunk_sums(original.body())
+        && let Some(clone) = hoisted(original.body())
     {
-        let clone = original.body().clone_function();
-        hoist(*clone);
         rewrites.insert(0, original.then([Transformation::Hoist], clone));
     }
     if set.objective != Objective::Forced && set.setting.options.stages == Stages::All {

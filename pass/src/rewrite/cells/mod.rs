@@ -12,7 +12,7 @@ mod check;
 mod plan;
 mod window;
 
-use insitu_codegen::ir::{Aliases, Builder, Function, Value};
+use insitu_codegen::ir::{Aliases, Builder, Function, Opcode, Value};
 use rustc_hash::FxHashMap;
 
 use crate::find::regions;
@@ -31,12 +31,18 @@ pub(crate) fn has_cells(function: Function) -> bool {
     !windows(function).is_empty()
 }
 
-/// Keeps within the budget by means of the cells, and says whether that changed anything.
+/// Whether the function stores to enough fixed places of an argument's array for the back end to find cells there.
+pub(crate) fn overwrites_argument(function: Function) -> bool {
+    let places = function.instructions().filter(|each| each.is(Opcode::Store)).filter_map(Value::footprint);
+    places.filter(|place| place.base.is_argument() && place.size >= 4).count() >= window::FEWEST_CELLS
+}
+
+/// Keeps within the budget by means of the cells. If that changes anything, gives the loads and stores that it adds.
 ///
 /// # Panics
 /// If the result fails its check.
-pub(crate) fn use_cells(function: Function, budget: Budget) -> bool {
-    let mut changed = false;
+pub(crate) fn use_cells(function: Function, budget: Budget) -> Option<u32> {
+    let mut added = None;
     for window in windows(function) {
         let Some(actions) = plan::plan(&window, budget) else { continue };
         let before = Behaviour::of(&window.instructions, window.array, Some(&Aliases::new(function)));
@@ -49,10 +55,11 @@ pub(crate) fn use_cells(function: Function, budget: Budget) -> bool {
         if budget.has_short_offsets {
             add_second_base(&window, &instructions);
         }
-        changed = true;
+        let accesses = actions.iter().filter(|it| matches!(it, Action::Load { .. } | Action::Store { .. }));
+        *added.get_or_insert(0) += accesses.count().saturating_sub(window.accesses.len()) as u32;
     }
     function.sweep();
-    changed
+    added
 }
 
 /// Where two base registers reach every cell, gives the upper half its own. It is pinned, or LLVM would fold it

@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::check::Array;
 
 /// The fewest cells that are worth using.
-const FEWEST_CELLS: usize = 4;
+pub(super) const FEWEST_CELLS: usize = 4;
 
 /// An element of the array.
 pub(super) struct Cell {

@@ -11,7 +11,7 @@ use super::checker::CellEffect;
 use super::spilled::{SpillLocation, SpilledValue};
 
 /// How many values may be ejected at once, and how long a chain of ejections may be.
-const MOST_EJECTED: usize = 3;
+const MOST_EJECTED: usize = 8;
 const LONGEST_CHAIN: u32 = 4;
 
 /// How many cells may be looked at for ejections, for each value.

@@ -127,16 +127,17 @@ impl<'a> CandidateSet<'a> {
     /// Compiles a candidate's body with these steps, unless that was done before.
     pub fn measure(&mut self, base: &Candidate, mut steps: Steps) {
         steps.set(Steps::PARK_FP, steps.contains(Steps::PARK) && self.allows_fp_registers);
-        let earlier = || self.tried.iter().filter(|it| it.body() == base.body()).map(|it| it.plan().steps);
-        if earlier().any(|known| known == steps) {
+        let plan = Plan { steps, effort: self.setting.options.effort.max(base.plan().effort) };
+        let earlier = || self.tried.iter().filter(|it| it.body() == base.body()).map(Candidate::plan);
+        if earlier().any(|known| known.steps == steps && (known.effort == plan.effort || steps.is_empty())) {
             return;
         }
         // Orders are remembered, so only a step that changes the graph causes another search.
         let graph =
             |steps: Steps| steps & (Steps::ORDER | Steps::NO_LICM | Steps::NO_CONSTHOIST | Steps::NO_LSR);
-        let searches = steps.contains(Steps::ORDER) && !earlier().any(|known| graph(known) == graph(steps));
-        let candidate =
-            base.with_plan(Plan { steps, effort: self.setting.options.effort.max(base.plan().effort) });
+        let searches =
+            steps.contains(Steps::ORDER) && !earlier().any(|known| graph(known.steps) == graph(steps));
+        let candidate = base.with_plan(plan);
         self.tried.push(candidate.clone());
         let Some(trial) = compile(self.function(), &candidate, self.setting) else { return };
         self.work +=

@@ -1,6 +1,6 @@
 //! Tries the candidates whose values wait in the function's own array, when the best so far still spills.
 
-use insitu_codegen::machine::Steps;
+use insitu_codegen::machine::{Plan, Steps};
 use insitu_codegen::measure::{CoreKind, Registers};
 
 use rustc_hash::FxHashSet;
@@ -30,6 +30,11 @@ const SHORT_MAP: u32 = 1500;
 
 /// How many loads are made together on a core that overlaps them.
 const BATCH: usize = 4;
+
+/// Whether the function is short enough for the longest search, although the options do not ask for that.
+fn is_short(set: &CandidateSet) -> bool {
+    set.setting.options.effort == 2 && set.stock.trial.measurement.instructions <= SHORT_MAP
+}
 
 fn spills(set: &CandidateSet) -> bool {
     set.winner().unwrap_or(&set.stock).trial.measurement.traffic() > 0
@@ -71,6 +76,14 @@ fn evict_all_to_array(set: &mut CandidateSet) {
             }
         }
     }
+    // The last few spills are a matter of chance, and a longer search gives another order.
+    let nearly =
+        set.leader().filter(|it| (1..FEW).contains(&it.trial.measurement.traffic()) && is_short(set));
+    if let Some(base) = nearly.map(|it| it.candidate.with_plan(Plan { effort: 3, ..it.candidate.plan() })) {
+        for steps in [base.plan().steps, base.plan().steps - Steps::REMAT - Steps::EAGER] {
+            set.measure(&base, steps);
+        }
+    }
 }
 
 /// `in_situ` gives the in-situ form of the function, which fits the cells where no other order does.
@@ -105,8 +118,7 @@ pub fn run(set: &mut CandidateSet, in_situ: impl FnOnce() -> Vec<Candidate>) {
         bases.extend(in_situ().into_iter().filter(|it| set.prepare(it)));
     }
     let attempts = if is_required { RESERVES.len() } else { 1 };
-    let (effort, is_short) =
-        (set.setting.options.effort, set.stock.trial.measurement.instructions <= SHORT_MAP);
+    let effort = set.setting.options.effort;
     let mut is_met = false;
     for reorders in [true, false] {
         for base in bases.iter().filter(|_| reorders || is_required && !is_met).cloned().collect::<Vec<_>>() {
@@ -116,7 +128,7 @@ pub fn run(set: &mut CandidateSet, in_situ: impl FnOnce() -> Vec<Candidate>) {
                 let Some(spills) = attempt(set, &base, reserve, reorders.then_some(effort)) else { continue };
                 is_met |= spills == 0;
                 // Each value that the order keeps in a register saves two accesses, so a short map gets the longest search.
-                if spills == 0 && reorders && is_required && is_short && effort == 2 {
+                if spills == 0 && reorders && is_required && is_short(set) {
                     attempt(set, &base, reserve, Some(3));
                 }
                 if spills == 0 || reorders && spills > FEW && spills >= fewest - fewest / 8 {

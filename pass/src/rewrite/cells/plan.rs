@@ -4,6 +4,7 @@
 //! it goes to a free one, if possible to the cell in which the result that it turns into belongs. A result is stored
 //! as soon as its own cell is free. Those that had to wait elsewhere are moved to their cells in the end.
 
+use std::cell::OnceCell;
 use std::collections::VecDeque;
 
 use insitu_codegen::ir::{Type, Value};
@@ -17,6 +18,9 @@ const LOOKAHEAD: usize = 6;
 
 /// A value takes a high register only if it is needed again within so many operations.
 const SOON: usize = 48;
+
+/// An order that leaves so many values without a register or a cell is given up.
+const MOST_EXCESS: usize = 64;
 
 /// How the registers are to be used.
 #[derive(Clone, Copy)]
@@ -79,7 +83,7 @@ struct Planner<'a> {
     evictions: usize,
 }
 
-/// The actions, unless all values fit the registers anyway or the cells cannot be put in order.
+/// The actions, unless all values fit the registers anyway, or the cells are far too few or cannot be put in order.
 pub(super) fn plan(window: &Window, budget: Budget) -> Option<Vec<Action>> {
     let accesses: FxHashSet<Value> = window.accesses.iter().copied().collect();
     let operations: Vec<Value> =
@@ -98,6 +102,11 @@ pub(super) fn plan(window: &Window, budget: Budget) -> Option<Vec<Action>> {
         }
         planner.actions.push(Action::Run(operation));
         planner.settle();
+        if planner.resident.len()
+            > budget.registers.integer.max(budget.registers.float) as usize + MOST_EXCESS
+        {
+            return None;
+        }
     }
     planner.finish()?;
     (planner.evictions > 0).then_some(planner.actions)
@@ -251,13 +260,15 @@ impl<'a> Planner<'a> {
                 (next_use(it) - until).saturating_mul(1 + usize::from(self.lives[it].copy.is_some()))
             };
             victims.sort_by_key(|value| std::cmp::Reverse(distance(value)));
-            if !victims.into_iter().any(|victim| self.evict(victim, until)) {
+            let spare = OnceCell::new();
+            if !victims.into_iter().any(|victim| self.evict(victim, until, &spare)) {
                 return false;
             }
         }
     }
 
-    fn evict(&mut self, value: Value, now: usize) -> bool {
+    /// `spare` remembers the search for any free cell, which fails for all values if it fails for one.
+    fn evict(&mut self, value: Value, now: usize, spare: &OnceCell<Option<usize>>) -> bool {
         let life = &self.lives[&value];
         let returns_soon = life.uses.front().is_some_and(|&next| next - now <= SOON);
         if life.copy.is_none() && returns_soon && self.parked.len() < self.high_registers {
@@ -267,7 +278,10 @@ impl<'a> Planner<'a> {
             let preferred = self.lives[&value].preferred.filter(|&cell| self.is_free(cell, false));
             let any =
                 |keeps_copies| (0..self.contents.len()).rev().find(|&cell| self.is_free(cell, keeps_copies));
-            let Some(cell) = preferred.or_else(|| any(true)).or_else(|| any(false)) else { return false };
+            let Some(cell) = preferred.or_else(|| *spare.get_or_init(|| any(true).or_else(|| any(false))))
+            else {
+                return false;
+            };
             self.store(value, cell);
         }
         self.resident.retain(|&other| other != value);

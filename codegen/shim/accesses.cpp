@@ -79,8 +79,16 @@ struct Describer {
     }
     SmallVector<const Value *> Objects;
     getUnderlyingObjects(Pointer, Objects);
-    for (const Value *Object : Objects)
-      object(Access, Object, -Far, Far);
+    SmallPtrSet<const Value *, 4> Seen;
+    while (!Objects.empty()) {
+      const Value *Object = Objects.pop_back_val();
+      if (!Seen.insert(Object).second)
+        continue;
+      if (auto *Frozen = dyn_cast<FreezeInst>(Object))
+        getUnderlyingObjects(Frozen->getOperand(0), Objects);
+      else
+        object(Access, Object, -Far, Far);
+    }
   }
 
   void frameObject(const MachineMemOperand &Access, int Index) {

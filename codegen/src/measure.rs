@@ -104,6 +104,8 @@ pub struct Traits {
     pub in_order: bool,
     /// How its cycles were estimated.
     pub core: CoreKind,
+    /// The cycles per call of the busiest unit that the core has only one of.
+    pub bottleneck: f64,
     /// Whether the code has a loop.
     pub has_loop: bool,
     /// The number of its basic blocks.

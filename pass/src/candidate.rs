@@ -38,6 +38,8 @@ pub enum Transformation {
     Resynthesise(&'static str),
     /// The instructions are in an order that needs few registers.
     Reorder,
+    /// The pointers that loops advance are hidden from strength reduction.
+    KeepPointers,
     /// Values wait in the array that the function overwrites.
     UseCells,
     /// Marks keep LLVM's machine scheduler from changing that order.
@@ -65,6 +67,7 @@ impl fmt::Display for Transformation {
             Transformation::Defer => "deferred",
             Transformation::Resynthesise(strategy) => strategy,
             Transformation::Reorder => "order-ir",
+            Transformation::KeepPointers => "own-pointers",
             Transformation::UseCells => "cells",
             Transformation::Fence => "fenced",
             Transformation::PinShared => "pin-shared",

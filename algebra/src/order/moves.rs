@@ -10,6 +10,7 @@ use super::graph::Edges;
 /// A run has up to 2 to the power of this many nodes, and moves that far.
 const RUN_BITS: u64 = 3;
 const DISTANCE_BITS: u64 = 6;
+const LONGEST: usize = (1 << RUN_BITS) + (1 << DISTANCE_BITS);
 
 pub(super) struct Mover<'a> {
     edges: &'a Edges<'a>,
@@ -17,14 +18,14 @@ pub(super) struct Mover<'a> {
     /// The number of the last move that had to drag each node.
     dragged_in: Vec<u64>,
     moves: u64,
-    window: Vec<u32>,
-    dragged: Vec<u32>,
+    window: [u32; LONGEST],
+    dragged: [u32; LONGEST],
 }
 
 impl<'a> Mover<'a> {
     pub fn new(edges: &'a Edges<'a>) -> Self {
         let (random, dragged_in) = (Xoshiro256PlusPlus::seed_from_u64(0), vec![0; edges.graph.nodes.len()]);
-        Mover { edges, random, dragged_in, moves: 0, window: Vec::new(), dragged: Vec::new() }
+        Mover { edges, random, dragged_in, moves: 0, window: [0; LONGEST], dragged: [0; LONGEST] }
     }
 
     /// A position in `order` and a rearrangement of the nodes from there on, unless the move drawn is void.
@@ -42,32 +43,34 @@ impl<'a> Mover<'a> {
         let start = (((bits >> 33) * (order.len() + length - 1) as u64) >> 31) as usize;
         let start = start.saturating_sub(length - 1).min(order.len() - length);
         let nodes = &order[start..start + length];
-        let moved =
-            if bits >> 32 & 1 == 0 { self.drag::<false>(nodes, run) } else { self.drag::<true>(nodes, run) };
-        moved.then_some((start, &self.window))
+        let is_up = bits >> 32 & 1 == 1;
+        let changed = if is_up { self.drag::<true>(nodes, run) } else { self.drag::<false>(nodes, run) };
+        (changed > 0).then(|| (if is_up { start + length - changed } else { start }, &self.window[..changed]))
     }
 
-    /// Fills the window with `nodes`, the first `run` of them moved to the end, or with `UP` the last `run`
-    /// moved to the front. Says whether that changed anything.
-    fn drag<const UP: bool>(&mut self, nodes: &[u32], run: usize) -> bool {
+    /// Rearranges `nodes` so that the first `run` of them move to the end, or with `UP` the last `run` to the front.
+    /// Those at the far end that are dragged along stay in place. Gives the number of the others, which the window
+    /// then holds.
+    fn drag<const UP: bool>(&mut self, nodes: &[u32], run: usize) -> usize {
         self.moves += 1;
-        self.window.clear();
-        self.dragged.clear();
         let neighbours = if UP { &self.edges.predecessors } else { &self.edges.successors };
+        let (mut passed, mut dragged, mut changed) = (0, 0, 0);
         for index in 0..nodes.len() {
             let node = nodes[if UP { nodes.len() - 1 - index } else { index }];
             if index < run || self.dragged_in[node as usize] == self.moves {
                 neighbours.of(node).iter().for_each(|&other| self.dragged_in[other as usize] = self.moves);
-                self.dragged.push(node);
+                self.dragged[dragged] = node;
+                dragged += 1;
             } else {
-                self.window.push(node);
+                self.window[passed] = node;
+                (passed, changed) = (passed + 1, index + 1);
             }
         }
-        self.window.extend(&self.dragged);
+        self.window[passed..changed].copy_from_slice(&self.dragged[..changed - passed]);
         if UP {
-            self.window.reverse();
+            self.window[..changed].reverse();
         }
-        self.dragged.len() < nodes.len()
+        changed
     }
 
     /// An exponentially distributed number. The logarithm is interpolated between powers of two, since

@@ -32,6 +32,19 @@ pub fn core_kind(triple: &str, model: &Model) -> CoreKind {
     }
 }
 
+/// The cycles per call of the busiest unit that the core has only one of, such as its multiplier.
+pub fn bottleneck(code: &Code) -> f64 {
+    let mut busy = vec![0.0; code.model.units.len()];
+    for instruction in &code.instructions {
+        for &(resource, cycles) in
+            instruction.resources.iter().filter(|(it, _)| code.model.units[*it as usize] == 1)
+        {
+            busy[resource as usize] += f64::from(cycles) * code.blocks[instruction.block as usize].frequency;
+        }
+    }
+    busy.into_iter().fold(0.0, f64::max)
+}
+
 /// The cycles of one call.
 pub fn estimate(code: &Code) -> f64 {
     let cycles = |(index, block): (u32, &Block)| {

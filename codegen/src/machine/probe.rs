@@ -229,6 +229,7 @@ impl Probe {
         };
         self.traits = Traits {
             core,
+            bottleneck: cycles::bottleneck(code),
             code_bytes,
             in_order: code.model.in_order(),
             has_loop: code.blocks.iter().any(|block| block.loop_depth > 0),

@@ -38,7 +38,11 @@ fn rearrange(session: &mut Session, plan: Plan, searches: bool) -> Result<(), Fa
     }
     let chains = if searches { RematChains::new(&liveness) } else { RematChains::none(&liveness) };
     for region in regions::find(session, &liveness, &chains) {
-        let effort = if region.frequency < COLD { 1 } else { plan.effort };
+        let effort = if region.frequency < COLD {
+            1
+        } else {
+            search::affordable(plan.effort, liveness.code.instructions.len())
+        };
         let mut order = if searches {
             search::best_order(&region.graph, effort)
         } else {

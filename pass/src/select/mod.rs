@@ -12,6 +12,7 @@ mod nests;
 mod objective;
 mod order;
 mod pins;
+mod portable;
 mod promises;
 mod reporter;
 mod setting;

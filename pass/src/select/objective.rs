@@ -13,6 +13,10 @@ const SPEED_FOR_GROWTH: f64 = 1.25;
 const BYTES_FOR_TIME: f64 = 4.0;
 const NEGLIGIBLE_GROWTH: f64 = 0.03;
 
+/// LLVM's generic models describe old cores. A newer one takes about this share of their cycles, because it is wider,
+/// but it still has one multiplier. So a candidate that trades many additions for a few multiplications may lose there.
+const NEWER_CORE: f64 = 0.65;
+
 /// What a function is optimised for.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Objective {
@@ -37,8 +41,11 @@ struct Ratios {
 impl Ratios {
     fn of(stock: &Trial, candidate: &Trial) -> Self {
         let (before, after) = (&stock.measurement, &candidate.measurement);
+        let (old, new) = (stock.traits.bottleneck, candidate.traits.bottleneck);
+        let is_narrowed = stock.traits.core == CoreKind::OutOfOrder && new > 1.1 * old;
+        let cycles = if is_narrowed { after.cycles.max(new / NEWER_CORE) } else { after.cycles };
         Ratios {
-            time: after.cycles / before.cycles.max(1.0),
+            time: cycles / before.cycles.max(1.0),
             instructions: after.weighted_instructions / before.weighted_instructions.max(1.0),
             bytes: f64::from(after.code_bytes) / f64::from(before.code_bytes.max(1)),
         }
@@ -54,9 +61,12 @@ fn is_better(stock: &Trial, candidate: &Trial) -> bool {
         CoreKind::OutOfOrder => {
             let is_shorter = instructions < 0.97 && time < 0.98;
             let slack = if instructions <= 0.95 { 1.06 } else { 1.02 };
+            let saved = stock.measurement.weighted_traffic() - candidate.measurement.weighted_traffic();
+            let is_noticeable =
+                instructions <= 0.98 || saved >= 0.03 * stock.measurement.weighted_instructions;
             time < 0.75 && instructions < 1.1
                 || is_shorter
-                || spills_less && instructions <= 1.0 && time <= slack
+                || spills_less && is_noticeable && instructions <= 1.0 && time <= slack
         }
         CoreKind::InOrder => {
             time < 0.85 || instructions <= 1.02 && (time < 0.97 || spills_less && time <= 1.0)
@@ -192,6 +202,18 @@ mod tests {
         let wide = |cycles, instructions| trial(CoreKind::OutOfOrder, 0, cycles, instructions, 400);
         assert!(!SPEED.admits(&wide(100.0, 100.0), &wide(90.0, 107.0)));
         assert!(SPEED.admits(&wide(100.0, 100.0), &wide(90.0, 90.0)));
+    }
+
+    #[test]
+    fn on_a_wide_core_the_one_multiplier_limits_the_gain() {
+        let wide = |cycles, bottleneck| {
+            let mut trial = trial(CoreKind::OutOfOrder, 0, cycles, 3.0 * cycles, 400);
+            trial.traits.bottleneck = bottleneck;
+            trial
+        };
+        assert!(SPEED.admits(&wide(100.0, 45.0), &wide(85.0, 55.0)));
+        assert!(!SPEED.admits(&wide(100.0, 45.0), &wide(85.0, 72.0)));
+        assert!(SPEED.admits(&wide(100.0, 72.0), &wide(85.0, 72.0)));
     }
 
     #[test]

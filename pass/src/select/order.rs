@@ -37,8 +37,8 @@ fn runs(function: Function) -> Vec<Vec<Value>> {
 /// # Panics
 /// If the search's result fails its check.
 pub fn reorder(function: Function, registers: Registers, effort: u8, core: CoreKind) -> bool {
-    let aliases = Aliases::new(function);
-
+    let (aliases, effort) =
+        (Aliases::new(function), search::affordable(effort, function.instructions().count()));
     let mut moved = false;
     for run in runs(function) {
         let graph = Model::new(registers, function.module().address_bits()).graph(&run, &aliases);

@@ -4,7 +4,7 @@
 //! selection. A *pin* is an empty assembly statement that a result passes through. Pins keep their order, but the
 //! code between them can still be scheduled, which suits a core that stalls. They stop some folding.
 
-use insitu_codegen::ir::{Builder, Function, Opcode, Type, Value};
+use insitu_codegen::ir::{Builder, Function, NaturalLoop, Opcode, Type, Value};
 use insitu_codegen::machine::Family;
 use insitu_codegen::measure::Registers;
 use rustc_hash::FxHashSet;
@@ -80,4 +80,34 @@ pub fn pin(function: Function, all: bool, registers: Registers, family: Option<F
         pinned = true;
     }
     pinned
+}
+
+/// The instructions from which a loop is long.
+const LONG_LOOP: usize = 40;
+
+/// Whether every loop is so long that the few counters that strength reduction saves do not repay the additions
+/// and registers that it spends on addresses.
+pub fn has_long_loops(function: Function) -> bool {
+    let length = |it: &NaturalLoop| it.blocks.iter().map(|block| block.instructions().len()).sum::<usize>();
+    function.natural_loops().iter().map(length).min().is_some_and(|shortest| shortest >= LONG_LOOP)
+}
+
+/// Keeps strength reduction from joining the pointers that long loops advance by a variable stride, and says whether there were several.
+/// A `freeze` hides a pointer's step from it.
+pub fn keep_pointers(function: Function) -> bool {
+    let is_step = |step: &Value| {
+        step.is(Opcode::GetElementPtr)
+            && step.operand(0).is(Opcode::Phi)
+            && step.users().all(|user| user == step.operand(0))
+    };
+    let steps: Vec<Value> = function.instructions().filter(is_step).collect();
+    // A constant step becomes a part of each access.
+    let varying = steps.iter().filter(|step| !step.operands().skip(1).all(Value::is_constant));
+    let is_worth = varying.count() > 1 && has_long_loops(function);
+    for step in steps.into_iter().filter(|_| is_worth) {
+        let frozen = behind(step).freeze(step);
+        step.replace_with(frozen);
+        frozen.set_operand(0, step);
+    }
+    is_worth
 }

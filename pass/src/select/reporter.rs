@@ -9,6 +9,7 @@ use rustc_hash::FxHashSet;
 use super::candidates::{CandidateSet, Dropped, Measured};
 use super::setting::Setting;
 use super::workarounds;
+use crate::candidate::HiddenCosts;
 use crate::find::{Refusal, Survey};
 use crate::host::Reach;
 use crate::report::{CandidateReport, FunctionReport, NestReport, PassReport, RefusalReport};
@@ -166,7 +167,7 @@ impl<'a> Reporter<'a> {
             verdict.kind(),
             &format!("{} is unchanged: {verdict}", self.function.readable_name()),
         );
-        self.finish(Plan::default(), None, 0)
+        self.finish(Plan::default(), None, HiddenCosts::default())
     }
 
     pub fn conclude(mut self, set: CandidateSet) -> Option<FunctionReport> {
@@ -210,7 +211,7 @@ impl<'a> Reporter<'a> {
         if !plan.steps.is_empty() {
             self.function.set_string_attribute(Plan::ATTRIBUTE, &plan.to_string());
         }
-        self.finish(plan, Some(before), hidden.cell_accesses)
+        self.finish(plan, Some(before), hidden)
     }
 
     /// Measures the function as it now stands, if the report or the no-spill demand needs that.
@@ -218,7 +219,7 @@ impl<'a> Reporter<'a> {
         mut self,
         plan: Plan,
         before: Option<Measurement>,
-        cell_accesses: u32,
+        hidden: HiddenCosts,
     ) -> Option<FunctionReport> {
         let Setting { target, host, .. } = self.setting;
         // Where the back end follows, it checks the demand on the real code.
@@ -232,7 +233,7 @@ impl<'a> Reporter<'a> {
         }
         self.report.before = before.unwrap_or_else(|| last.measurement.clone());
         (self.report.after, self.report.lower_bound) = (last.measurement, last.lower_bounds);
-        self.report.after.cell_accesses += cell_accesses;
+        self.report.after.cell_accesses += hidden.cell_accesses;
         host.report.then_some(self.report)
     }
 }

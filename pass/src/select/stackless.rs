@@ -45,12 +45,20 @@ fn evict_to_array(set: &mut CandidateSet) {
     let Some(best) = set.winner().filter(|it| it.candidate.plan().steps.contains(Steps::EVICT)) else {
         return;
     };
-    let (base, cycles) = (best.candidate.clone(), best.trial.measurement.cycles);
-    set.measure(&base, base.plan().steps | Steps::IN_ARRAY);
-    set.measured.pop_if(|it| {
-        it.trial.measurement.cycles > (1.0 + NOISE) * cycles
-            && it.candidate.plan().steps.contains(Steps::IN_ARRAY)
-    });
+    let (base, before) = (best.candidate.clone(), best.trial.measurement.clone());
+    let steps = base.plan().steps | Steps::IN_ARRAY;
+    // The second plan gives the search another graph, and so another chance.
+    for steps in [steps, steps ^ Steps::NO_LICM] {
+        set.measure(&base, steps);
+        let is_slower = |it: &mut Measured| {
+            it.candidate.plan().steps.contains(Steps::IN_ARRAY)
+                && it.trial.measurement.cycles > (1.0 + NOISE) * before.cycles
+        };
+        let Some(Measured { trial, .. }) = set.measured.pop_if(is_slower) else { return };
+        if before.in_loops == 0 || 2 * trial.measurement.slot_bytes > before.slot_bytes {
+            return;
+        }
+    }
 }
 
 /// The same where no spill is allowed, for the fastest plan of each body. Inputs that are loaded again need no cell,

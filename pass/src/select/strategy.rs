@@ -3,13 +3,14 @@
 //! Each rewrite is first compiled one way. The best then has single steps of its plan changed, the likeliest to
 //! help first, for as long as the budget lasts.
 
-use insitu_codegen::ir::{Function, NaturalLoop};
 use insitu_codegen::machine::{Family, Plan, Steps};
 use insitu_codegen::measure::CoreKind;
 
 use super::candidates::CandidateSet;
+use super::fault;
 use super::objective::Objective;
-use super::{fault, order, pins};
+use super::pins::has_long_loops;
+use super::portable::{order_ir, try_orders};
 use crate::candidate::{Candidate, Transformation};
 use crate::find::Pressure;
 use crate::host::Reach;
@@ -27,13 +28,27 @@ struct Needs {
     grows: bool,
     /// It has more spills than the original.
     exceeds: bool,
+    /// It executes nearly as many instructions as the original.
+    is_marginal: bool,
     has_loop: bool,
+    uses_fp_registers: bool,
+    /// It is a merged nest, whose few instructions run very often.
+    is_merged: bool,
     /// The effort, or the demand for no spill, allows changes that seldom help.
     is_thorough: bool,
     core: CoreKind,
 }
 
 impl Needs {
+    /// Whether even a change that seldom gains a hundredth of the cycles is worth a trial.
+    fn is_open(self) -> bool {
+        self.lags || self.is_thorough || self.is_merged
+    }
+
+    fn is_cortex_m(self) -> bool {
+        matches!(self.core, CoreKind::CortexM0 | CoreKind::CortexM4)
+    }
+
     /// Whether the estimate knows of stalls that another order could fill.
     fn stalls(self) -> bool {
         matches!(self.core, CoreKind::InOrder | CoreKind::OutOfOrder)
@@ -58,9 +73,6 @@ const fn remove(drops: Steps, when: fn(Needs) -> bool) -> Change {
 /// The most instructions of a function whose word forms get the longest search for an order.
 const SHORT_ROUNDS: u32 = 256;
 
-/// The instructions of IR from which a loop is long.
-const LONG_LOOP: usize = 40;
-
 const NONE: Steps = Steps::empty();
 const OWN_ORDER: Steps = Steps::ORDER.union(Steps::FILL).union(Steps::LOOSE).union(Steps::NO_MISCHED);
 const OWN_SPILLS: Steps = Steps::EVICT.union(Steps::PARK).union(Steps::COLOUR);
@@ -68,7 +80,9 @@ const OWN_SPILLS: Steps = Steps::EVICT.union(Steps::PARK).union(Steps::COLOUR);
 /// LLVM's own order with insitu's spills: a small gain, but seldom a loss.
 const CAUTIOUS: Steps = Steps::REMAT.union(Steps::EAGER).union(Steps::EVICT).union(Steps::COLOUR);
 
-const CHANGES: [Change; 16] = [
+const CHANGES: [Change; 18] = [
+    // An order for few registers sets independent chains apart, which costs a wide core more than the estimate shows.
+    remove(OWN_ORDER, |needs| needs.core == CoreKind::OutOfOrder && needs.is_marginal && !needs.lags),
     remove(Steps::NO_PAIRS, |needs| needs.grows || needs.lags),
     remove(Steps::CLUSTER, |needs| needs.grows),
     add(Steps::PARK.union(Steps::EAGER), |needs| needs.exceeds && needs.stalls()),
@@ -79,18 +93,35 @@ const CHANGES: [Change; 16] = [
     remove(Steps::NO_MISCHED, |needs| needs.lags),
     remove(Steps::NO_LSR, |needs| needs.grows || needs.lags),
     remove(OWN_ORDER, |needs| needs.grows || needs.lags),
-    add(Steps::EAGER, |needs| needs.spills && !needs.grows),
-    add(Steps::NO_LICM, |needs| (needs.spills || needs.lags) && needs.has_loop),
+    add(Steps::EAGER, |needs| {
+        needs.spills
+            && !needs.grows
+            && (needs.is_open() || !needs.is_cortex_m() && needs.has_loop && !needs.uses_fp_registers)
+    }),
+    add(Steps::NO_LICM, |needs| {
+        (needs.spills || needs.lags) && needs.has_loop && (needs.is_open() || !needs.is_cortex_m())
+    }),
+    remove(Steps::NO_LICM, |needs| (needs.lags || needs.is_thorough) && needs.core == CoreKind::CortexM4),
     remove(Steps::PARK, |needs| needs.grows || needs.lags && !needs.exceeds),
     remove(OWN_SPILLS, |needs| needs.grows || needs.spills && needs.is_thorough),
-    add(Steps::NO_CONSTHOIST, |needs| needs.spills && needs.has_loop && !needs.stalls()),
-    remove(Steps::NO_MISCHED, |needs| needs.spills && needs.core != CoreKind::OutOfOrder),
+    add(Steps::NO_CONSTHOIST, |needs| {
+        needs.spills
+            && needs.has_loop
+            && !needs.stalls()
+            && (needs.is_open() || needs.core == CoreKind::CortexM0)
+    }),
+    remove(Steps::NO_MISCHED, |needs| {
+        needs.spills && needs.core != CoreKind::OutOfOrder && (needs.is_open() || needs.stalls())
+    }),
     remove(OWN_ORDER, |needs| needs.spills && needs.is_thorough),
     remove(Steps::NO_LSR, |needs| needs.is_thorough),
 ];
 
 /// The share of executed instructions up to which spills and reloads cost a wide core no time.
 const HIDDEN: f64 = 0.02;
+
+/// The share of executed instructions up to which spills and reloads are not worth a change of the first plan.
+const NEGLIGIBLE: f64 = 0.01;
 
 /// No change of its plan saves a candidate that is estimated to take this many times the original's cycles.
 const HOPELESS: f64 = 1.3;
@@ -153,17 +184,11 @@ pub fn search(set: &mut CandidateSet, bases: &[Candidate], pressure: Pressure) {
     }
 }
 
-/// Whether every loop is so long that the few counters that strength reduction saves do not repay the additions
-/// and registers that it spends on addresses.
-fn has_long_loops(function: Function) -> bool {
-    let length = |it: &NaturalLoop| it.blocks.iter().map(|block| block.instructions().len()).sum::<usize>();
-    function.natural_loops().iter().map(length).min().is_some_and(|shortest| shortest >= LONG_LOOP)
-}
-
 /// For a back end with insitu's machine passes.
 fn try_plans(set: &mut CandidateSet, bases: &[Candidate], family: Family, pressure: Pressure) {
     let (traits, stock) = (set.stock.trial.traits, set.stock.trial.measurement.clone());
     let is_small = set.objective == Objective::Size;
+    let is_merged = bases.iter().any(|base| matches!(base.transformations(), [Transformation::Merge(_), ..]));
     // These steps gain whether or not registers are short.
     let mut tuning = NONE;
     tuning.set(Steps::NO_CONSTHOIST, pressure.shares_wide_factor);
@@ -177,6 +202,11 @@ fn try_plans(set: &mut CandidateSet, bases: &[Candidate], family: Family, pressu
         traits.uses_fp_registers || matches!(traits.core, CoreKind::InOrder | CoreKind::Unknown),
     );
     first.set(Steps::PARK, family.parks_cheaply());
+    // An integer constant takes a Cortex-M4 a cycle or two, which is no more than a reload does.
+    first.set(
+        Steps::NO_LICM,
+        traits.core == CoreKind::CortexM4 && !traits.uses_fp_registers && stock.in_loops > 0 && !is_merged,
+    );
     // A wide core hides a few spills.
     let is_hidden = traits.core == CoreKind::OutOfOrder
         && stock.weighted_traffic() < HIDDEN * stock.weighted_instructions;
@@ -197,12 +227,18 @@ fn try_plans(set: &mut CandidateSet, bases: &[Candidate], family: Family, pressu
         return bases.iter().for_each(|base| set.measure(base, NONE));
     };
     let (base, spills) = (leader.candidate.clone(), leader.trial.measurement.traffic() > 0);
+    // Where spills are so small a part of the work, no plan gains more than the estimate may be wrong by.
+    let is_futile = stock.weighted_traffic() < NEGLIGIBLE * stock.weighted_instructions
+        && matches!(set.objective, Objective::Speed { .. })
+        && set.setting.options.effort <= 2
+        && (!base.is_transformed() || leader.trial.measurement.cycles >= stock.cycles);
     // Selects that become branches cut the machine code into small blocks, so that only the IR can be ordered.
-    if spills && leader.trial.traits.blocks > 2 * base.body().blocks().len() + 2 {
+    if spills && !is_futile && set.has_budget() && leader.trial.traits.forks > base.body().blocks().len() + 2
+    {
         order_ir(set, &base, first);
     }
     for change in CHANGES {
-        let Some(leader) = set.leader().filter(|_| set.has_budget()) else { break };
+        let Some(leader) = set.leader().filter(|_| set.has_budget() && !is_futile) else { break };
         let figures = &leader.trial.measurement;
         let is_optional = matches!(set.objective, Objective::Speed { .. } | Objective::Size);
         let is_thorough = set.setting.options.effort > 2 || set.objective == Objective::NoSpill;
@@ -215,7 +251,10 @@ fn try_plans(set: &mut CandidateSet, bases: &[Candidate], family: Family, pressu
             lags: figures.cycles > stock.cycles || !set.admits(leader) && !grows,
             grows,
             exceeds: figures.traffic() > stock.traffic(),
+            is_marginal: figures.weighted_instructions > 0.94 * stock.weighted_instructions,
             has_loop: traits.has_loop,
+            uses_fp_registers: traits.uses_fp_registers,
+            is_merged,
             is_thorough,
             core: traits.core,
         };
@@ -229,48 +268,4 @@ fn try_plans(set: &mut CandidateSet, bases: &[Candidate], family: Family, pressu
     if set.winner().is_none() && is_tight {
         set.measure(&set.stock.candidate.clone(), CAUTIOUS | (tuning - Steps::NO_PAIRS));
     }
-}
-
-/// For a back end that has only the IR to go by.
-fn try_orders(set: &mut CandidateSet) {
-    if set.winner().unwrap_or(&set.stock).trial.measurement.traffic() == 0 {
-        return;
-    }
-    let is_forced = set.objective == Objective::Forced;
-    let leader = set.leader().unwrap_or(&set.stock);
-    let stock = &set.stock.trial;
-    let is_ahead = is_forced || leader.trial.measurement.traffic() < stock.measurement.traffic();
-    let mut bases = vec![leader.candidate.clone(), set.stock.candidate.clone()];
-    bases.drain(..usize::from(!is_ahead || !leader.candidate.is_transformed()));
-    bases.truncate(if is_forced { 1 } else { 2 });
-    let (registers, family) = (stock.registers, set.setting.family());
-    let mut holds = [Transformation::Fence, Transformation::PinAll, Transformation::PinShared];
-    if matches!(stock.traits.core, CoreKind::InOrder | CoreKind::OutOfOrder) {
-        holds.rotate_left(1);
-    }
-    for (rank, base) in bases.into_iter().enumerate() {
-        if rank > 0 && !set.has_budget() {
-            break;
-        }
-        // A forced sequence of assignments keeps its order.
-        let Some(ordered) = (if is_forced { Some(base) } else { order_ir(set, &base, NONE) }) else {
-            continue;
-        };
-        for hold in holds {
-            if set.has_budget() {
-                set.transform(&ordered, hold, NONE, |clone| match hold {
-                    Transformation::Fence => family.is_some() && pins::fence(clone, 2),
-                    _ => pins::pin(clone, hold == Transformation::PinAll, registers, family),
-                });
-            }
-        }
-    }
-}
-
-fn order_ir(set: &mut CandidateSet, base: &Candidate, steps: Steps) -> Option<Candidate> {
-    let (registers, effort) = (set.stock.trial.registers, set.setting.options.effort);
-    let core = set.stock.trial.traits.core;
-    set.transform(base, Transformation::Reorder, steps, |clone| {
-        order::reorder(clone, registers, effort, core)
-    })
 }

@@ -47,6 +47,8 @@ fn is_helper(callee: Function, caller: Function) -> bool {
         size <= LARGEST_HELPER
             && size <= INSTRUCTIONS_PER_SUM * sums(callee)
             && callee.instructions().all(is_plain)
+            // A loop works on memory, whether it is inlined or not.
+            && callee.natural_loops().is_empty()
     };
     callee.can_clone()
         && !callee.is_interposable()

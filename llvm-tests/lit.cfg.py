@@ -38,6 +38,7 @@ suite.test_source_root = str(root / "llvm-tests")
 suite.test_exec_root = str(target / "llvm-tests")
 
 suite.environment["PATH"] = os.pathsep.join([llvm_tools(), str(release), os.environ["PATH"]])
+suite.environment["PYTHONPATH"] = str(root / "llvm-tests" / "Inputs")
 for name in ("HOME", "CARGO_HOME", "RUSTUP_HOME", "RUSTUP_TOOLCHAIN", "LLVM_SYS_221_PREFIX"):
     if name in os.environ:
         suite.environment[name] = os.environ[name]

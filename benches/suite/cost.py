@@ -127,6 +127,6 @@ def measure(selection: Selection, results: Results) -> None:
         results.add(
             "finding on compile time",
             f"The median kernel takes {median(ratios):.1f} times as long to compile as with `llc -O2`, "
-            f"and the dearest {max(ratios):.1f} times as long.",
+            f"and none more than {max(ratios):.1f} times as long.",
         )
     _growth(selection, results)

@@ -116,6 +116,19 @@ struct Describer {
   }
 };
 
+// The bytes that an instruction accesses, if they lie at a constant offset from an argument.
+std::tuple<const Value *, int64_t, int64_t> fixedBytes(const MachineInstr &MI) {
+  const MachineMemOperand *Access = MI.hasOneMemOperand() ? MI.memoperands()[0] : nullptr;
+  if (!Access || !Access->getValue() || !Access->getSize().hasValue() || Access->getSize().isScalable())
+    return {};
+  int64_t Offset = 0;
+  const Value *Base = GetPointerBaseWithConstantOffset(Access->getValue(), Offset, MI.getMF()->getDataLayout());
+  if (!isa<Argument>(Base) || Offset < -Far || Offset > Far)
+    return {};
+  Offset += Access->getOffset();
+  return {Base, Offset, Offset + int64_t(Access->getSize().getValue().getFixedValue())};
+}
+
 } // namespace
 
 // One list for each instruction of the last snapshot.
@@ -137,6 +150,16 @@ extern "C" uint32_t insitu_access_bytes(Session *S, uint32_t Index) {
   const MachineInstr &MI = *S->Instructions[Index];
   LocationSize Size = MI.hasOneMemOperand() ? MI.memoperands()[0]->getSize() : LocationSize::afterPointer();
   return Size.hasValue() && !Size.isScalable() ? Size.getValue().getFixedValue() : 0;
+}
+
+// After register allocation there is no alias analysis, and LLVM compares offsets only from the very same pointer.
+extern "C" bool insitu_machine_may_alias(Session *S, uint32_t First, uint32_t Second) {
+  const MachineInstr &One = *S->Instructions[First], &Other = *S->Instructions[Second];
+  auto [Base, Begin, End] = fixedBytes(One);
+  auto [OtherBase, OtherBegin, OtherEnd] = fixedBytes(Other);
+  if (Base && Base == OtherBase && (End <= OtherBegin || OtherEnd <= Begin))
+    return false;
+  return One.mayAlias(S->Aliases ? &*S->Aliases : nullptr, Other, true);
 }
 
 extern "C" bool insitu_may_reach(Session *S, uint32_t Index, uint32_t Store) {

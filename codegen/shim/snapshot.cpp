@@ -369,9 +369,4 @@ bool insitu_exists(Session *S, int Kind, uint32_t Number) {
     return Number < S->TII.getNumOpcodes();
   }
 }
-
-bool insitu_machine_may_alias(Session *S, uint32_t First, uint32_t Second) {
-  return S->Instructions[First]->mayAlias(S->Aliases ? &*S->Aliases : nullptr, *S->Instructions[Second],
-                                          true);
-}
 }

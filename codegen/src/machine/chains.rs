@@ -141,6 +141,11 @@ impl<'a> RematChains<'a> {
         chains
     }
 
+    /// Takes away a register's chain.
+    pub fn keep(&mut self, register: u32) {
+        self.definer[register as usize] = None;
+    }
+
     pub fn is_anchor(&self, register: u32, block: u32) -> bool {
         self.anchors[block as usize].contains(&register)
     }

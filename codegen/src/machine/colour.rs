@@ -49,6 +49,8 @@ struct LiveRegMatrix<'a> {
     ranges: Vec<LiveRange>,
     /// The units of the registers that Thumb-2's short encodings can name; empty on other targets.
     low_units: Vec<u32>,
+    /// The units of those of its integer registers that the function would have to save, and can do without.
+    needless_units: Vec<u32>,
     savings: Vec<Saving>,
     /// For each register unit, the spans that are taken: by their start.
     taken: Vec<BTreeMap<u32, Segment>>,
@@ -133,6 +135,13 @@ impl<'a> LiveRegMatrix<'a> {
         let low = session.class_named("tGPR").filter(|_| !savings.is_empty());
         let low_units = low.map_or_else(Vec::new, |class| class.registers.concat());
 
+        let integers =
+            liveness.banks.all.iter().position(|bank| bank.integer).filter(|_| !low_units.is_empty());
+        let needless_units = integers.map_or_else(Vec::new, |bank| {
+            let class = &liveness.banks.all[bank].class;
+            class.registers[idle.needed(liveness, bank).min(class.registers.len())..].concat()
+        });
+
         let units = classes
             .values()
             .flat_map(|class| class.registers.iter().flatten())
@@ -163,6 +172,7 @@ impl<'a> LiveRegMatrix<'a> {
             classes,
             ranges,
             low_units,
+            needless_units,
             savings,
             taken: fixed.into_iter().map(reserve).collect(),
         }
@@ -208,7 +218,16 @@ impl<'a> LiveRegMatrix<'a> {
             let wanted =
                 self.taken[units[0] as usize].range(end..).next().map_or(u32::MAX, |(&start, _)| start);
             let is_misplaced = !self.low_units.is_empty() && shares(&self.low_units) != wants_low;
-            Some(((price, !shares(&range.units), is_misplaced, partner, wanted, index), blockers))
+            let rank = (
+                price,
+                !shares(&range.units),
+                shares(&self.needless_units),
+                is_misplaced,
+                partner,
+                wanted,
+                index,
+            );
+            Some((rank, blockers))
         });
         offers.min().map(|((.., index), blockers)| (index, blockers))
     }

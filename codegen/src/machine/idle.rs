@@ -250,6 +250,14 @@ impl IdleRanges {
         held
     }
 
+    /// How many registers of a bank the function has without saving more than it must.
+    pub fn needed(&self, liveness: &Liveness, bank: usize) -> usize {
+        let (held, free) =
+            (self.held(liveness, &liveness.banks.all[bank].class), liveness.banks.all[bank].size().free);
+        let totals = held.iter().zip(&self.pressure[bank]).map(|(held, needed)| held.saturating_add(*needed));
+        totals.fold(free as i16, i16::max) as usize
+    }
+
     /// Chooses the idle ranges to evict from one bank, among those that have a price, so that `spare` registers stay free. The result's flags are for
     /// all idle ranges.
     pub fn evict(&self, liveness: &Liveness, bank: usize, spare: u16, prices: &[Option<Price>]) -> Eviction {

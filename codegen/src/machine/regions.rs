@@ -105,8 +105,13 @@ fn spilled_throughout(liveness: &Liveness) -> Vec<Vec<u32>> {
     spilled
 }
 
-/// The regions of a function.
-pub fn find(session: &mut Session, liveness: &Liveness, chains: &RematChains) -> Vec<Region> {
+/// The regions of a function. `kept` is a register that stays resident even in the loops that do not use it.
+pub fn find(
+    session: &mut Session,
+    liveness: &Liveness,
+    chains: &RematChains,
+    kept: Option<u32>,
+) -> Vec<Region> {
     let code = &liveness.code;
 
     let mut regions = Vec::new();
@@ -114,6 +119,7 @@ pub fn find(session: &mut Session, liveness: &Liveness, chains: &RematChains) ->
         code.blocks.iter().zip(&liveness.live_out).zip(spilled_throughout(liveness))
     {
         let (mut live, mut end) = (live_out.clone(), block.instructions.end);
+        let lost = kept.filter(|it| spilled.contains(it)).and_then(|it| liveness.banks.bank_use(it));
         spilled.into_iter().for_each(|register| live.remove(register as usize));
         for groups in runs(code, block).into_iter().rev() {
             let stop = groups[groups.len() - 1].instructions.end;
@@ -121,6 +127,10 @@ pub fn find(session: &mut Session, liveness: &Liveness, chains: &RematChains) ->
             end = stop;
             let mut banks: Vec<_> = liveness.banks.all.iter().map(|bank| bank.size()).collect();
             banks.resize(banks.len().max(1), insitu_algebra::order::Bank::of(1));
+            if let Some(bank) = lost.map(|usage| &mut banks[usize::from(usage.bank)]) {
+                bank.limit -= 1;
+                bank.free = bank.free.min(bank.limit);
+            }
             if block.frequency >= HOT {
                 banks.iter_mut().for_each(|bank| bank.free = bank.limit);
             }

@@ -9,6 +9,7 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
+use super::cells;
 use super::chains::RematChains;
 use super::idle::{IdleRange, IdleRanges, Price, weighted};
 use super::liveness::Liveness;
@@ -53,8 +54,9 @@ pub fn run(session: &mut Session, plan: Plan) -> bool {
     }
     let idle = IdleRanges::new(&liveness, true);
     let mut prices: Vec<_> = idle.spill_prices(&liveness).into_iter().map(Some).collect();
-    let offers =
-        offer(session, &liveness, &RematChains::new(&liveness), &idle, &mut prices, plan.repeat_cost());
+    let mut chains = RematChains::new(&liveness);
+    cells::likely_base(&liveness.code, plan).into_iter().for_each(|base| chains.keep(base));
+    let offers = offer(session, &liveness, &chains, &idle, &mut prices, plan.repeat_cost());
     // A core that issues several instructions in order needs spare registers to start repeated ones early.
     let model = &liveness.code.model;
     let overlaps = plan.steps.contains(Steps::FILL) && model.in_order() && model.issue_width > 1;

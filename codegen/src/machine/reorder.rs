@@ -9,6 +9,7 @@ use std::ops::Range;
 use insitu_algebra::order::{self, MAX_RESOURCES, Pipeline, Timing};
 use rustc_hash::FxHashSet;
 
+use super::cells;
 use super::chains::RematChains;
 use super::liveness::Liveness;
 use super::plan::{Plan, Steps};
@@ -37,7 +38,7 @@ fn rearrange(session: &mut Session, plan: Plan, searches: bool) -> Result<(), Fa
         return Ok(());
     }
     let chains = if searches { RematChains::new(&liveness) } else { RematChains::none(&liveness) };
-    for region in regions::find(session, &liveness, &chains) {
+    for region in regions::find(session, &liveness, &chains, cells::likely_base(&liveness.code, plan)) {
         let effort = if region.frequency < COLD {
             1
         } else {
@@ -111,7 +112,7 @@ pub fn lower_bounds(session: &mut Session) -> BTreeMap<String, u32> {
             .retain(|it| !(it.access.contains(Access::VIRTUAL) && undefined.contains(&it.register)));
     }
     let liveness = Liveness::of(session, code);
-    let regions = regions::find(session, &liveness, &RematChains::none(&liveness));
+    let regions = regions::find(session, &liveness, &RematChains::none(&liveness), None);
     let bound =
         |bank: u8| regions.iter().map(|region| order::lower_bound(&region.graph, bank)).max().unwrap_or(0);
     (0..).zip(&liveness.banks.all).map(|(index, bank)| (bank.name(), bound(index))).collect()

@@ -3,20 +3,14 @@
 Usage: stackless.py SCRATCH EMULATOR CLANG_FLAG...
 """
 
-import subprocess
 import sys
 from pathlib import Path
+
+from commands import run
 
 HERE = Path(__file__).parent
 MAPS = (("xor", 40, 32), ("walsh", 64, 32), ("sum", 9, 64), ("sparse", 70, 8))
 DEMAND = '-DMARK=__attribute__((annotate("insitu.no_spill")))'
-
-
-def run(*command: object) -> str:
-    done = subprocess.run([str(word) for word in command], capture_output=True, text=True, check=False)
-    if done.returncode or "warning" in done.stderr:
-        sys.exit(f"{command} exited with {done.returncode}\n{done.stderr}")
-    return done.stdout
 
 
 def main(scratch: Path, emulator: str, flags: list[str]) -> None:
@@ -24,7 +18,7 @@ def main(scratch: Path, emulator: str, flags: list[str]) -> None:
     source, module, program = (scratch / name for name in ("map.c", "map.ll", "program"))
     clang = ["clang", "-O2", "-fno-pic", "-ffreestanding", *flags]
     for shape in MAPS:
-        source.write_text(run(sys.executable, HERE / "maps.py", *shape))
+        source.write_text(run(sys.executable, HERE / "maps.py", *shape).stdout)
         run(*clang, DEMAND, "-S", "-emit-llvm", source, "-o", module)
         run(
             "insitu-llc",

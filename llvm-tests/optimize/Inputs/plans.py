@@ -5,9 +5,10 @@ Prints the spills and reloads of each plan, the last being the one that insitu c
 """
 
 import re
-import subprocess
 import sys
 from pathlib import Path
+
+from commands import run
 
 HERE = Path(__file__).parent
 PLANS = (
@@ -17,13 +18,6 @@ PLANS = (
     "order,fill,remat,evict,park,park-fp,colour,no-misched",
     "order,remat,eager,evict,park,no-licm",
 )
-
-
-def run(*command: object) -> str:
-    done = subprocess.run([str(word) for word in command], capture_output=True, text=True, check=False)
-    if done.returncode or "warning" in done.stderr:
-        sys.exit(f"{command} exited with {done.returncode}\n{done.stderr}")
-    return done.stderr
 
 
 def main(scratch: Path, emulator: str, flags: list[str]) -> None:
@@ -40,7 +34,7 @@ def main(scratch: Path, emulator: str, flags: list[str]) -> None:
         (scratch / "planned.ll").write_text(original.replace('"target-cpu"', attribute + '"target-cpu"'))
         options = [f"-insitu-mode={mode}", "-insitu-effort=1", "-verify-machineinstrs", "-filetype=obj"]
         options.append("-pass-remarks-missed=regalloc")
-        remarks = run("insitu-llc", scratch / "planned.ll", *options, "-o", scratch / "planned.o")
+        remarks = run("insitu-llc", scratch / "planned.ll", *options, "-o", scratch / "planned.o").stderr
         objects = [scratch / name for name in ("main.o", "stock.o", "planned.o")]
         run("ld.lld", *objects, "-o", scratch / "program")
         run(emulator, scratch / "program")

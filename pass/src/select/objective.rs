@@ -60,13 +60,12 @@ fn is_better(stock: &Trial, candidate: &Trial) -> bool {
     match stock.traits.core {
         CoreKind::OutOfOrder => {
             let is_shorter = instructions < 0.97 && time < 0.98;
-            let slack = if instructions <= 0.95 { 1.06 } else { 1.02 };
             let saved = stock.measurement.weighted_traffic() - candidate.measurement.weighted_traffic();
             let is_noticeable =
                 instructions <= 0.98 || saved >= 0.03 * stock.measurement.weighted_instructions;
             time < 0.75 && instructions < 1.1
                 || is_shorter
-                || spills_less && is_noticeable && instructions <= 1.0 && time <= slack
+                || spills_less && is_noticeable && instructions <= 1.0 && time <= 1.0
         }
         CoreKind::InOrder => {
             time < 0.85 || instructions <= 1.02 && (time < 0.97 || spills_less && time <= 1.0)

@@ -85,11 +85,13 @@ pub fn pin(function: Function, all: bool, registers: Registers, family: Option<F
 /// The instructions from which a loop is long.
 const LONG_LOOP: usize = 40;
 
-/// Whether every loop is so long that the few counters that strength reduction saves do not repay the additions
-/// and registers that it spends on addresses.
-pub fn has_long_loops(function: Function) -> bool {
-    let length = |it: &NaturalLoop| it.blocks.iter().map(|block| block.instructions().len()).sum::<usize>();
-    function.natural_loops().iter().map(length).min().is_some_and(|shortest| shortest >= LONG_LOOP)
+/// Whether strength reduction is likely to lose: the loops compute addresses, and each is so long that the counter
+/// which it saves does not repay the additions and registers that it spends on them.
+pub fn suffers_from_strength_reduction(function: Function) -> bool {
+    let body = |it: &NaturalLoop| it.blocks.iter().flat_map(|block| block.instructions()).collect();
+    let loops: Vec<Vec<Value>> = function.natural_loops().iter().map(body).collect();
+    loops.iter().all(|body| body.len() >= LONG_LOOP)
+        && loops.iter().flatten().any(|each| each.is(Opcode::GetElementPtr))
 }
 
 /// Keeps strength reduction from joining the pointers that long loops advance by a variable stride, and says whether there were several.
@@ -103,7 +105,7 @@ pub fn keep_pointers(function: Function) -> bool {
     let steps: Vec<Value> = function.instructions().filter(is_step).collect();
     // A constant step becomes a part of each access.
     let varying = steps.iter().filter(|step| !step.operands().skip(1).all(Value::is_constant));
-    let is_worth = varying.count() > 1 && has_long_loops(function);
+    let is_worth = varying.count() > 1 && suffers_from_strength_reduction(function);
     for step in steps.into_iter().filter(|_| is_worth) {
         let frozen = behind(step).freeze(step);
         step.replace_with(frozen);

@@ -9,7 +9,7 @@ use insitu_codegen::measure::CoreKind;
 use super::candidates::CandidateSet;
 use super::fault;
 use super::objective::Objective;
-use super::pins::has_long_loops;
+use super::pins::suffers_from_strength_reduction;
 use super::portable::{order_ir, try_orders};
 use crate::candidate::{Candidate, Transformation};
 use crate::find::Pressure;
@@ -194,7 +194,10 @@ fn try_plans(set: &mut CandidateSet, bases: &[Candidate], family: Family, pressu
     tuning.set(Steps::NO_CONSTHOIST, pressure.shares_wide_factor);
     tuning.set(Steps::CLUSTER, traits.core == CoreKind::CortexM4);
     tuning.set(Steps::NO_PAIRS, traits.core == CoreKind::CortexM4 && !is_small && !traits.uses_fp_registers);
-    tuning.set(Steps::NO_LSR, traits.has_loop && bases.iter().any(|base| has_long_loops(base.body())));
+    tuning.set(
+        Steps::NO_LSR,
+        traits.has_loop && bases.iter().any(|base| suffers_from_strength_reduction(base.body())),
+    );
     let mut first = (tuning | OWN_ORDER | OWN_SPILLS | Steps::REMAT) - Steps::LOOSE;
     // Integer operations take one cycle on a Cortex-M, and a wide core overlaps their short chains by itself.
     first.set(

@@ -16,7 +16,7 @@ ROUNDS = 0.12
 PROTECTORS = ("sspreq", "sspreq", "sspstrong")
 PLAN_STEPS = (
     *("order", "fill", "loose", "cluster", "remat", "eager", "evict", "park", "park-fp", "colour"),
-    *("no-misched", "no-licm", "no-consthoist", "no-pairs"),
+    *("no-misched", "no-licm", "no-consthoist", "no-pairs", "no-lsr", "in-array"),
 )
 
 

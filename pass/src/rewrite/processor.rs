@@ -37,6 +37,12 @@ pub(super) struct Processor {
 }
 
 impl Processor {
+    /// The share of a function's estimated instructions from which a rewrite of its blocks is not worth a trial. Every
+    /// x86 core is wide, and on such a core a small gain is never kept.
+    pub(super) fn worthwhile_share(&self) -> f32 {
+        if self.isa == Isa::X86 { 0.985 } else { f32::INFINITY }
+    }
+
     pub(super) fn new(function: Function, constraints: &Constraints) -> Self {
         let triple = constraints.target.triple();
         let is_small = is_thumb1(&triple);

@@ -181,6 +181,7 @@ fn proposals<'a>(bases: &'a [Base<'a>], chooser: &Chooser) -> Vec<Proposal<'a>> 
             () if base.is_unrolled() => {
                 chooser.constraints.most_bytes.map_or(f32::INFINITY, |bytes| bytes as f32 / FEWEST_BYTES)
             }
+            () if at == 0 => chooser.processor.worthwhile_share() * base.size,
             () => LONGEST_FORM * bases[0].size,
         };
         for rank in 0..ranks.max(usize::from(at > 0 && !is_passing)) {

@@ -62,7 +62,7 @@ fn is_better(stock: &Trial, candidate: &Trial) -> bool {
             let is_shorter = instructions < 0.97 && time < 0.98;
             let saved = stock.measurement.weighted_traffic() - candidate.measurement.weighted_traffic();
             let is_noticeable =
-                instructions <= 0.96 || saved >= 0.03 * stock.measurement.weighted_instructions;
+                instructions <= 0.95 || saved >= 0.03 * stock.measurement.weighted_instructions;
             time < 0.75 && instructions < 1.1
                 || is_shorter
                 || spills_less && is_noticeable && instructions <= 1.0 && time <= 1.0

@@ -6,7 +6,7 @@
 use insitu_codegen::machine::{Family, Plan, Steps};
 use insitu_codegen::measure::CoreKind;
 
-use super::candidates::CandidateSet;
+use super::candidates::{CandidateSet, Measured};
 use super::fault;
 use super::objective::Objective;
 use super::pins::suffers_from_strength_reduction;
@@ -70,8 +70,8 @@ const fn remove(drops: Steps, when: fn(Needs) -> bool) -> Change {
     Change { when, adds: NONE, drops }
 }
 
-/// The most instructions of a function whose word forms get the longest search for an order.
-const SHORT_ROUNDS: u32 = 256;
+/// The most instructions of a short function.
+const SHORT: u32 = 256;
 
 const NONE: Steps = Steps::empty();
 const OWN_ORDER: Steps = Steps::ORDER.union(Steps::FILL).union(Steps::LOOSE).union(Steps::NO_MISCHED);
@@ -101,7 +101,7 @@ const CHANGES: [Change; 18] = [
     add(Steps::NO_LICM, |needs| {
         (needs.spills || needs.lags) && needs.has_loop && (needs.is_open() || !needs.is_cortex_m())
     }),
-    remove(Steps::NO_LICM, |needs| (needs.lags || needs.is_thorough) && needs.core == CoreKind::CortexM4),
+    remove(Steps::NO_LICM, |needs| (needs.lags || needs.is_thorough) && needs.core != CoreKind::CortexM0),
     remove(Steps::PARK, |needs| needs.grows || needs.lags && !needs.exceeds),
     remove(OWN_SPILLS, |needs| needs.grows || needs.spills && needs.is_thorough),
     add(Steps::NO_CONSTHOIST, |needs| {
@@ -118,7 +118,7 @@ const CHANGES: [Change; 18] = [
 ];
 
 /// The share of executed instructions up to which spills and reloads cost a wide core no time.
-const HIDDEN: f64 = 0.02;
+const HIDDEN: f64 = 0.04;
 
 /// The share of executed instructions up to which spills and reloads are not worth a change of the first plan.
 const NEGLIGIBLE: f64 = 0.01;
@@ -136,7 +136,7 @@ pub fn run(set: &mut CandidateSet, mut rewrites: Vec<Candidate>, force: bool, pr
     }
     let original = set.stock.candidate.clone();
     if set.objective != Objective::Forced
-        && set.stock.trial.measurement.traffic() > 0
+        && is_tight(set)
         && let Some(clone) = hoisted(original.body())
     {
         rewrites.insert(0, original.then([Transformation::Hoist], clone));
@@ -156,7 +156,7 @@ pub fn word_forms(set: &mut CandidateSet, base: &Candidate) -> Vec<Candidate> {
     let forms = forms.inspect_err(|complaint| fault::warn(set.stock.candidate.body(), complaint));
     // In a short round, one spill more or less weighs as much as the form, and the longest search is cheap.
     let (stock, effort) = (&set.stock.trial.measurement, set.setting.options.effort);
-    let is_short = stock.in_loops > 0 && stock.instructions <= SHORT_ROUNDS && effort > 1;
+    let is_short = stock.in_loops > 0 && stock.instructions <= SHORT && effort > 1;
     let plan = Plan { steps: NONE, effort: if is_short { 3 } else { effort } };
     let forms: Vec<_> = forms.iter().flatten().map(|form| form.with_plan(plan)).collect();
     // Each brings the budget for its own trial and order, so that it displaces no other rewrite.
@@ -184,11 +184,34 @@ pub fn search(set: &mut CandidateSet, bases: &[Candidate], pressure: Pressure) {
     }
 }
 
+/// Whether the original has spills that matter. A wide core hides a few.
+fn is_tight(set: &CandidateSet) -> bool {
+    let stock = &set.stock.trial.measurement;
+    let is_hidden = set.stock.trial.traits.core == CoreKind::OutOfOrder
+        && stock.weighted_traffic() < HIDDEN * stock.weighted_instructions;
+    stock.traffic() > 0 && (!is_hidden || set.objective == Objective::NoSpill)
+}
+
+/// Whether no other plan is likely to make a candidate gain more than the estimate may be wrong by.
+fn is_futile(set: &CandidateSet, Measured { candidate, trial }: &Measured) -> bool {
+    let (stock, own) = (&set.stock.trial.measurement, &trial.measurement);
+    let saves =
+        |share: f64| stock.weighted_traffic() - own.weighted_traffic() >= share * stock.weighted_instructions;
+    let is_idle = match set.stock.trial.traits.core {
+        _ if candidate.is_transformed() && own.cycles < 0.97 * stock.cycles => false,
+        // A short function is cheap to try again.
+        CoreKind::OutOfOrder => !saves(HIDDEN / 2.0) && (stock.instructions > SHORT || !is_tight(set)),
+        _ => stock.weighted_traffic() < NEGLIGIBLE * stock.weighted_instructions,
+    };
+    is_idle && matches!(set.objective, Objective::Speed { .. }) && set.setting.options.effort <= 2
+}
+
 /// For a back end with insitu's machine passes.
 fn try_plans(set: &mut CandidateSet, bases: &[Candidate], family: Family, pressure: Pressure) {
     let (traits, stock) = (set.stock.trial.traits, set.stock.trial.measurement.clone());
     let is_small = set.objective == Objective::Size;
     let is_merged = bases.iter().any(|base| matches!(base.transformations(), [Transformation::Merge(_), ..]));
+    let (is_tight, is_wide) = (is_tight(set), traits.core == CoreKind::OutOfOrder);
     // These steps gain whether or not registers are short.
     let mut tuning = NONE;
     tuning.set(Steps::NO_CONSTHOIST, pressure.shares_wide_factor);
@@ -196,7 +219,9 @@ fn try_plans(set: &mut CandidateSet, bases: &[Candidate], family: Family, pressu
     tuning.set(Steps::NO_PAIRS, traits.core == CoreKind::CortexM4 && !is_small && !traits.uses_fp_registers);
     tuning.set(
         Steps::NO_LSR,
-        traits.has_loop && bases.iter().any(|base| suffers_from_strength_reduction(base.body())),
+        traits.has_loop
+            && (is_tight || !is_wide)
+            && bases.iter().any(|base| suffers_from_strength_reduction(base.body())),
     );
     let mut first = (tuning | OWN_ORDER | OWN_SPILLS | Steps::REMAT) - Steps::LOOSE;
     // Integer operations take one cycle on a Cortex-M, and a wide core overlaps their short chains by itself.
@@ -205,15 +230,10 @@ fn try_plans(set: &mut CandidateSet, bases: &[Candidate], family: Family, pressu
         traits.uses_fp_registers || matches!(traits.core, CoreKind::InOrder | CoreKind::Unknown),
     );
     first.set(Steps::PARK, family.parks_cheaply());
-    // An integer constant takes a Cortex-M4 a cycle or two, which is no more than a reload does.
-    first.set(
-        Steps::NO_LICM,
-        traits.core == CoreKind::CortexM4 && !traits.uses_fp_registers && stock.in_loops > 0 && !is_merged,
-    );
-    // A wide core hides a few spills.
-    let is_hidden = traits.core == CoreKind::OutOfOrder
-        && stock.weighted_traffic() < HIDDEN * stock.weighted_instructions;
-    let is_tight = stock.traffic() > 0 && (!is_hidden || set.objective == Objective::NoSpill);
+    // An integer constant takes a Cortex-M4 no longer than a reload does, and a wide core folds constants from memory.
+    let repeats_cheaply = traits.core == CoreKind::CortexM4 && !traits.uses_fp_registers
+        || is_wide && tuning.contains(Steps::NO_LSR);
+    first.set(Steps::NO_LICM, repeats_cheaply && stock.in_loops > 0 && !is_merged);
     for (rank, base) in bases.iter().enumerate() {
         // Code that does not spill can gain from another order only where that fills stalls.
         if !base.is_transformed() && !is_tight && traits.core != CoreKind::InOrder {
@@ -230,11 +250,7 @@ fn try_plans(set: &mut CandidateSet, bases: &[Candidate], family: Family, pressu
         return bases.iter().for_each(|base| set.measure(base, NONE));
     };
     let (base, spills) = (leader.candidate.clone(), leader.trial.measurement.traffic() > 0);
-    // Where spills are so small a part of the work, no plan gains more than the estimate may be wrong by.
-    let is_futile = stock.weighted_traffic() < NEGLIGIBLE * stock.weighted_instructions
-        && matches!(set.objective, Objective::Speed { .. })
-        && set.setting.options.effort <= 2
-        && (!base.is_transformed() || leader.trial.measurement.cycles >= stock.cycles);
+    let is_futile = is_futile(set, leader);
     // Selects that become branches cut the machine code into small blocks, so that only the IR can be ordered.
     if spills && !is_futile && set.has_budget() && leader.trial.traits.forks > base.body().blocks().len() + 2
     {
@@ -268,7 +284,7 @@ fn try_plans(set: &mut CandidateSet, bases: &[Candidate], family: Family, pressu
             set.measure(&leader.candidate.clone(), steps);
         }
     }
-    if set.winner().is_none() && is_tight {
+    if set.winner().is_none() && is_tight && !(is_futile && is_wide) {
         set.measure(&set.stock.candidate.clone(), CAUTIOUS | (tuning - Steps::NO_PAIRS));
     }
 }

@@ -2,8 +2,9 @@
 // RUN:   -fpass-plugin=%plugin -Rpass=insitu -S -o %t %s 2>&1 | %python %S/Inputs/share.py spills 0.5
 // RUN: FileCheck %s < %t
 // No round key is copied to the stack.
-// CHECK-NOT: aesenc{{.*}}(%rsp)
+// CHECK-NOT: (%rsp)
 // CHECK: aesenclast
+// CHECK-NOT: (%rsp)
 // AES-256 in counter mode, eight blocks a step; the 15 round keys are loop-invariant loads.
 #include <immintrin.h>
 #define UNROLL _Pragma("clang loop unroll(full)")

@@ -174,7 +174,9 @@ fn disturbances(
         let disturbs = match &accesses[at as usize][..] {
             _ if instruction.has_hidden_effects() => true,
             _ if !instruction.is(Kind::LOAD | Kind::STORE) => false,
-            [access] if access.object == store.access.object => access.overlaps(store.access),
+            [access] if access.object == store.access.object && session.access_bytes(at) > 0 => {
+                access.overlaps(store.access)
+            }
             _ => session.may_reach(at, store.at),
         };
         if disturbs { CellEffect::Disturbs } else { CellEffect::None }

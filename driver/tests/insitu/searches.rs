@@ -8,17 +8,6 @@ fn count(program: &str, noun: &str) -> usize {
 }
 
 #[test]
-fn the_shipped_program_for_aes_has_90_xors_and_is_never_made_worse() {
-    let shipped = include_str!("../../../examples/mixcolumns-temporaries.program");
-    let folder = Folder::with(&[("aes", "2 3 1 1; 1 2 3 1; 1 1 2 3; 3 1 1 2"), ("shipped", shipped)]);
-    assert_eq!(count(&folder.insitu("verify shipped aes --ring gf2/0x11b --bits", ""), "XORs"), 90);
-    let synth = "synth aes --ring gf2/0x11b --minimize xors --effort 1 --from shipped --temporaries";
-    let program = folder.insitu(synth, "");
-    assert!(count(&program, "XORs") <= 90);
-    folder.insitu("verify - aes --ring gf2/0x11b --bits", &program);
-}
-
-#[test]
 fn json_is_read_back() {
     let folder = Folder::with(&[("m", "1/2 -3\n0 1\n1e-9 1"), ("chi", "0 3 6 1 5 4 2 7")]);
     for ring in ["q", "f64"] {
@@ -106,16 +95,21 @@ fn karatsuba_in_c_accumulates_and_restores() {
 }
 
 #[test]
-fn the_shipped_circuit_for_aes_has_90_xors_and_is_never_made_worse() {
-    let shipped = include_str!("../../../examples/mixcolumns.program");
-    let folder = Folder::with(&[("aes", "2 3 1 1; 1 2 3 1; 1 1 2 3; 3 1 1 2"), ("shipped", shipped)]);
-    let verdict = folder.insitu("verify shipped aes --ring gf2/0x11b --bits", "");
-    assert!(count(&verdict, "XORs") == 90 && verdict.contains(", depth "), "{verdict}");
-    for options in ["--permute", "--temporaries"] {
-        let program = folder.insitu(
-            &format!("synth aes --ring gf2/0x11b --minimize xors --effort 1 --from shipped {options}"),
-            "",
-        );
+fn the_shipped_programs_for_aes_have_90_xors_and_are_never_made_worse() {
+    let folder = Folder::with(&[
+        ("aes", "2 3 1 1; 1 2 3 1; 1 1 2 3; 3 1 1 2"),
+        ("in-place", include_str!("../../../examples/mixcolumns.program")),
+        ("temporaries", include_str!("../../../examples/mixcolumns-temporaries.program")),
+    ]);
+    for (shipped, options) in
+        [("in-place", "--permute"), ("in-place", "--temporaries"), ("temporaries", "--temporaries")]
+    {
+        let verdict = folder.insitu(&format!("verify {shipped} aes --ring gf2/0x11b --bits"), "");
+        assert_eq!(count(&verdict, "XORs"), 90);
+        assert!(shipped != "in-place" || verdict.contains(", depth "), "{verdict}");
+        let synth =
+            format!("synth aes --ring gf2/0x11b --minimize xors --effort 1 --from {shipped} {options}");
+        let program = folder.insitu(&synth, "");
         assert!(count(&program, "XORs") <= 90);
         folder.insitu("verify - aes --ring gf2/0x11b --bits", &program);
     }

@@ -10,6 +10,7 @@ from commands import run
 
 HERE = Path(__file__).parent
 MAPS = (("xor", 40, 32), ("walsh", 64, 32), ("sum", 9, 64), ("sparse", 70, 8))
+BEYOND_THUMB1_OFFSETS = (("sparse", 200, 32),)
 DEMAND = '-DMARK=__attribute__((annotate("insitu.no_spill")))'
 
 
@@ -17,7 +18,7 @@ def main(scratch: Path, emulator: str, flags: list[str]) -> None:
     scratch.mkdir(exist_ok=True)
     source, module, program = (scratch / name for name in ("map.c", "map.ll", "program"))
     clang = ["clang", "-O2", "-fno-pic", "-ffreestanding", *flags]
-    for shape in MAPS:
+    for shape in MAPS + BEYOND_THUMB1_OFFSETS * any("v6m" in flag for flag in flags):
         source.write_text(run(sys.executable, HERE / "maps.py", *shape).stdout)
         run(*clang, DEMAND, "-S", "-emit-llvm", source, "-o", module)
         run(

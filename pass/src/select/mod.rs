@@ -4,6 +4,7 @@
 //! leaves it as it was.
 
 mod candidates;
+mod changes;
 mod directives;
 mod fault;
 mod helpers;

@@ -2,7 +2,6 @@
 
 use insitu_codegen::machine::{Plan, Steps};
 use insitu_codegen::measure::{CoreKind, Registers};
-
 use rustc_hash::FxHashSet;
 
 use super::candidates::{CandidateSet, Measured};
@@ -160,6 +159,7 @@ fn attempt(set: &mut CandidateSet, base: &Candidate, reserve: u32, effort: Optio
         registers,
         batch: if is_thumb1 { 1 } else { BATCH },
         has_short_offsets: is_thumb1,
+        renews_addresses: reserve > 3,
         high_registers: if is_thumb1 && reserve <= 3 { HIGH_REGISTERS } else { 0 },
     };
     let clone = base.body().clone_function();

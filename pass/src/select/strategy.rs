@@ -7,6 +7,7 @@ use insitu_codegen::machine::{Family, Plan, Steps};
 use insitu_codegen::measure::CoreKind;
 
 use super::candidates::{CandidateSet, Measured};
+use super::changes::{CHANGES, NONE, Needs, OWN_ORDER, OWN_SPILLS};
 use super::fault;
 use super::objective::Objective;
 use super::pins::suffers_from_strength_reduction;
@@ -17,105 +18,11 @@ use crate::host::Reach;
 use crate::options::Stages;
 use crate::rewrite::{hoisted, words};
 
-/// What the leading candidate still lacks, and what the function and the core are like.
-#[derive(Clone, Copy)]
-struct Needs {
-    /// It has spills.
-    spills: bool,
-    /// It is not fast enough to replace the original.
-    lags: bool,
-    /// It is too large to.
-    grows: bool,
-    /// It has more spills than the original.
-    exceeds: bool,
-    /// It executes nearly as many instructions as the original.
-    is_marginal: bool,
-    has_loop: bool,
-    uses_fp_registers: bool,
-    /// It is a merged nest, whose few instructions run very often.
-    is_merged: bool,
-    /// The effort, or the demand for no spill, allows changes that seldom help.
-    is_thorough: bool,
-    core: CoreKind,
-}
-
-impl Needs {
-    /// Whether even a change that seldom gains a hundredth of the cycles is worth a trial.
-    fn is_open(self) -> bool {
-        self.lags || self.is_thorough || self.is_merged
-    }
-
-    fn is_cortex_m(self) -> bool {
-        matches!(self.core, CoreKind::CortexM0 | CoreKind::CortexM4)
-    }
-
-    /// Whether the estimate knows of stalls that another order could fill.
-    fn stalls(self) -> bool {
-        matches!(self.core, CoreKind::InOrder | CoreKind::OutOfOrder)
-    }
-}
-
-/// A change to try on the leading plan.
-struct Change {
-    when: fn(Needs) -> bool,
-    adds: Steps,
-    drops: Steps,
-}
-
-const fn add(adds: Steps, when: fn(Needs) -> bool) -> Change {
-    Change { when, adds, drops: NONE }
-}
-
-const fn remove(drops: Steps, when: fn(Needs) -> bool) -> Change {
-    Change { when, adds: NONE, drops }
-}
-
 /// The most instructions of a short function.
 const SHORT: u32 = 256;
 
-const NONE: Steps = Steps::empty();
-const OWN_ORDER: Steps = Steps::ORDER.union(Steps::FILL).union(Steps::LOOSE).union(Steps::NO_MISCHED);
-const OWN_SPILLS: Steps = Steps::EVICT.union(Steps::PARK).union(Steps::COLOUR);
-
 /// LLVM's own order with insitu's spills: a small gain, but seldom a loss.
 const CAUTIOUS: Steps = Steps::REMAT.union(Steps::EAGER).union(Steps::EVICT).union(Steps::COLOUR);
-
-const CHANGES: [Change; 18] = [
-    // An order for few registers sets independent chains apart, which costs a wide core more than the estimate shows.
-    remove(OWN_ORDER, |needs| needs.core == CoreKind::OutOfOrder && needs.is_marginal && !needs.lags),
-    remove(Steps::NO_PAIRS, |needs| needs.grows || needs.lags),
-    remove(Steps::CLUSTER, |needs| needs.grows),
-    add(Steps::PARK.union(Steps::EAGER), |needs| needs.exceeds && needs.stalls()),
-    add(Steps::FILL, |needs| needs.lags && needs.stalls()),
-    add(Steps::LOOSE, |needs| {
-        needs.lags && needs.stalls() && (needs.core == CoreKind::InOrder || needs.has_loop)
-    }),
-    remove(Steps::NO_MISCHED, |needs| needs.lags),
-    remove(Steps::NO_LSR, |needs| needs.grows || needs.lags),
-    remove(OWN_ORDER, |needs| needs.grows || needs.lags),
-    add(Steps::EAGER, |needs| {
-        needs.spills
-            && !needs.grows
-            && (needs.is_open() || !needs.is_cortex_m() && needs.has_loop && !needs.uses_fp_registers)
-    }),
-    add(Steps::NO_LICM, |needs| {
-        (needs.spills || needs.lags) && needs.has_loop && (needs.is_open() || !needs.is_cortex_m())
-    }),
-    remove(Steps::NO_LICM, |needs| (needs.lags || needs.is_thorough) && needs.core != CoreKind::CortexM0),
-    remove(Steps::PARK, |needs| needs.grows || needs.lags && !needs.exceeds),
-    remove(OWN_SPILLS, |needs| needs.grows || needs.spills && needs.is_thorough),
-    add(Steps::NO_CONSTHOIST, |needs| {
-        needs.spills
-            && needs.has_loop
-            && !needs.stalls()
-            && (needs.is_open() || needs.core == CoreKind::CortexM0)
-    }),
-    remove(Steps::NO_MISCHED, |needs| {
-        needs.spills && needs.core != CoreKind::OutOfOrder && (needs.is_open() || needs.stalls())
-    }),
-    remove(OWN_ORDER, |needs| needs.spills && needs.is_thorough),
-    remove(Steps::NO_LSR, |needs| needs.is_thorough),
-];
 
 /// The share of executed instructions up to which spills and reloads cost a wide core no time.
 const HIDDEN: f64 = 0.04;
@@ -233,7 +140,9 @@ fn try_plans(set: &mut CandidateSet, bases: &[Candidate], family: Family, pressu
     // An integer constant takes a Cortex-M4 no longer than a reload does, and a wide core folds constants from memory.
     let repeats_cheaply = traits.core == CoreKind::CortexM4 && !traits.uses_fp_registers
         || is_wide && tuning.contains(Steps::NO_LSR);
-    first.set(Steps::NO_LICM, repeats_cheaply && stock.in_loops > 0 && !is_merged);
+    // A loop that only reloads is short of registers for its invariants alone, which `remat` mends.
+    let spills_in_loops = stock.in_loops > 0 && stock.weighted_spills > 0.2 * stock.weighted_traffic();
+    first.set(Steps::NO_LICM, repeats_cheaply && spills_in_loops && !is_merged);
     for (rank, base) in bases.iter().enumerate() {
         // Code that does not spill can gain from another order only where that fills stalls.
         if !base.is_transformed() && !is_tight && traits.core != CoreKind::InOrder {
@@ -277,10 +186,7 @@ fn try_plans(set: &mut CandidateSet, bases: &[Candidate], family: Family, pressu
             is_thorough,
             core: traits.core,
         };
-        let steps = (leader.candidate.plan().steps | change.adds) - change.drops;
-        let is_whole = (steps.contains(Steps::ORDER) || !steps.contains(Steps::FILL))
-            && (steps.contains(Steps::FILL) || !steps.contains(Steps::LOOSE));
-        if is_whole && (change.when)(needs) {
+        if let Some(steps) = change.applied(leader.candidate.plan().steps, needs) {
             set.measure(&leader.candidate.clone(), steps);
         }
     }

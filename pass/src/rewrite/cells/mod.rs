@@ -53,7 +53,7 @@ pub(crate) fn use_cells(function: Function, budget: Budget) -> Option<u32> {
             "the use of cells changed a value"
         );
         if budget.has_short_offsets {
-            add_second_base(&window, &instructions);
+            add_bases(&window, &instructions, budget.renews_addresses);
         }
         let accesses = actions.iter().filter(|it| matches!(it, Action::Load { .. } | Action::Store { .. }));
         *added.get_or_insert(0) += accesses.count().saturating_sub(window.accesses.len()) as u32;
@@ -62,20 +62,25 @@ pub(crate) fn use_cells(function: Function, budget: Budget) -> Option<u32> {
     added
 }
 
-/// Where two base registers reach every cell, gives the upper half its own. It is pinned, or LLVM would fold it
-/// away and then make several of its own.
-fn add_second_base(window: &Window, instructions: &[Value]) {
+/// Gives base registers to the cells that the array's own does not reach. If a second one reaches them all, they share
+/// it. Otherwise, if `renews`, each access computes its own. A base is pinned, or LLVM would fold it away and then make
+/// several of its own, and spill them.
+fn add_bases(window: &Window, instructions: &[Value], renews: bool) {
     let accesses = instructions.iter().filter_map(|&it| Some((it, window.array.offset_of(it)?)));
     let reach = 32 * window.array.element_bytes().min(4).cast_signed();
     let far: Vec<(Value, i64)> = accesses.filter(|&(_, offset)| !(0..reach).contains(&offset)).collect();
-    if far.is_empty() || far.iter().any(|&(_, offset)| !(reach..2 * reach).contains(&offset)) {
-        return;
-    }
-    let builder = Builder::before(instructions[0]);
-    let second = builder.pin(builder.ptr_add(window.array.base(), reach.cast_unsigned()), "r");
-    for (access, offset) in far {
-        let address = Builder::before(access).ptr_add(second, (offset - reach).cast_unsigned());
+    let redirect = |access: Value, base: Value, offset: i64| {
+        let address = Builder::before(access).ptr_add(base, offset.cast_unsigned());
         access.set_operand(access.operand_count() - 1, address);
+    };
+    if !far.is_empty() && far.iter().all(|&(_, offset)| (reach..2 * reach).contains(&offset)) {
+        let builder = Builder::before(instructions[0]);
+        let second = builder.pin(builder.ptr_add(window.array.base(), reach.cast_unsigned()), "r");
+        far.into_iter().for_each(|(access, offset)| redirect(access, second, offset - reach));
+    } else if renews {
+        for (access, offset) in far {
+            redirect(access, Builder::before(access).pin(window.array.base(), "r"), offset);
+        }
     }
 }
 

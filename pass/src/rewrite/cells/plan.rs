@@ -31,6 +31,8 @@ pub(crate) struct Budget {
     pub batch: usize,
     /// Whether an access reaches only 32 words or smaller elements from its base register, as in Thumb-1.
     pub has_short_offsets: bool,
+    /// Whether the address of a cell beyond that reach is computed again for each access.
+    pub renews_addresses: bool,
     /// How many of Thumb-1's high registers may serve as further cells, which are quicker to reach.
     pub high_registers: usize,
 }

@@ -6,7 +6,7 @@
 //! lie before every way out of its block, a thrown exception included. Nothing may go into an exclusive section.
 //!
 //! A cell is memory of the program's own. Saving a value there *borrows* the cell until the program overwrites it.
-//! Meanwhile nothing else may access the cell, and the function may not end.
+//! Meanwhile nothing else may access the cell, and the function may not end. The cells' address stays in its register.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -90,8 +90,8 @@ fn is_constant(code: &Code, register: u32, original: u32) -> bool {
 }
 
 /// Whether every instruction still reads the values that it read without the edits. `cells` has, for each cell,
-/// the effect of each instruction.
-pub fn preserves_values(code: &Code, edits: &[Edit], cells: &[Vec<CellEffect>]) -> bool {
+/// the effect of each instruction, and `base` holds their address.
+pub fn preserves_values(code: &Code, edits: &[Edit], cells: &[Vec<CellEffect>], base: Option<u32>) -> bool {
     let mut by_instruction = vec![Vec::new(); code.instructions.len()];
     edits.iter().for_each(|edit| by_instruction[edit.at as usize].push(edit));
     let repeated = edits.iter().filter_map(|edit| match edit.action {
@@ -112,7 +112,7 @@ pub fn preserves_values(code: &Code, edits: &[Edit], cells: &[Vec<CellEffect>]) 
         for (at, instruction) in code.numbered(code.blocks[block].instructions.clone()) {
             let edits = &by_instruction[at as usize];
             let is_wrong = |edit: &&Edit| match edit.action {
-                _ if instruction.is(Kind::EXCLUSIVE) => true,
+                _ if instruction.is(Kind::EXCLUSIVE) || base == Some(edit.register) => true,
                 Action::Save(_) => instruction.is(Kind::TERMINATOR),
                 Action::Restore(location) => {
                     instruction.is(Kind::SKIPPABLE) || !state.holds(location, edit.register)
@@ -172,7 +172,7 @@ mod tests {
     }
 
     fn preserves_values(code: &Code, edits: &[Edit]) -> bool {
-        super::preserves_values(code, edits, &[])
+        super::preserves_values(code, edits, &[], None)
     }
 
     fn save(at: u32, register: u32) -> Edit {
@@ -249,7 +249,7 @@ mod tests {
             action,
         });
         let allows = |code: &Code, effects: [CellEffect; 5]| {
-            super::preserves_values(code, &edits, &[effects.to_vec()])
+            super::preserves_values(code, &edits, &[effects.to_vec()], Some(2))
         };
         let straight = code(&[(&[], &[0, 1, 1, 1, 1])]);
         assert!(allows(&straight, [Reads, None, Overwrites, Disturbs, None]));
@@ -257,6 +257,8 @@ mod tests {
         assert!(!allows(&straight, [None, Overwrites, None, None, Overwrites]));
         assert!(!allows(&straight, [None, Reads, None, None, Overwrites]));
         assert!(!allows(&straight, [None, None, None, Disturbs, Overwrites]));
+        let effects = [vec![None, None, Overwrites, None, None]];
+        assert!(!super::preserves_values(&straight, &edits, &effects, Some(0)));
         let fork = code(&[(&[1, 2], &[0, 1, 1]), (&[], &[1]), (&[], &[1])]);
         assert!(allows(&fork, [None, None, None, Overwrites, Overwrites]));
         assert!(!allows(&fork, [None, None, None, Overwrites, None]));

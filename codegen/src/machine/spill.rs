@@ -72,7 +72,8 @@ pub fn run(session: &mut Session, context: &Context) -> Result<u32, Fault> {
         .iter()
         .map(|range| can_spill(&liveness, range, &cannot_be_saved) && cells.base != Some(range.register));
     let mut prices: Vec<_> = spillable.zip(prices).map(|(can, price)| can.then_some(price)).collect();
-    let constants = RematChains::constants(&liveness);
+    let mut constants = RematChains::constants(&liveness);
+    cells.base.into_iter().for_each(|base| constants.keep(base));
     let offers = remat::offer(session, &liveness, &constants, &idle, &mut prices, context.plan.repeat_cost());
 
     let mut evicted = vec![false; idle.all.len()];
@@ -100,7 +101,7 @@ pub fn run(session: &mut Session, context: &Context) -> Result<u32, Fault> {
             edits.extend(range.readers.iter().map(|&at| edit(at, Action::Restore(locations[&range.web]))));
         }
     }
-    if !checker::preserves_values(code, &edits, &cells.effects) {
+    if !checker::preserves_values(code, &edits, &cells.effects, cells.base) {
         return Err(Fault::Spills);
     }
     let editor = Editor::new(session, &liveness, &idle, &cells, &evicted, pressure);

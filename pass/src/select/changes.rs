@@ -16,6 +16,8 @@ pub struct Needs {
     pub exceeds: bool,
     /// It executes nearly as many instructions as the original.
     pub is_marginal: bool,
+    /// It is so short that trials take little time, and the estimate is exact enough to tell them apart.
+    pub is_cheap: bool,
     pub has_loop: bool,
     pub uses_fp_registers: bool,
     /// It is a merged nest, whose few instructions run very often.
@@ -28,7 +30,7 @@ pub struct Needs {
 impl Needs {
     /// Whether even a change that seldom gains a hundredth of the cycles is worth a trial.
     fn is_open(self) -> bool {
-        self.lags || self.is_thorough || self.is_merged
+        self.lags || self.is_thorough || self.is_merged || self.is_cheap
     }
 
     fn is_cortex_m(self) -> bool {
@@ -82,7 +84,7 @@ pub const CHANGES: [Change; 18] = [
         needs.lags && needs.stalls() && (needs.core == CoreKind::InOrder || needs.has_loop)
     }),
     remove(Steps::NO_MISCHED, |needs| needs.lags),
-    remove(Steps::NO_LSR, |needs| needs.grows || needs.lags),
+    remove(Steps::NO_LSR, |needs| needs.grows || needs.lags || needs.is_cheap),
     remove(OWN_ORDER, |needs| needs.grows || needs.lags),
     add(Steps::EAGER, |needs| {
         needs.spills
@@ -92,7 +94,7 @@ pub const CHANGES: [Change; 18] = [
     add(Steps::NO_LICM, |needs| {
         (needs.spills || needs.lags) && needs.has_loop && (needs.is_open() || !needs.is_cortex_m())
     }),
-    remove(Steps::NO_LICM, |needs| (needs.lags || needs.is_thorough) && needs.core != CoreKind::CortexM0),
+    remove(Steps::NO_LICM, |needs| needs.lags || needs.is_thorough || needs.is_cheap),
     remove(Steps::PARK, |needs| needs.grows || needs.lags && !needs.exceeds),
     remove(OWN_SPILLS, |needs| needs.grows || needs.spills && needs.is_thorough),
     add(Steps::NO_CONSTHOIST, |needs| {

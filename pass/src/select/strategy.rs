@@ -180,6 +180,7 @@ fn try_plans(set: &mut CandidateSet, bases: &[Candidate], family: Family, pressu
             grows,
             exceeds: figures.traffic() > stock.traffic(),
             is_marginal: figures.weighted_instructions > 0.94 * stock.weighted_instructions,
+            is_cheap: stock.instructions <= SHORT && !is_wide && !is_merged,
             has_loop: traits.has_loop,
             uses_fp_registers: traits.uses_fp_registers,
             is_merged,

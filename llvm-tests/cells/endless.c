@@ -1,14 +1,16 @@
-// In `auto`, the state of a round loop waits in its array, and the report counts those accesses. C99 lets the loop run
-// for ever, in which case the array must stay as it is.
+// The state of a round loop waits in its array. C99 lets the loop run for ever, in which case the array must stay as it is.
 //
-// DEFINE: %{clang} = clang --target=thumbv7em-none-eabi -mcpu=cortex-m4 -O2 -S -emit-llvm %s -o -
-// RUN: %{clang} -std=c11 | %insitu-llc -o /dev/null --report %t.json && FileCheck %s --check-prefix=ENDS < %t.json
-// RUN: %{clang} -std=c99 | %insitu-llc -o /dev/null --report %t.json && FileCheck %s --check-prefix=ENDLESS < %t.json
+// DEFINE: %{clang} = clang --target=riscv32 -march=rv32im -O2 -S -emit-llvm %s -o -
+// DEFINE: %{planned} = sed 's/"target-cpu"/"insitu-plan"="evict,in-array" &/' | %insitu-llc -insitu-mode=off -o -
+// RUN: %{clang} -std=c11 | %{planned} | FileCheck %s --check-prefix=ENDS
+// RUN: %{clang} -std=c99 | %{planned} | FileCheck %s --check-prefix=ENDLESS
 //
-// ENDS: "after"
-// ENDS: "cell_accesses": {{[1-9]}}
-// ENDLESS: "after"
-// ENDLESS: "cell_accesses": 0
+// ENDS: Loop Header
+// ENDS: sw {{[a-z0-9]+}}, {{[0-9]+}}({{[ast][0-9]+}})
+// ENDS: bne
+// ENDLESS: Loop Header
+// ENDLESS-NOT: sw {{[a-z0-9]+}}, {{[0-9]+}}({{[ast][0-9]+}})
+// ENDLESS: bne
 
 #define EACH(f) f(0) f(1) f(2) f(3) f(4) f(5) f(6) f(7) f(8) f(9) f(10) f(11) f(12) f(13) f(14) f(15) f(16) f(17) f(18) f(19) \
   f(20) f(21) f(22) f(23) f(24) f(25) f(26) f(27) f(28) f(29)

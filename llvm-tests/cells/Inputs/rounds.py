@@ -1,8 +1,8 @@
 """Runs random round loops whose values may wait in their array, against their stock builds.
 
 Usage: rounds.py SCRATCH COUNT EMULATOR CLANG_FLAG...
-Each function loads a state, mixes it in a loop and stores it. Most have a hazard in the loop, which would see or
-destroy a value that waits in the wrong word. Every function is compiled with the step `in-array` imposed on it.
+Each function loads a state, mixes it in a loop and stores it. Most have a hazard in the loop, which would
+see or destroy a value that waits in the wrong word. The step `in-array` is imposed on every function.
 """
 
 import random
@@ -40,7 +40,8 @@ static int compare(void) {{
   word seed = 2463534242;
   for (int run = 0; run < 8; run++)
     for (unsigned f = 0; f < sizeof pairs / sizeof *pairs; f++) {{
-      for (int i = 0; i < {SIZE} + 2; i++) seed ^= seed << 13, seed ^= seed >> 17, a[i] = b[i] = seed ^= seed << 5;
+      for (int i = 0; i < {SIZE} + 2; i++)
+        seed ^= seed << 13, seed ^= seed >> 17, a[i] = b[i] = seed ^= seed << 5;
       pairs[f][0](a + 1, a + 1 + 2 * run, run), pairs[f][1](b + 1, b + 1 + 2 * run, run);
       for (int i = 0; i < {SIZE} + 2; i++)
         if (a[i] != b[i]) return 1 + f % 255;

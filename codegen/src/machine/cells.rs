@@ -155,12 +155,14 @@ impl Cells {
 
 /// If the plan uses cells, the register that most stores read. The steps before `evict` leave it in a register.
 pub fn likely_base(code: &Code, plan: Plan) -> Option<u32> {
+    if !plan.steps.contains(Steps::IN_ARRAY) {
+        return None;
+    }
     let mut stores = vec![0; code.classes.len()];
     for store in code.instructions.iter().filter(|each| each.is(Kind::STORE)) {
         store.reads().for_each(|register| stores[register as usize] += 1);
     }
-    let busiest = (0..).zip(stores).max_by_key(|&(_, count)| count);
-    busiest.filter(|_| plan.steps.contains(Steps::IN_ARRAY)).map(|(register, _)| register)
+    (0..).zip(stores).max_by_key(|&(_, count)| count).map(|(register, _)| register)
 }
 
 /// Which instructions may access the place of a store, or let other code do so.

@@ -35,8 +35,8 @@ pub fn before_allocation(session: &mut Session) -> Result<(), Fault> {
     let Some(bank) = liveness.banks.all.iter().position(|bank| bank.integer) else { return Ok(()) };
     let class = &liveness.banks.all[bank].class;
     let idle = IdleRanges::new(&liveness, false);
-    let held = idle.held(&liveness, class);
-    let spare_at = |point: usize| class.registers.len() as i16 - held[point] - idle.pressure[bank][point];
+    let in_use = idle.in_use(&liveness, bank);
+    let spare_at = |point: usize| class.registers.len() as i16 - in_use[point];
     let spare: Vec<i16> =
         idle.point.iter().map(|&at| spare_at(at as usize).min(spare_at(at as usize + 1))).collect();
     rearrange(session, &liveness.code, |run| {

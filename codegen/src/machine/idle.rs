@@ -250,24 +250,23 @@ impl IdleRanges {
         held
     }
 
+    /// How many registers of a bank are needed at each point, those out of the allocator's hands included.
+    pub fn in_use(&self, liveness: &Liveness, bank: usize) -> Vec<i16> {
+        let held = self.held(liveness, &liveness.banks.all[bank].class);
+        held.iter().zip(&self.pressure[bank]).map(|(held, needed)| held.saturating_add(*needed)).collect()
+    }
+
     /// How many registers of a bank the function has without saving more than it must.
     pub fn needed(&self, liveness: &Liveness, bank: usize) -> usize {
-        let (held, free) =
-            (self.held(liveness, &liveness.banks.all[bank].class), liveness.banks.all[bank].size().free);
-        let totals = held.iter().zip(&self.pressure[bank]).map(|(held, needed)| held.saturating_add(*needed));
-        totals.fold(free as i16, i16::max) as usize
+        let free = liveness.banks.all[bank].size().free;
+        self.in_use(liveness, bank).into_iter().fold(free as i16, i16::max) as usize
     }
 
     /// Chooses the idle ranges to evict from one bank, among those that have a price, so that `spare` registers stay free. The result's flags are for
     /// all idle ranges.
     pub fn evict(&self, liveness: &Liveness, bank: usize, spare: u16, prices: &[Option<Price>]) -> Eviction {
         let limit = liveness.banks.all[bank].limit() - spare;
-        let mut pressure = self.held(liveness, &liveness.banks.all[bank].class);
-        pressure
-            .iter_mut()
-            .zip(&self.pressure[bank])
-            .for_each(|(held, needed)| *held = held.saturating_add(*needed));
-        let mut demand = Demand { pressure, ..Demand::default() };
+        let mut demand = Demand { pressure: self.in_use(liveness, bank), ..Demand::default() };
         for ((index, range), price) in (0..).zip(&self.all).zip(prices) {
             let usage =
                 liveness.banks.bank_use(range.register).filter(|usage| usize::from(usage.bank) == bank);

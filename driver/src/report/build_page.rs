@@ -8,7 +8,7 @@ use maud::{Markup, html};
 
 use super::build::{Build, Entry};
 use super::figures::{Change, FIGURES, printable, source_name};
-use super::page::{cards, change, details, document, figure_cells};
+use super::page::{cards, change, details, document, figure_cells, figure_headings};
 
 /// Only the first so many functions of each table get a section, or the page of a large build would not load.
 const MOST_SECTIONS: usize = 40;
@@ -63,7 +63,7 @@ fn gains(build: &Build, ranked: &[Entry], shown: &[&FunctionReport]) -> Markup {
                 thead { tr {
                     th.name { "function" }
                     th title="The change in estimated cycles" { "time" }
-                    @for figure in &FIGURES { th title=(figure.meaning) { (figure.name) } }
+                    (figure_headings())
                 } }
                 tbody { @for &entry in ranked {
                     @let function = slice::from_ref(entry.function);

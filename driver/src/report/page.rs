@@ -98,6 +98,10 @@ fn summary(report: &Report, source: &str) -> Markup {
     }
 }
 
+pub(super) fn figure_headings() -> Markup {
+    html! { @for figure in &FIGURES { th title=(figure.meaning) { (figure.name) } } }
+}
+
 pub(super) fn figure_cells(functions: &[FunctionReport]) -> Markup {
     html! { @for figure in &FIGURES { td { (change(Change::sum(functions, figure.of))) } } }
 }
@@ -110,7 +114,7 @@ fn overview(report: &Report) -> Markup {
                 thead { tr {
                     th.name { "function" }
                     th title="The peak of live values in the most crowded class, and its registers" { "live / registers" }
-                    @for figure in &FIGURES { th title=(figure.meaning) { (figure.name) } }
+                    (figure_headings())
                     th.name { "winner" }
                 } }
                 tbody { @for (index, function) in report.functions.iter().enumerate() { (overview_row(index, function)) } }

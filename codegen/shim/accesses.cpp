@@ -6,7 +6,6 @@
 #include "llvm/Analysis/ScalarEvolutionExpressions.h"
 #include "llvm/Analysis/ValueTracking.h"
 #include "llvm/CodeGen/PseudoSourceValue.h"
-#include "llvm/Support/xxhash.h"
 
 using namespace llvm;
 
@@ -23,7 +22,10 @@ struct Describer {
   const DataLayout &Layout = S.MF.getDataLayout();
   std::optional<Evolution> Analyses = std::nullopt;
   DenseMap<const Value *, uint32_t> Locals{0};
+  StringMap<uint32_t> Numbers = StringMap<uint32_t>();
   uint32_t Count = 0;
+  // The argument of a call that is being described.
+  uint32_t ArgumentNumber = ~0u;
 
   // Names an object by the way to it from the arguments and globals, which is alike in all forms of a function.
   std::string path(const Value *Object, unsigned Depth = 4) {
@@ -49,7 +51,7 @@ struct Describer {
       return uint32_t(std::clamp(std::clamp(Offset, -Far, Far) + Access.getOffset() + More, -Far, Far));
     };
     S.Words.insert(S.Words.end(), {uint32_t(Kind), Name, Instance, Bounded(First, 0), Bounded(Last, Bytes),
-                                   Access.isLoad(), Access.isStore()});
+                                   Access.isLoad(), Access.isStore(), ArgumentNumber});
     ++Count;
   }
 
@@ -60,7 +62,10 @@ struct Describer {
                    : isa<Argument>(Object)                                                                       ? Pointee
                                                                                                                  : Other;
     uint32_t Instance = Kind == Local ? Locals.insert({Object, Locals.size()}).first->second : 0;
-    put(Access, Kind, xxh3_64bits(path(Object)), Instance, First, Last);
+    auto [Entry, IsNew] = Numbers.try_emplace(path(Object), S.Paths.size());
+    if (IsNew)
+      S.Paths.push_back(Entry->first().str());
+    put(Access, Kind, Entry->second, Instance, First, Last);
   }
 
   void pointer(const MachineMemOperand &Access, const Value *Pointer) {
@@ -114,7 +119,50 @@ struct Describer {
     else
       put(Access, Unknown, 0, 0, -Far, Far);
   }
+
+  // Describes the first byte that each pointer argument of a call points to.
+  void arguments(const CallBase &Call) {
+    for (const Use &Given : Call.args())
+      if (Given->getType()->isPointerTy()) {
+        ArgumentNumber = Call.getArgOperandNo(&Given);
+        pointer(MachineMemOperand(MachinePointerInfo(Given.get()), MachineMemOperand::MOLoad, LocationSize::precise(1), Align()), Given);
+      }
+    ArgumentNumber = ~0u;
+  }
 };
+
+const GlobalValue *calleeOf(const MachineInstr &MI) {
+  for (const MachineOperand &MO : MI.operands())
+    if (MI.isCall(MachineInstr::IgnoreBundle) && MO.isGlobal())
+      return MO.getGlobal();
+  return nullptr;
+}
+
+// The call in the IR that a machine instruction was selected from, unless the back end has merged or moved calls so
+// that this cannot be told.
+const CallBase *sourceOf(const MachineInstr &MI) {
+  const GlobalValue *Callee = calleeOf(MI);
+  if (!Callee)
+    return nullptr;
+  auto CallsIn = [&](const BasicBlock &Block, SmallVectorImpl<const CallBase *> &Calls) {
+    for (const Instruction &I : Block)
+      if (auto *Call = dyn_cast<CallBase>(&I); Call && Call->getCalledOperand() == Callee)
+        Calls.push_back(Call);
+  };
+  SmallVector<const MachineInstr *> Selected;
+  SmallVector<const CallBase *> Written;
+  for (const MachineInstr &Other : MI.getParent()->instrs())
+    if (calleeOf(Other) == Callee)
+      Selected.push_back(&Other);
+  if (const BasicBlock *Block = MI.getParent()->getBasicBlock())
+    CallsIn(*Block, Written);
+  if (Written.size() == Selected.size())
+    return Written[find(Selected, &MI) - Selected.begin()];
+  Written.clear();
+  for (const BasicBlock &Block : MI.getMF()->getFunction())
+    CallsIn(Block, Written);
+  return Written.size() == 1 ? Written[0] : nullptr;
+}
 
 // The bytes that an instruction accesses, if they lie at a constant offset from an argument.
 std::tuple<const Value *, int64_t, int64_t> fixedBytes(const MachineInstr &MI) {
@@ -132,18 +180,25 @@ std::tuple<const Value *, int64_t, int64_t> fixedBytes(const MachineInstr &MI) {
 } // namespace
 
 // One list for each instruction of the last snapshot.
-extern "C" const uint32_t *insitu_accesses(Session *S, size_t *Length) {
+extern "C" const uint32_t *insitu_accesses(Session *S, bool WithArguments, size_t *Length) {
   S->Words.clear();
+  S->Paths = {""};
   Describer Writer{*S};
   for (const MachineInstr *MI : S->Instructions) {
     size_t At = S->Words.size();
     S->Words.push_back(Writer.Count = 0);
     for (const MachineMemOperand *Access : MI ? MI->memoperands() : ArrayRef<MachineMemOperand *>())
       Writer.describe(*Access);
+    if (const CallBase *Call = MI && WithArguments ? sourceOf(*MI) : nullptr)
+      Writer.arguments(*Call);
     S->Words[At] = Writer.Count;
   }
   *Length = S->Words.size();
   return S->Words.data();
+}
+
+extern "C" const char *insitu_object_path(Session *S, size_t Number) {
+  return Number < S->Paths.size() ? S->Paths[Number].c_str() : nullptr;
 }
 
 extern "C" uint32_t insitu_access_bytes(Session *S, uint32_t Index) {

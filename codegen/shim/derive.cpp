@@ -1,4 +1,4 @@
-// What LLVM's C API lacks for deriving functions: inlining, scalar evolution, known bits, constant folding,
+// What LLVM's C API lacks for deriving functions: scalar evolution, known bits, constant folding,
 // attributes and the traces of source types.
 
 #include "llvm/Analysis/AssumptionCache.h"
@@ -18,7 +18,6 @@
 #include "llvm/IR/MDBuilder.h"
 #include "llvm/IR/Module.h"
 #include "llvm/Support/KnownBits.h"
-#include "llvm/Transforms/Utils/Cloning.h"
 #include "llvm/Transforms/Utils/ModuleUtils.h"
 #include "llvm/Transforms/Utils/ScalarEvolutionExpander.h"
 
@@ -170,11 +169,6 @@ void insitu_declare_pure(CallBase *Call) {
   Call->setDoesNotAccessMemory();
   Call->setDoesNotThrow();
   Call->addFnAttr(Attribute::WillReturn);
-}
-
-bool insitu_inline(CallBase *Call) {
-  InlineFunctionInfo Info;
-  return InlineFunction(*Call, Info, false, nullptr, false).isSuccess();
 }
 
 // Gives `To` the quoted attributes of `From`, such as its target features, and those of its frame.

@@ -49,7 +49,7 @@ Function *insitu_fork(Function *F) {
   return Copy;
 }
 
-// Moves the body of `From` into `F`, whose own body is deleted.
+// Moves the body of `From` into `F`, whose own body is deleted. What inlining has added to the attributes comes along.
 void insitu_adopt(Function *F, Function *From) {
   for (BasicBlock &Block : *F)
     Block.dropAllReferences();
@@ -58,6 +58,11 @@ void insitu_adopt(Function *F, Function *From) {
   F->splice(F->end(), From);
   for (auto [Old, New] : zip(From->args(), F->args()))
     Old.replaceAllUsesWith(&New);
+  AttributeFuncs::mergeAttributesForInlining(*F, *From);
+  if (From->hasPersonalityFn())
+    F->setPersonalityFn(From->getPersonalityFn());
+  if (From->hasGC())
+    F->setGC(From->getGC());
 }
 
 bool insitu_takes_block_address(Function *F) {
@@ -158,6 +163,17 @@ void insitu_diagnose(int Kind, Function *F, Instruction *At, const char *Name, c
   } else {
     Context.diagnose(OptimizationRemarkMissed("insitu", Name, Where, &F->front()) << Message);
   }
+}
+
+// Puts a new variable where an old one is: in its section, or in that of `#pragma clang section`.
+void insitu_place_like(GlobalVariable *New, GlobalVariable *Old) {
+  New->setSection(Old->getSection());
+  New->setAttributes(Old->getAttributes());
+}
+
+bool insitu_is_placed(GlobalObject *Object) {
+  auto *Variable = dyn_cast<GlobalVariable>(Object);
+  return Object->hasSection() || (Variable && Variable->hasImplicitSection());
 }
 
 char *insitu_demangle(const char *Name) { return strdup(demangle(Name).c_str()); }

@@ -19,6 +19,8 @@ struct Session {
   std::vector<llvm::MachineInstr *> Instructions = {};
   // The answer to the last query.
   std::vector<uint32_t> Words = {};
+  // The paths of the objects in the last description of accesses.
+  std::vector<std::string> Paths = {};
   bool Changed = false;
 };
 

@@ -68,10 +68,16 @@ extern "C" const char *insitu_option(const char *Name, size_t Index) {
 }
 
 extern "C" void insitu_register_passes(PassBuilder &Builder) {
+  // A host that is given the plugin twice registers it twice with one builder. The token lives as long as that does.
+  thread_local std::weak_ptr<PassBuilder *> Latest;
+  if (auto Known = Latest.lock(); Known && *Known == &Builder)
+    return;
+  auto Token = std::make_shared<PassBuilder *>(&Builder);
+  Latest = Token;
   Builder.registerPipelineParsingCallback(parse<ModulePassManager>);
   Builder.registerPipelineParsingCallback(parse<FunctionPassManager>);
   Builder.registerPipelineStartEPCallback(
-      [](ModulePassManager &Passes, OptimizationLevel) { Passes.addPass(InsituPass(Start)); });
+      [Token](ModulePassManager &Passes, OptimizationLevel) { Passes.addPass(InsituPass(Start)); });
   // ThinLTO's link step has no start; modules that were compiled without the plugin are derived here.
   Builder.registerPipelineEarlySimplificationEPCallback(
       [](ModulePassManager &Passes, OptimizationLevel, ThinOrFullLTOPhase Phase) {

@@ -4,6 +4,7 @@
 #include "machine.h"
 #include "llvm/CodeGen/MachineBlockFrequencyInfo.h"
 #include "llvm/CodeGen/MachineBranchProbabilityInfo.h"
+#include "llvm/CodeGen/MachineConstantPool.h"
 #include "llvm/CodeGen/MachineDominators.h"
 #include "llvm/CodeGen/MachineLoopInfo.h"
 #include "llvm/CodeGen/PseudoSourceValue.h"
@@ -327,6 +328,19 @@ uint32_t insitu_slot_bytes(Session *S) {
     if (!Frame.isDeadObjectIndex(Index) && Frame.isSpillSlotObjectIndex(Index) && !IsSaved(Index))
       Bytes += Frame.getObjectSize(Index);
   return std::min<uint64_t>(Bytes, None);
+}
+
+uint64_t insitu_stack_bytes(Session *S) {
+  return S->MF.getFrameInfo().getStackSize() + S->MF.getFrameInfo().getUnsafeStackSize();
+}
+
+bool insitu_has_constant_pool(Session *S) { return !S->MF.getConstantPool()->isEmpty(); }
+
+const char *insitu_unit_name(Session *S, uint32_t Unit) {
+  for (auto &Live : S->MF.front().liveins())
+    if (is_contained(S->TRI.regunits(Live.PhysReg), MCRegUnit(Unit)))
+      return S->TRI.getName(Live.PhysReg);
+  return "a register";
 }
 
 uint32_t insitu_saved_registers(Session *S) { return S->MF.getFrameInfo().getCalleeSavedInfo().size(); }

@@ -7,6 +7,8 @@
 mod deprecated;
 pub mod guard;
 pub mod host;
+#[doc(hidden)]
+pub mod inline;
 pub mod ir;
 pub mod leakage;
 pub mod machine;

@@ -105,7 +105,10 @@ extern "C" fn before_back_end(
     _: c_int,
     _: *mut c_void,
 ) -> bool {
-    // SAFETY: the host's machine outlives this call.
-    dispatch(Point::BackEnd, module, None, Some(&unsafe { Target::borrowed(machine) }));
+    // A host that is given the plugin twice calls this twice.
+    if module.mark("insitu.before_back_end") {
+        // SAFETY: the host's machine outlives this call.
+        dispatch(Point::BackEnd, module, None, Some(&unsafe { Target::borrowed(machine) }));
+    }
     false
 }

@@ -7,7 +7,7 @@ use inkwell::llvm_sys::prelude::LLVMValueRef;
 use inkwell::llvm_sys::target_machine::LLVMTargetMachineRef;
 
 use crate::ir::{Function, c_string};
-use crate::leakage::Leakage;
+use crate::leakage::{Callees, Leakage};
 use crate::machine::Plan;
 use crate::machine::probe::Probe;
 pub use crate::measure::Traits;
@@ -58,26 +58,49 @@ pub fn compile(
     plan: Plan,
     wants_bounds: bool,
 ) -> Result<Trial, TrialError> {
+    run(target, function, plan, Probe { wants_bounds, ..Probe::default() }).map(|audit| audit.trial)
+}
+
+/// Internal: a trial, with what else it takes to tell whether its code keeps the promises.
+#[doc(hidden)]
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Audit {
+    pub trial: Trial,
+    /// The size of the frame, as `-Wframe-larger-than` counts it.
+    pub stack_bytes: u64,
+    /// Whether the code reads constants that the back end puts into a section of its own choice.
+    pub has_constant_pool: bool,
+}
+
+/// Internal: compiles as [`compile`] does. What the `callees` tell counts as told by the function.
+#[doc(hidden)]
+pub fn audit(
+    target: &Target,
+    function: Function,
+    plan: Plan,
+    callees: &Callees,
+) -> Result<Audit, TrialError> {
+    run(target, function, plan, Probe { callees: callees.clone(), ..Probe::default() })
+}
+
+fn run(target: &Target, function: Function, plan: Plan, mut probe: Probe) -> Result<Audit, TrialError> {
     if !function.can_clone() {
         return Err(TrialError::Rejected);
     }
-    let mut probe = Probe { wants_bounds, ..Probe::default() };
     // SAFETY: live handles and a function that can be copied. The probe is used only during the call.
     unsafe {
         insitu_trial(target.raw(), function.0, c_string(&plan.to_string()).as_ptr(), (&raw mut probe).cast())
     };
-    match probe.fault {
-        Some(fault) => Err(TrialError::Fault(fault)),
-        None if probe.rejected || !probe.finished => Err(TrialError::Rejected),
-        None => Ok(Trial {
-            measurement: probe.measurement,
-            registers: probe.registers,
-            traits: probe.traits,
-            leakage: probe.leakage,
-            calls: probe.calls,
-            lower_bounds: probe.lower_bounds,
-        }),
+    if let Some(fault) = probe.fault {
+        return Err(TrialError::Fault(fault));
     }
+    if probe.rejected || !probe.finished {
+        return Err(TrialError::Rejected);
+    }
+    let Probe { measurement, registers, traits, leakage, calls, lower_bounds, .. } = probe;
+    let trial = Trial { measurement, registers, traits, leakage, calls, lower_bounds };
+    Ok(Audit { trial, stack_bytes: probe.stack_bytes, has_constant_pool: probe.has_constant_pool })
 }
 
 #[unsafe(no_mangle)]

@@ -1,8 +1,13 @@
 //! Graphs of pure operations on the contents of memory.
 
+use std::hash::{Hash, Hasher};
+
 use rustc_hash::FxHashMap;
 
 use crate::op::{ASHR, LSHR, Op, SHL};
+
+/// The most layers of a transform. A recurrence has about as many as it has elements.
+pub const MOST_LAYERS: u32 = 96;
 
 /// The index of a node. Operands have lower indices than their users.
 pub type NodeId = u32;
@@ -17,12 +22,15 @@ pub enum Kind {
     Apply(Op),
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Hash, Debug)]
 pub struct Node {
     pub kind: Kind,
     pub width: u8,
     /// Whether it depends on memory whose contents are unknown.
     pub varies: bool,
+    /// The most stores on a way from the nest's inputs to it, its own included if it `is_stored`.
+    pub depth: u8,
+    pub is_stored: bool,
     operands: [NodeId; 3],
     /// One more than the index of its value among the graph's numbers, or 0 if that is unknown.
     number: u32,
@@ -47,11 +55,23 @@ pub struct Graph {
     constants: FxHashMap<(u128, u32), NodeId>,
 }
 
+impl Hash for Graph {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (&self.nodes, &self.numbers).hash(state);
+    }
+}
+
 impl std::ops::Index<NodeId> for Graph {
     type Output = Node;
 
     fn index(&self, id: NodeId) -> &Node {
         &self.nodes[id as usize]
+    }
+}
+
+impl std::ops::IndexMut<NodeId> for Graph {
+    fn index_mut(&mut self, id: NodeId) -> &mut Node {
+        &mut self.nodes[id as usize]
     }
 }
 
@@ -74,7 +94,9 @@ impl Graph {
         let varies = known.is_none() && (is_read || operands.iter().any(|&operand| self[operand].varies));
         self.numbers.extend(known);
         let number = if known.is_some() { self.numbers.len() as u32 } else { 0 };
-        let mut node = Node { kind, width: width as u8, varies, operands: [0; 3], number };
+        let depth = operands.iter().map(|&operand| self[operand].depth).max().unwrap_or(0);
+        let mut node =
+            Node { kind, width: width as u8, varies, depth, is_stored: false, operands: [0; 3], number };
         node.operands[..operands.len()].copy_from_slice(operands);
         self.nodes.push(node);
         self.nodes.len() as NodeId - 1

@@ -297,15 +297,17 @@ impl Spreader<'_> {
         }
     }
 
-    /// Picks the lanes of a load out of a few vectors. These stay between the first and the last byte that the
-    /// source accesses through the same base.
+    /// Picks the lanes of a load out of a few vectors. These may hold bytes that the source skips, but only where
+    /// reading them cannot fault.
     fn pick(&mut self, access: &Access) -> Option<ValueId> {
         let pattern =
             access.pattern.as_ref().filter(|pattern| pattern.iter().any(|&distance| distance != 0))?;
         let (lanes, starts) = (self.lanes(), &access.lanes[0].offsets);
-        let allowed = &self.flow.extents[access.lanes[0].base as usize].offsets;
-        let lowest = (allowed.start - starts.iter().min()?) / access.bytes();
-        let highest = (allowed.end - starts.iter().max()?) / access.bytes() - lanes as i64;
+        let extent = &self.flow.extents[access.lanes[0].base as usize];
+        let is_readable = |window: i64| {
+            let (first, end) = (window * access.bytes(), (window + lanes as i64) * access.bytes());
+            starts.iter().all(|start| extent.is_readable(start + first..start + end))
+        };
         let covers = |window: i64, lane: usize| (window..window + lanes as i64).contains(&pattern[lane]);
         let mut windows: Vec<i64> = Vec::new();
         while let Some(next) = (0..lanes)
@@ -313,7 +315,7 @@ impl Spreader<'_> {
             .map(|lane| pattern[lane])
             .min()
         {
-            windows.push(Some(next.min(highest)).filter(|&window| window >= lowest)?);
+            windows.push((next + 1 - lanes as i64..=next).rev().find(|&window| is_readable(window))?);
         }
         if 2 * windows.len() > lanes {
             return None;

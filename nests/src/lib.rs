@@ -15,14 +15,16 @@
 //! | check | `check` | a proof that both leave the same expression in every byte |
 
 mod body;
+mod budget;
 mod check;
 mod code;
 mod cost;
 mod emit;
 mod graph;
-mod inline;
+mod helpers;
 mod lanes;
 mod loops;
+mod merger;
 mod narrow;
 mod op;
 mod overlaps;
@@ -35,17 +37,14 @@ mod roll;
 mod tile;
 mod trace;
 
-use insitu_codegen::ir::{Function, FunctionClone, Location, Opcode, Value};
-use rustc_hash::FxHashSet;
+use insitu_codegen::ir::{Function, FunctionClone, Location};
+use insitu_codegen::target::Target;
 
-use emit::{Lifetimes, Mapping, Site, Table, is_marker};
-use plan::Plan;
+use emit::Tables;
+#[doc(hidden)]
+pub use merger::{Merger, is_settled, unsettle};
 pub use processor::Processor;
 pub use refusal::{Reason, Refusal};
-use region::Region;
-
-/// The most candidates for a function.
-const MOST_CANDIDATES: usize = 3;
 
 /// What [`merge`] found. The instructions that it names belong to `reference`. Drop it after every candidate
 /// has been dropped or adopted.
@@ -62,8 +61,18 @@ pub struct Merged {
     pub refusals: Vec<Refusal>,
     /// What went wrong with the candidates that were dropped.
     pub faults: Vec<String>,
-    /// The tables of the source and of the candidates. Those that no code refers to leave the module when this is dropped.
-    tables: Vec<Table>,
+    helpers: Vec<Function>,
+    /// Those that no code refers to leave the module when this is dropped.
+    #[expect(dead_code, reason = "it is held for its destructor")]
+    tables: Tables,
+}
+
+impl Merged {
+    /// Internal: the helpers that are inlined.
+    #[doc(hidden)]
+    pub fn helpers(&self) -> &[Function] {
+        &self.helpers
+    }
 }
 
 /// A clone of the function in which the nests are merged.
@@ -108,104 +117,9 @@ pub struct Pass {
 
 /// Merges the nests of a function, in clones that are at most about `growth` bytes larger, tables included.
 pub fn merge(function: Function, processor: &Processor, growth: usize) -> Merged {
-    if !function.can_clone() {
-        return Merged::default();
-    }
-    let mut calls = inline::helper_calls(function);
-    // A helper stays inlined only if it is merged. So the search is repeated without those that were not.
-    let (reference, regions, refusals) = loop {
-        if calls.is_empty() && !loops::may_hold_transform(function) {
-            return Merged::default();
-        }
-        // LLVM's passes may crash on a function that its verifier rejects.
-        if function.verify().is_err() {
-            return Merged::default();
-        }
-        let reference = function.clone_function();
-        let bodies = inline::inline(*reference, &calls);
-        if reference.run_passes("loop-simplify", None).is_err() {
-            return Merged::default();
-        }
-        let inlined: FxHashSet<Value> = bodies.iter().flatten().copied().collect();
-        let (regions, refusals) = region::find(*reference, processor, growth, &inlined);
-        let traced: FxHashSet<Value> =
-            regions.iter().flat_map(|region| &region.defined).map(|&(each, _)| each).collect();
-        let is_merged = |body: &[Value]| body.iter().any(|each| traced.contains(each));
-        if regions.is_empty() || bodies.iter().all(|body| is_merged(body)) {
-            break (reference, regions, refusals);
-        }
-        calls = calls
-            .into_iter()
-            .zip(&bodies)
-            .filter(|(_, body)| is_merged(body))
-            .map(|(call, _)| call)
-            .collect();
-    };
-    let mut merged = Merged { refusals, inlines_helpers: !calls.is_empty(), ..Merged::default() };
-    regions.iter().for_each(|region| Mapping::new(*reference, *reference).weigh_branches(region));
-    let roots = regions.iter().flat_map(|region| &region.bases).map(|base| base.root);
-    let old_tables: FxHashSet<Value> = roots.filter(|root| root.is_constant_table()).collect();
-    merged.tables.extend(old_tables.into_iter().map(Table));
-    let count = regions.iter().map(|region| region.plans.len()).max().unwrap_or(0);
-    for rank in 0..count.min(MOST_CANDIDATES) {
-        let plans = regions.iter().map(|region| (region, region.plans.get(rank).unwrap_or(&region.plans[0])));
-        match candidate(*reference, &plans.collect::<Vec<_>>(), processor, &mut merged.tables) {
-            Ok(candidate) => merged.candidates.extend(candidate),
-            Err(fault) => merged.faults.push(fault),
-        }
-    }
-    merged.reference = Some(reference);
-    merged
-}
-
-fn candidate(
-    reference: Function,
-    plans: &[(&Region, &Plan)],
-    processor: &Processor,
-    tables: &mut Vec<Table>,
-) -> Result<Option<Candidate>, String> {
-    let nests = plans.iter().map(|(region, plan)| describe(region, plan)).collect();
-    let candidate = Candidate { function: reference.clone_function(), nests };
-    let clone = *candidate.function;
-    let mapping = Mapping::new(reference, clone);
-    let sites: Vec<Site> = plans.iter().map(|(region, _)| Site::new(region, &mapping)).collect();
-    // A later region may use values of an earlier one, which must then be among those that the earlier exports.
-    for (site, (region, plan)) in sites.iter().zip(plans).rev() {
-        if site.emit(region, plan, &mapping, processor, tables).is_none() {
-            return Ok(None);
-        }
-        let fuses = [32, 64].map(|width| processor.fuses(width));
-        check::check(site.fork, site.old, site.join, fuses).map_err(|failure| failure.to_string())?;
-    }
-    let unmarked = plans.iter().flat_map(|(region, _)| Lifetimes::new(region).unmarked);
-    let unmarked: FxHashSet<Value> = unmarked.map(|variable| mapping.of(variable)).collect();
-    let markers: Vec<Value> =
-        clone.instructions().filter(|&each| is_marker(each) && unmarked.contains(&each.operand(0))).collect();
-    markers.into_iter().for_each(Value::erase);
-    clone.remove_unreachable_blocks();
-    clone.sweep();
-    clone.verify().map_err(|complaint| format!("a merged nest is not valid IR: {}", complaint.trim()))?;
-    Ok(Some(candidate))
-}
-
-fn describe(region: &Region, plan: &Plan) -> Nest {
-    let pass = |pass: &std::rc::Rc<passes::Pass>| Pass {
-        layers: pass.layers.end() + 1 - pass.layers.start(),
-        tiles: pass.tiles,
-        cells: pass.cells,
-        lanes: pass.kernels.iter().map(|kernel| kernel.rolled.code.lanes).max().unwrap_or(1),
-    };
-    Nest {
-        location: region
-            .defined
-            .iter()
-            .filter(|(each, _)| each.is(Opcode::Store))
-            .find_map(|(store, _)| store.location()),
-        cells: region.cells,
-        overlap_tests: region.guards.len(),
-        instructions_before: region.stop.instructions,
-        instructions_after: plan.estimate.executed() as u64,
-        table_bytes: plan.estimate.table_bytes,
-        passes: plan.passes.iter().map(pass).collect(),
-    }
+    let Ok(target) = Target::for_module(function.module()) else { return Merged::default() };
+    let mut merger = Merger::new(&target);
+    merger.begin(function, true);
+    let merged = merger.merge(function, processor, growth);
+    Merged { tables: merger.into_tables(), ..merged }
 }

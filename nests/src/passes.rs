@@ -6,6 +6,7 @@ use std::rc::Rc;
 use insitu_codegen::machine::Family;
 
 use crate::body::{Body, PassContext, Tables};
+use crate::budget::Budget;
 use crate::code::{Code, Packing};
 use crate::cost::{BYTE_PRICE, Estimate, Kernel, SPILL_PRICES};
 use crate::lanes::spread;
@@ -23,6 +24,12 @@ const MOST_REPEATS: usize = 8;
 
 /// How many stores of its last layer a skewed tile may finish.
 const SKEWED_WIDTHS: [usize; 3] = [2, 4, 8];
+
+/// What planning costs of the budget: for each store that is put into a tile, and for each term of a body, of which
+/// a part grows with the number of its tiles.
+const STORE_WORK: usize = 3;
+const TERM_WORK: usize = 16;
+const TILES_PER_WORK: usize = 1;
 
 /// Some layers that run as one sweep over memory.
 pub struct Pass {
@@ -44,6 +51,7 @@ pub struct Planner<'a> {
     pub processor: &'a Processor,
     /// The room for a whole plan.
     pub bytes: usize,
+    pub budget: &'a Budget,
 }
 
 impl Planner<'_> {
@@ -90,6 +98,8 @@ impl Planner<'_> {
             classes.len() <= MOST_CLASSES
                 && (is_single || classes.iter().all(|class| class.cells <= most_cells))
         };
+        self.budget
+            .spend(STORE_WORK * range.clone().map(|layer| self.layers.stores(layer).len()).sum::<usize>());
         match partition(self.flow, self.layers, range.clone()) {
             Some(classes) => Some(classes).into_iter().filter(fits).collect(),
             None => {
@@ -150,6 +160,7 @@ impl Planner<'_> {
         // Small tiles come joined, several in one.
         let is_stored = class.is_stored.repeat(tiles[0].len() / class.is_stored.len());
         let body = narrow(&Body::new(context, tiles, &is_stored)?, preferences);
+        self.budget.spend(body.terms.len() * (body.tiles / TILES_PER_WORK + TERM_WORK));
         let code = Code { is_ordered: class.is_ordered, ..spread(&body, self.flow, packing, lanes) };
         let is_allowed = packing != Packing::Vector || self.processor.integer_vectors || code.has_floats();
         is_allowed.then(|| Kernel::new(code, self.flow, self.processor))

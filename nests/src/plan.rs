@@ -3,6 +3,7 @@
 
 use std::rc::Rc;
 
+use crate::budget::Budget;
 use crate::cost::{BYTE_PRICE, Estimate, SPILL_PRICES};
 use crate::passes::{Pass, Planner};
 use crate::processor::Processor;
@@ -34,12 +35,25 @@ impl Plan {
     }
 }
 
-/// The plans of at most `bytes` bytes that are worth compiling, the best first.
-pub fn plans(flow: &Flow, processor: &Processor, bytes: usize) -> Result<Vec<Plan>, Reason> {
+/// The room that a plan has.
+#[derive(Clone, Copy, Hash)]
+pub struct Room {
+    pub bytes: usize,
+    pub allows_tables: bool,
+}
+
+/// The plans that are worth compiling, the best first.
+pub fn plans(flow: &Flow, processor: &Processor, room: Room, budget: &Budget) -> Result<Vec<Plan>, Reason> {
+    let Room { bytes, allows_tables } = room;
+    let mut failure = Reason::NoLayers;
     let mut found: Vec<Plan> = Vec::new();
     let (mut compact, mut smallest) = (Vec::new(), None);
     for layers in Layers::alternatives(flow) {
-        for passes in (Planner { flow, layers: &layers, processor, bytes }).all_passes() {
+        for mut passes in (Planner { flow, layers: &layers, processor, bytes, budget }).all_passes() {
+            if !allows_tables && passes.iter().any(|pass| pass.estimate.table_bytes > 0) {
+                passes.retain(|pass| pass.estimate.table_bytes == 0);
+                failure = Reason::Section;
+            }
             for spill in SPILL_PRICES {
                 let choices = shortest_paths(&passes, layers.count(), spill);
                 smallest =
@@ -53,7 +67,7 @@ pub fn plans(flow: &Flow, processor: &Processor, bytes: usize) -> Result<Vec<Pla
     }
     let rank = |plan: &Plan| plan.price(1.5);
     found.sort_by(|a, b| rank(a).total_cmp(&rank(b)));
-    let best = found.first().map(rank).ok_or(smallest.map_or(Reason::NoLayers, Reason::Growth))?;
+    let best = found.first().map(rank).ok_or(smallest.map_or(failure, Reason::Growth))?;
     // The estimate compares lanes with scalars less well than it compares sizes of tiles, so both get a trial.
     let has_lanes = |plan: &Plan| {
         plan.passes.iter().flat_map(|pass| &pass.kernels).any(|each| each.rolled.code.lanes > 1)

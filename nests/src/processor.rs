@@ -5,7 +5,7 @@ use insitu_codegen::machine::Family;
 use insitu_codegen::target::Target;
 
 /// The registers and instructions that one function may use.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Hash, Debug)]
 pub struct Processor {
     pub(crate) family: Family,
     /// The width of an integer register.
@@ -83,6 +83,13 @@ impl Processor {
     /// The same processor, with integers kept out of the floating-point and vector registers.
     pub fn without_integer_vectors(self) -> Self {
         Processor { integer_vectors: false, ..self }
+    }
+
+    /// Internal: the same processor with half its registers, for code that must keep its frame small.
+    #[doc(hidden)]
+    pub fn with_fewer_registers(self) -> Self {
+        let float_registers = self.float_registers / 2;
+        Processor { integer_registers: (self.integer_registers / 2).max(7), float_registers, ..self }
     }
 
     /// Whether `llvm.fmuladd` on floats of this width rounds only once.

@@ -42,6 +42,15 @@ pub enum Reason {
     /// The trace is too long.
     #[error("the nest runs too long to be traced: move the transform to a function of its own")]
     TooLong,
+    /// Earlier nests have used up the module's budget.
+    #[error("this file has spent its budget on nests that could not be merged: mark the function INSITU_ON")]
+    Budget,
+    /// Every plan needs a table, and the source does not say where one may go.
+    #[error(
+        "the merged code needs a new table, and the function has a section of its own: give it a constant table in \
+         the section that the new one should be in"
+    )]
+    Section,
     /// Moving a float between registers, lanes and memory could change it.
     #[error("this processor rounds floats differently in registers, vectors and memory")]
     Rounding,
@@ -71,6 +80,8 @@ impl Reason {
             Reason::NoUnroll => "NestNoUnroll",
             Reason::Unsupported(_) => "NestUnsupported",
             Reason::TooLong => "NestTooLong",
+            Reason::Budget => "NestBudget",
+            Reason::Section => "NestSection",
             Reason::Rounding => "NestRounding",
             Reason::MixedWidths => "NestWidths",
             Reason::NoLayers => "NestNoLayers",

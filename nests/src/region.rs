@@ -3,20 +3,19 @@
 //! A region begins in front of a loop and ends after the same or a later loop at that depth. The largest is tried
 //! first. If it fails, its last loops are left out, and then the search goes on further along and further inside.
 
-use insitu_codegen::ir::{BasicBlock, Effect, Function, Opcode, Value};
-use rustc_hash::{FxHashMap, FxHashSet};
+use std::hash::BuildHasher;
 
+use insitu_codegen::ir::{BasicBlock, Effect, Function, Opcode, Value};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+
+use crate::budget::Budget;
 use crate::loops::{Level, Loops};
 use crate::overlaps::guards;
-use crate::plan::{Plan, plans};
+use crate::plan::{Plan, Room, plans};
 use crate::processor::Processor;
 use crate::refusal::{Reason, Refusal};
 use crate::tile::{Extent, Flow};
-use crate::trace::{Base, Event, Export, Limits, Overlap, Stop, Trace, trace};
-
-/// The most lanes that one trace computes, which is enough for 4,096 complex points, and the most for a function.
-const MOST_WORK: usize = 2_500_000;
-const MOST_WORK_IN_FUNCTION: usize = 3 * MOST_WORK;
+use crate::trace::{Base, Event, Export, Overlap, Stop, Trace, trace};
 
 /// How many ends of one trace are planned.
 const MOST_ENDS: usize = 3;
@@ -30,6 +29,9 @@ const MOST_SHARE: f64 = 0.95;
 
 /// What an instruction of the original is taken to occupy, in bytes.
 const BYTES_PER_INSTRUCTION: usize = 2;
+
+/// What making the flow of one event costs of the budget.
+const EVENT_WORK: usize = 6;
 
 /// A stretch of a function with the plans for it.
 pub struct Region {
@@ -53,64 +55,178 @@ pub struct Region {
     pub plans: Vec<Plan>,
 }
 
-/// The regions of a function in their order, and a refusal for each likely transform that is in none.
-/// The instructions in `inlined` take no room in the function as it was.
-pub fn find(
-    function: Function,
-    processor: &Processor,
-    mut bytes: usize,
-    inlined: &FxHashSet<Value>,
-) -> (Vec<Region>, Vec<Refusal>) {
-    let loops = Loops::new(function);
-    let mut finder = Finder { loops: &loops, processor, inlined, refusals: Vec::new() };
-    let mut limits = Limits { each: MOST_WORK, left: MOST_WORK_IN_FUNCTION };
-    let (mut regions, mut taken, mut tried) =
-        (Vec::<Region>::new(), FxHashSet::default(), FxHashSet::default());
-    // The vectoriser's loops for overlapping arrays hardly ever run, so no region begins in them.
-    let (mut usual, mut unusual_edges) = (FxHashSet::from_iter([function.blocks()[0]]), FxHashSet::default());
-    for block in function.reverse_postorder() {
-        if !usual.contains(&block) {
-            continue;
-        }
-        for start in starts(block, &taken) {
-            if tried.contains(&start) || limits.left == 0 {
+impl Region {
+    /// The constant tables that it reads.
+    pub fn tables(&self) -> impl Iterator<Item = Value> {
+        self.bases.iter().map(|base| base.root).filter(|root| root.is_constant_table())
+    }
+}
+
+/// The outcome of planning each flow so far, by a hash of the problem. Equal nests are planned once.
+pub type KnownPlans = FxHashMap<u64, Result<Vec<Plan>, Reason>>;
+
+/// Searches one function.
+pub struct Finder<'a> {
+    pub function: Function,
+    pub loops: &'a Loops,
+    pub processor: &'a Processor,
+    /// The instructions of helpers, which take no room in the function as it was.
+    pub inlined: &'a FxHashSet<Value>,
+    pub budget: &'a Budget,
+    pub known_plans: &'a mut KnownPlans,
+    /// The bytes by which the function may still grow.
+    pub bytes: usize,
+    pub refusals: Vec<Refusal>,
+}
+
+impl Finder<'_> {
+    /// The regions in their order, and a refusal for each likely transform that is in none.
+    pub fn find(mut self) -> (Vec<Region>, Vec<Refusal>) {
+        let mut regions = Vec::new();
+        // The instructions that belong to a region, and those from which a trace would find nothing new.
+        let (mut taken, mut fruitless) = (FxHashSet::default(), FxHashSet::default());
+        // The vectoriser's loops for overlapping arrays hardly ever run, so no region begins in them. A block is
+        // usual if the entry reaches it without an edge that a failed overlap test takes.
+        let mut usual = FxHashSet::from_iter([self.function.blocks()[0]]);
+        let mut unusual_edges = FxHashSet::default();
+        for block in self.function.reverse_postorder() {
+            if !usual.contains(&block) {
                 continue;
             }
-            let trace = trace(start, &loops, processor, &mut limits);
-            if !trace.overlaps.is_empty() {
-                let own = trace.blocks.iter().filter(|(other, _)| loops.level(*other, block) == Level::Same);
-                unusual_edges.extend(own.flat_map(|(from, counts)| edges_not_taken(*from, counts)));
+            for start in starts(block, &taken) {
+                if fruitless.contains(&start) {
+                    continue;
+                }
+                let trace = trace(start, self.loops, self.processor, self.budget);
+                for (other, counts) in &trace.blocks {
+                    if !trace.overlaps.is_empty() && self.loops.level(*other, block) == Level::Same {
+                        unusual_edges.extend(edges_not_taken(*other, counts));
+                    }
+                }
+                fruitless.extend(self.repeating_starts(start, block, &trace));
+                if let Some(region) = self.region(start, block, &trace, &taken) {
+                    taken.extend(region.defined.iter().map(|&(instruction, _)| instruction));
+                    let passed = &region.blocks[..region.blocks.len() - 1];
+                    taken.extend(passed.iter().filter_map(|(block, _)| block.terminator()));
+                    let growth = region.plans[0].estimate.bytes().saturating_sub(region.freed_bytes);
+                    self.bytes = self.bytes.saturating_sub(growth);
+                    regions.push(region);
+                    break;
+                }
             }
-            // A start that this trace passed before anything happened would only repeat it.
-            let idle = trace
-                .stops
-                .iter()
-                .filter(|stop| stop.events == 0 && stop.at != start)
-                .filter_map(|stop| stop.at.block());
-            let has_loop = trace.blocks.iter().any(|&(other, _)| loops.level(other, block) == Level::Inner);
-            tried.extend(idle.filter(|_| has_loop).filter_map(BasicBlock::terminator));
-            if let Some(region) = finder.region(start, &trace, &taken, bytes) {
-                taken.extend(region.defined.iter().map(|&(instruction, _)| instruction));
-                let passed = &region.blocks[..region.blocks.len() - 1];
-                taken.extend(passed.iter().filter_map(|(block, _)| block.terminator()));
-                bytes =
-                    bytes.saturating_sub(region.plans[0].estimate.bytes().saturating_sub(region.freed_bytes));
-                regions.push(region);
-                break;
+            for next in block.successors() {
+                if !unusual_edges.contains(&(block, next)) {
+                    usual.insert(next);
+                }
             }
         }
-        usual.extend(block.successors().into_iter().filter(|&next| !unusual_edges.contains(&(block, next))));
+        let refusals = self.notable_refusals(&regions);
+        (regions, refusals)
     }
-    let nest_of = |refusal: &Refusal| refusal.at.block().and_then(|block| loops.nest(block));
-    let mut open = loops.likely_transforms(function);
-    // What was planned is a transform, whatever it looks like.
-    let too_large = finder.refusals.iter().filter(|refusal| matches!(refusal.reason, Reason::Growth(_)));
-    open.extend(too_large.take(1).filter_map(nest_of));
-    for (block, _) in regions.iter().flat_map(|region| &region.blocks) {
-        loops.nest(*block).map(|nest| open.remove(&nest));
+
+    /// The starts that a trace passed before anything happened. Theirs would only repeat it.
+    fn repeating_starts(&self, start: Value, first: BasicBlock, trace: &Trace) -> Vec<Value> {
+        if !trace.blocks.iter().any(|&(block, _)| self.loops.level(block, first) == Level::Inner) {
+            return Vec::new();
+        }
+        let idle = trace.stops.iter().filter(|stop| stop.events == 0 && stop.at != start);
+        idle.filter_map(|stop| stop.at.block()?.terminator()).collect()
     }
-    finder.refusals.retain(|refusal| nest_of(refusal).is_some_and(|nest| open.remove(&nest)));
-    (regions, finder.refusals)
+
+    /// The first refusal in each nest that looks like a transform and has no region. The rest would be noise.
+    fn notable_refusals(mut self, regions: &[Region]) -> Vec<Refusal> {
+        let nest_of = |refusal: &Refusal| self.loops.nest(refusal.at.block()?);
+        let mut unexplained = self.loops.likely_transforms(self.function);
+        // What was planned is a transform, whatever it looks like.
+        let planned =
+            self.refusals.iter().find(|it| matches!(it.reason, Reason::Growth(_) | Reason::Section));
+        unexplained.extend(planned.and_then(nest_of));
+        for (block, _) in regions.iter().flat_map(|region| &region.blocks) {
+            if let Some(nest) = self.loops.nest(*block) {
+                unexplained.remove(&nest);
+            }
+        }
+        self.refusals.retain(|refusal| nest_of(refusal).is_some_and(|nest| unexplained.remove(&nest)));
+        self.refusals
+    }
+
+    /// The longest stretch of a trace for which there is a plan.
+    fn region(
+        &mut self,
+        start: Value,
+        first: BasicBlock,
+        trace: &Trace,
+        taken: &FxHashSet<Value>,
+    ) -> Option<Region> {
+        self.refusals.extend(trace.obstacle.clone());
+        let in_loops: Vec<bool> =
+            trace.blocks.iter().map(|&(block, _)| self.loops.level(block, first) == Level::Inner).collect();
+        for stop in ends(start, trace, &in_loops, taken) {
+            let reason = match self.plan(start, trace, stop) {
+                Ok(region) => return Some(region),
+                Err(reason) => reason,
+            };
+            for ((block, _), &is_in_loop) in trace.blocks[..stop.blocks].iter().zip(&in_loops) {
+                if is_in_loop && let Some(at) = block.terminator() {
+                    self.refusals.push(Refusal { reason: reason.clone(), at });
+                }
+            }
+        }
+        None
+    }
+
+    fn plan(&mut self, start: Value, trace: &Trace, stop: Stop) -> Result<Region, Reason> {
+        let events = &trace.events[..stop.events];
+        if !reads_own_results(events) {
+            return Err(Reason::NoGain);
+        }
+        let dead = dead_bases(trace, events, stop.at);
+        self.budget.spend(EVENT_WORK * events.len());
+        let flow = Flow::new(trace, events, &dead, self.processor.word)?;
+        let mixes = |&&id: &&u32| {
+            let data = || {
+                flow[id].inputs.iter().filter(|&&input| flow.holds_data[flow[input].address.base as usize])
+            };
+            data().count() >= 2
+                && data().any(|&input| flow[input].value.is_some() && flow[input].readers.len() >= 2)
+        };
+        if flow.stores.iter().filter(mixes).count() < LEAST_MIXING_STORES {
+            return Err(Reason::NoGain);
+        }
+        let mut region = Region {
+            start,
+            stop,
+            guards: guards(start, &trace.bases, &flow.extents, &trace.overlaps[..stop.overlaps])?,
+            bases: trace.bases.clone(),
+            extents: flow.extents.clone(),
+            outers: trace.outers.clone(),
+            defined: defined(trace, &stop),
+            blocks: trace.blocks[..stop.blocks].to_vec(),
+            cells: flow.versions.iter().filter(|version| version.is_final).count(),
+            freed_bytes: 0,
+            plans: Vec::new(),
+        };
+        let own = region
+            .defined
+            .iter()
+            .filter(|(each, _)| region.guards.is_empty() && !self.inlined.contains(each));
+        region.freed_bytes = BYTES_PER_INSTRUCTION * own.count();
+        let freed = region.freed_bytes;
+        // Code in a section of its own may run while the rest of memory cannot be read, as when flash is erased.
+        let allows_tables = !self.function.as_value().is_placed() || region.tables().next().is_some();
+        let room = Room { bytes: self.bytes.saturating_add(freed), allows_tables };
+        let problem = FxBuildHasher.hash_one((&flow.graph, events, &dead, self.processor, room));
+        let planned = self
+            .known_plans
+            .entry(problem)
+            .or_insert_with(|| plans(&flow, self.processor, room, self.budget));
+        region.plans = planned.clone().map_err(|reason| match reason {
+            Reason::Growth(needed) => Reason::Growth(needed - freed),
+            other => other,
+        })?;
+        region.plans.retain(|plan| plan.estimate.executed() <= MOST_SHARE * stop.instructions as f64);
+        if region.plans.is_empty() { Err(Reason::NoGain) } else { Ok(region) }
+    }
 }
 
 /// The edges out of a block that a trace decided against, given how often it took each.
@@ -148,102 +264,30 @@ fn starts(block: BasicBlock, taken: &FxHashSet<Value>) -> Vec<Value> {
     accesses.last().copied().filter(|_| writes).into_iter().chain([last]).collect()
 }
 
-struct Finder<'a> {
-    loops: &'a Loops,
-    processor: &'a Processor,
-    inlined: &'a FxHashSet<Value>,
-    refusals: Vec<Refusal>,
-}
-
-impl Finder<'_> {
-    fn region(
-        &mut self,
-        start: Value,
-        trace: &Trace,
-        taken: &FxHashSet<Value>,
-        bytes: usize,
-    ) -> Option<Region> {
-        let first = start.block()?;
-        self.refusals.extend(trace.obstacle.clone());
-        let is_inner = |&(block, _): &(BasicBlock, _)| self.loops.level(block, first) == Level::Inner;
-        let count = |so_far: &mut usize, block| {
-            *so_far += usize::from(is_inner(block));
-            Some(*so_far)
-        };
-        let counts: Vec<usize> = trace.blocks.iter().scan(0, count).collect();
-        let inner_blocks = |stop: &Stop| counts[stop.blocks - 1];
-        let mut ends: Vec<&Stop> = Vec::new();
-        // The last possible end, and then the first one after each loop.
-        for after_loop in trace.stops.chunk_by(|a, b| inner_blocks(a) == inner_blocks(b)).rev() {
-            if inner_blocks(&after_loop[0]) == 0 || ends.len() >= MOST_ENDS {
-                break;
-            }
-            let is_possible = |stop: &&Stop| {
-                let defined = defined(trace, stop);
-                defined.iter().all(|(each, _)| !taken.contains(each))
-                    && exported(&defined, start, stop.at).is_some()
-            };
-            if ends.is_empty() {
-                ends.extend(after_loop.iter().rev().take(MOST_ENDS).find(is_possible));
-            }
-            ends.extend(after_loop.iter().take(MOST_ENDS).find(is_possible));
-            ends.dedup_by_key(|stop| stop.events);
-        }
-        ends.into_iter().find_map(|stop| {
-            let planned = self.plan(start, trace, *stop, bytes);
-            let inside = trace.blocks[..stop.blocks].iter().filter(|block| is_inner(block));
-            let places = inside.filter_map(|(block, _)| block.terminator());
-            planned
-                .map_err(|reason| {
-                    self.refusals.extend(places.map(|at| Refusal { reason: reason.clone(), at }))
-                })
-                .ok()
-        })
+/// Where a region may end, the latest first: at the last possible stop, and then at the first one after each loop.
+/// `in_loops` says for each block of the trace whether it lies in a loop that the trace entered.
+fn ends(start: Value, trace: &Trace, in_loops: &[bool], taken: &FxHashSet<Value>) -> Vec<Stop> {
+    let mut counts = vec![0];
+    for &is_in_loop in in_loops {
+        counts.push(counts[counts.len() - 1] + usize::from(is_in_loop));
     }
-
-    fn plan(&self, start: Value, trace: &Trace, stop: Stop, bytes: usize) -> Result<Region, Reason> {
-        let events = &trace.events[..stop.events];
-        if !reads_own_results(events) {
-            return Err(Reason::NoGain);
+    let loop_blocks_before = |stop: &Stop| counts[stop.blocks];
+    let is_possible = |stop: &&Stop| {
+        let defined = defined(trace, stop);
+        defined.iter().all(|(each, _)| !taken.contains(each)) && exported(&defined, start, stop.at).is_some()
+    };
+    let mut ends: Vec<Stop> = Vec::new();
+    for after_loop in trace.stops.chunk_by(|a, b| loop_blocks_before(a) == loop_blocks_before(b)).rev() {
+        if loop_blocks_before(&after_loop[0]) == 0 || ends.len() >= MOST_ENDS {
+            break;
         }
-        let flow = Flow::new(trace, events, &dead_bases(trace, events, stop.at), self.processor.word)?;
-        let mixes = |&&id: &&u32| {
-            let data = || {
-                flow[id].inputs.iter().filter(|&&input| flow.holds_data[flow[input].address.base as usize])
-            };
-            data().count() >= 2
-                && data().any(|&input| flow[input].value.is_some() && flow[input].readers.len() >= 2)
-        };
-        if flow.stores.iter().filter(mixes).count() < LEAST_MIXING_STORES {
-            return Err(Reason::NoGain);
+        if ends.is_empty() {
+            ends.extend(after_loop.iter().rev().take(MOST_ENDS).find(is_possible));
         }
-        let mut region = Region {
-            start,
-            stop,
-            guards: guards(start, &trace.bases, &flow.extents, &trace.overlaps[..stop.overlaps])?,
-            bases: trace.bases.clone(),
-            extents: flow.extents.clone(),
-            outers: trace.outers.clone(),
-            defined: defined(trace, &stop),
-            blocks: trace.blocks[..stop.blocks].to_vec(),
-            cells: flow.versions.iter().filter(|version| version.is_final).count(),
-            freed_bytes: 0,
-            plans: Vec::new(),
-        };
-        let own = region
-            .defined
-            .iter()
-            .filter(|(each, _)| region.guards.is_empty() && !self.inlined.contains(each));
-        region.freed_bytes = BYTES_PER_INSTRUCTION * own.count();
-        let freed = region.freed_bytes;
-        region.plans =
-            plans(&flow, self.processor, bytes.saturating_add(freed)).map_err(|reason| match reason {
-                Reason::Growth(needed) => Reason::Growth(needed - freed),
-                other => other,
-            })?;
-        region.plans.retain(|plan| plan.estimate.executed() <= MOST_SHARE * stop.instructions as f64);
-        if region.plans.is_empty() { Err(Reason::NoGain) } else { Ok(region) }
+        ends.extend(after_loop.iter().take(MOST_ENDS).find(is_possible));
+        ends.dedup_by_key(|stop| stop.events);
     }
+    ends
 }
 
 /// The instructions that ran before a stop.
@@ -282,7 +326,9 @@ pub fn exported(
             if export.is_none() {
                 // An operand that is known only by its last value may have had another when this one was computed.
                 let is_fixed = |operand: Value| exports.get(&operand).is_none_or(Option::is_none);
-                (value.is_pure() && value.operands().all(is_fixed)).then_some(())?;
+                if !value.is_pure() || !value.operands().all(is_fixed) {
+                    return None;
+                }
                 needed.extend(value.operands());
             }
             found.push((value, export));

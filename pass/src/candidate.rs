@@ -6,7 +6,7 @@ use std::rc::Rc;
 use insitu_codegen::ir::{Function, FunctionClone};
 use insitu_codegen::machine::Plan;
 
-use crate::report::BlockReport;
+use crate::report::{BlockReport, NestReport};
 
 /// A change to a function's IR.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -48,6 +48,14 @@ pub enum Transformation {
     PinShared,
     /// All results of arithmetic are.
     PinAll,
+}
+
+impl Transformation {
+    /// Whether it only suits a body to the back end, and stands in the way of any other.
+    fn is_finishing(self) -> bool {
+        use Transformation::{Fence, KeepPointers, PinAll, PinShared, Reorder, UseCells};
+        matches!(self, Reorder | KeepPointers | UseCells | Fence | PinShared | PinAll)
+    }
 }
 
 impl fmt::Display for Transformation {
@@ -94,23 +102,57 @@ pub struct Candidate {
     transformations: Vec<Transformation>,
     blocks: Option<Rc<[BlockReport]>>,
     plan: Plan,
+    /// What it was made from before any transformation that only suits it to the back end.
+    unfinished: Option<Rc<Candidate>>,
     pub(crate) hidden: HiddenCosts,
+    /// The functions that are inlined in it.
+    pub(crate) helpers: Vec<Function>,
+    pub(crate) nests: Vec<NestReport>,
 }
 
 impl Candidate {
     /// The function as it is, left to LLVM's back end.
     pub fn original(function: Function) -> Self {
-        let (transformations, plan, hidden) = Default::default();
-        Candidate { original: function, clone: None, transformations, blocks: None, plan, hidden }
+        let (clone, transformations, blocks, plan, unfinished, hidden, helpers, nests) = Default::default();
+        Candidate {
+            original: function,
+            clone,
+            transformations,
+            blocks,
+            plan,
+            unfinished,
+            hidden,
+            helpers,
+            nests,
+        }
     }
 
     /// The candidate whose body is `clone`, which further transformations made from this one's.
     pub fn then(&self, further: impl IntoIterator<Item = Transformation>, clone: FunctionClone) -> Self {
         let mut next = Candidate { clone: Some(Rc::new(clone)), ..self.clone() };
         for transformation in further {
-            next.transformations.extend((!next.has(transformation)).then_some(transformation));
+            if transformation.is_finishing() && next.unfinished.is_none() {
+                next.unfinished = Some(Rc::new(self.clone()));
+            }
+            if !next.has(transformation) {
+                next.transformations.push(transformation);
+            }
         }
         next
+    }
+
+    /// The form that further transformations should take: without the order and the marks that hold it.
+    pub(crate) fn unfinished(&self) -> Candidate {
+        self.unfinished.as_deref().unwrap_or(self).clone()
+    }
+
+    /// The function that it may replace.
+    pub(crate) fn source(&self) -> Function {
+        self.original
+    }
+
+    pub(crate) fn is_merged(&self) -> bool {
+        self.transformations.iter().any(|it| matches!(it, Transformation::Merge(_)))
     }
 
     /// The same body with another plan.

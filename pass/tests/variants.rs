@@ -245,6 +245,10 @@ fn rewrite(module: Module, cases: &[usize]) -> Vec<String> {
         });
         for (copy, variant) in variants.take(COPIES).enumerate() {
             names.extend(variant.transformations().iter().map(ToString::to_string));
+            #[expect(
+                clippy::disallowed_methods,
+                reason = "every variant is run, whatever the gate would say"
+            )]
             module.function(&format!("f{case}.{copy}")).unwrap().adopt(variant.into_clone().unwrap());
         }
     }

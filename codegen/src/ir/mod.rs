@@ -18,6 +18,7 @@ mod function;
 pub mod inspect;
 mod loops;
 mod module;
+mod sections;
 mod types;
 mod value;
 

@@ -42,6 +42,16 @@ impl Module {
         unsafe { std::ffi::CStr::from_ptr(LLVMGetTarget(self.0)) }.to_string_lossy().into_owned()
     }
 
+    /// Leaves a mark on the module that makes no code, and says whether it is new.
+    pub(crate) fn mark(self, name: &str) -> bool {
+        // SAFETY: a live handle; LLVM reads `len` bytes.
+        unsafe {
+            let is_new = LLVMGetNamedMetadata(self.0, name.as_ptr().cast(), name.len()).is_null();
+            LLVMGetOrInsertNamedMetadata(self.0, name.as_ptr().cast(), name.len());
+            is_new
+        }
+    }
+
     /// Deletes the unused declarations that follow the first `kept` functions, such as intrinsics that only a
     /// dropped clone called.
     pub fn drop_unused_declarations(self, kept: usize) {

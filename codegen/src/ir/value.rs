@@ -222,6 +222,12 @@ impl Value {
             }
     }
 
+    /// Internal: whether this is the text of an assembly statement, as the callee of a call.
+    #[doc(hidden)]
+    pub fn is_assembly(self) -> bool {
+        self.is_a(LLVMIsAInlineAsm)
+    }
+
     /// Whether this is an empty assembly statement that returns its operand, as `Builder::pin` makes.
     pub fn is_pin(self) -> bool {
         if !self.is_a(LLVMIsACallInst) || self.operand_count() != 2 || !self.operand(1).is_a(LLVMIsAInlineAsm)
@@ -238,6 +244,36 @@ impl Value {
             )
         };
         length == 0 && constraints.ends_with(",0")
+    }
+
+    /// Internal: whether an instruction has metadata of this kind.
+    #[doc(hidden)]
+    pub fn has_mark(self, kind: &str) -> bool {
+        // SAFETY: the kind of the value is checked.
+        self.opcode().is_some() && !unsafe { LLVMGetMetadata(self.0, self.metadata_kind(kind)) }.is_null()
+    }
+
+    /// Internal: gives an instruction empty metadata of this kind, which its copies keep, or takes that away.
+    #[doc(hidden)]
+    pub fn set_mark(self, kind: &str, is_set: bool) {
+        assert!(self.opcode().is_some(), "only instructions are marked");
+        // SAFETY: an instruction, and null or a node of its context.
+        unsafe {
+            let context = LLVMGetValueContext(self.0);
+            let empty = LLVMMetadataAsValue(context, LLVMMDNodeInContext2(context, std::ptr::null_mut(), 0));
+            LLVMSetMetadata(
+                self.0,
+                self.metadata_kind(kind),
+                if is_set { empty } else { std::ptr::null_mut() },
+            );
+        }
+    }
+
+    fn metadata_kind(self, name: &str) -> u32 {
+        // SAFETY: a live handle; LLVM reads `len` bytes.
+        unsafe {
+            LLVMGetMDKindIDInContext(LLVMGetValueContext(self.0), name.as_ptr().cast(), name.len() as u32)
+        }
     }
 
     /// Makes a load or store volatile.

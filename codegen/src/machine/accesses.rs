@@ -4,6 +4,9 @@ use std::ops::Range;
 
 use super::snapshot::Words;
 
+/// Offsets beyond this stand for "any".
+pub const FAR: i32 = 1 << 30;
+
 /// What kind of memory an access reaches. This is the shim's `Storage`.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Debug)]
 pub enum Storage {
@@ -36,7 +39,7 @@ impl Storage {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Debug)]
 pub struct Object {
     pub storage: Storage,
-    /// A hash of the way to it from the arguments and globals, which is alike in all forms of a function.
+    /// The number of its path, which is the way to it from the arguments and globals.
     /// For a spill slot, its size.
     pub name: u32,
     /// Tells spill slots apart, and local variables of one name.
@@ -51,13 +54,19 @@ pub struct MemoryAccess {
     pub bytes: Range<i32>,
     pub loads: bool,
     pub stores: bool,
+    /// For a call, this is no access but the first byte that the argument of this number points to.
+    pub argument: Option<u32>,
 }
 
 impl MemoryAccess {
     /// An access of which nothing is known but its kind of storage.
     pub fn anywhere(storage: Storage, loads: bool, stores: bool) -> Self {
         let object = Object { storage, name: 0, instance: 0 };
-        MemoryAccess { object, bytes: -(1 << 30)..1 << 30, loads, stores }
+        MemoryAccess { object, bytes: -FAR..FAR, loads, stores, argument: None }
+    }
+
+    pub fn load(object: Object, bytes: Range<i32>) -> Self {
+        MemoryAccess { object, bytes, loads: true, stores: false, argument: None }
     }
 
     /// Whether both may reach one byte of one object.
@@ -80,6 +89,7 @@ pub fn read(words: &[u32]) -> Vec<Vec<MemoryAccess>> {
         bytes: words.word().cast_signed()..words.word().cast_signed(),
         loads: words.word() != 0,
         stores: words.word() != 0,
+        argument: words.optional(),
     };
     std::iter::from_fn(|| (!words.is_empty()).then(|| words.list(access))).collect()
 }

@@ -108,7 +108,7 @@ impl Cells {
     /// The cells of the array that has most. Its address must be computed once, before any branch.
     pub fn find(session: &mut Session, liveness: &Liveness, idle: &IdleRanges, family: Family) -> Self {
         let code = &liveness.code;
-        let accesses = session.accesses();
+        let accesses = session.accesses(false);
         let transfers = transfers(session, liveness, family, &accesses);
         let mut definitions = vec![Vec::new(); code.classes.len()];
         for (at, instruction) in (0..).zip(&code.instructions) {

@@ -8,7 +8,7 @@ pub fn is_thumb1(triple: &str) -> bool {
 }
 
 /// The architectures whose machine code insitu edits. Others get its IR and LLVM's own settings.
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub enum Family {
     /// x86-64 and 32-bit x86.
     X86,

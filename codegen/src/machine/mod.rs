@@ -3,7 +3,7 @@
 //! The shim calls in at each stage. Only a function with a plan, with the no-spill demand, or under trial
 //! gets here.
 
-mod accesses;
+pub(crate) mod accesses;
 mod banks;
 mod cells;
 mod chains;

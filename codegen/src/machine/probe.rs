@@ -11,7 +11,7 @@ use super::session::Session;
 use super::snapshot::{Access, Block, Code, Instruction, Kind};
 use super::step::Stage;
 use super::{cortex_m, cycles, reorder, taint};
-use crate::leakage::Leakage;
+use crate::leakage::{Callees, Leakage};
 use crate::measure::{CoreKind, ExclusiveAccesses, Measurement, Pressure, Registers, Traits};
 
 /// The register classes that hold a `float` or `double` with more digits than its spill slot does.
@@ -20,6 +20,7 @@ const X87_CLASSES: [&str; 2] = ["RFP32", "RFP64"];
 #[derive(Default)]
 pub struct Probe {
     pub wants_bounds: bool,
+    pub callees: Callees,
     pub measurement: Measurement,
     pub registers: Registers,
     pub lower_bounds: BTreeMap<String, u32>,
@@ -30,6 +31,8 @@ pub struct Probe {
     pub traits: Traits,
     pub leakage: Leakage,
     pub calls: BTreeMap<String, f64>,
+    pub stack_bytes: u64,
+    pub has_constant_pool: bool,
     pub finished: bool,
     pub rejected: bool,
     pub fault: Option<String>,
@@ -173,7 +176,10 @@ impl Probe {
     }
 
     fn observe_promises(&mut self, session: &mut Session, code: &Code, triple: &str) {
-        self.leakage = taint::leakage(session, code, triple);
+        self.leakage = taint::leakage(session, code, triple, &self.callees);
+        self.stack_bytes = session.stack_bytes();
+        // Arm's constants lie among the code.
+        self.has_constant_pool = session.has_constant_pool() && Family::of(triple) != Some(Family::Arm);
         let exclusive =
             |kind| code.instructions.iter().filter(|it| it.is(Kind::EXCLUSIVE) && it.is(kind)).count();
         self.traits.exclusive = ExclusiveAccesses {

@@ -4,6 +4,7 @@
 //! and one that names nothing causes a panic. A session is live for as long as the hook that made it runs.
 
 use std::ffi::{CStr, c_char, c_int};
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
@@ -84,6 +85,10 @@ calls! {
     code_bytes = insitu_code_bytes() -> u32;
     /// The size of the spill slots of finished code, without those of saved registers.
     slot_bytes = insitu_slot_bytes() -> u32;
+    /// The size of finished code's frame, as `-Wframe-larger-than` counts it.
+    stack_bytes = insitu_stack_bytes() -> u64;
+    /// Whether finished code reads a pool of constants that the back end made.
+    has_constant_pool = insitu_has_constant_pool() -> bool;
     /// How many registers the prologue of finished code saves.
     saved_registers = insitu_saved_registers() -> u32;
     /// Whether any instruction reads the register.
@@ -124,7 +129,9 @@ calls! {
 unsafe extern "C" {
     fn insitu_exists(session: *mut Session, kind: Numbered, number: u32) -> bool;
     fn insitu_copy(session: *mut Session, to: Register, from: Register, instruction: u32, after: bool);
-    fn insitu_accesses(session: *mut Session, length: &mut usize) -> *const u32;
+    fn insitu_accesses(session: *mut Session, with_arguments: bool, length: &mut usize) -> *const u32;
+    fn insitu_object_path(session: *mut Session, number: usize) -> *const c_char;
+    fn insitu_unit_name(session: *mut Session, unit: u32) -> *const c_char;
     fn insitu_opcode_name(session: *mut Session, opcode: u32) -> *const c_char;
     fn insitu_symbol(
         session: *mut Session,
@@ -164,11 +171,25 @@ impl Session {
         code
     }
 
-    /// The memory that each instruction of finished code accesses.
-    pub fn accesses(&mut self) -> Vec<Vec<MemoryAccess>> {
+    /// The memory that each instruction of finished code accesses and, if asked, that each call is given.
+    pub fn accesses(&mut self, with_arguments: bool) -> Vec<Vec<MemoryAccess>> {
         let mut length = 0;
         // SAFETY: the words stay until the next query.
-        accesses::read(unsafe { view(insitu_accesses(self, &mut length), length) })
+        accesses::read(unsafe { view(insitu_accesses(self, with_arguments, &mut length), length) })
+    }
+
+    /// The paths of the objects that [`Self::accesses`] has numbered. The first is empty.
+    pub fn object_paths(&mut self) -> Vec<Arc<str>> {
+        // SAFETY: the shim gives a C string, or null after the last.
+        let path =
+            |number| unsafe { insitu_object_path(self, number).as_ref().map(|text| CStr::from_ptr(text)) };
+        (0..).map_while(path).map(|text| text.to_string_lossy().into()).collect()
+    }
+
+    /// The name of the argument register that has this unit.
+    pub fn unit_name(&mut self, unit: u32) -> String {
+        // SAFETY: the shim takes any number, and gives a static C string.
+        unsafe { CStr::from_ptr(insitu_unit_name(self, unit)) }.to_string_lossy().into_owned()
     }
 
     /// LLVM's name of an opcode, such as `t2LDRi12`.

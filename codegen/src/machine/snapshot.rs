@@ -222,7 +222,7 @@ impl<'a> Words<'a> {
         *self.0.next().expect("the shim writes whole records")
     }
 
-    fn optional(&mut self) -> Option<u32> {
+    pub fn optional(&mut self) -> Option<u32> {
         Some(self.word()).filter(|&word| word != u32::MAX)
     }
 

@@ -1,5 +1,7 @@
 //! Symbolic memory, byte by byte, and the linear forms that address it.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use indexmap::{IndexMap, IndexSet};
 use insitu_codegen::ir::{Module, Opcode, Value};
 use rustc_hash::{FxBuildHasher, FxHashMap};
@@ -90,6 +92,8 @@ pub struct Span {
     pub first: i64,
     pub last: i64,
     pub is_written: bool,
+    /// The first and the last byte of each access.
+    accesses: BTreeSet<(i64, i64)>,
     bytes: FxHashMap<i64, Byte>,
     /// Each promised alignment, with the offset modulo it.
     promises: IndexSet<(i64, i64), FxBuildHasher>,
@@ -109,7 +113,26 @@ pub struct Access {
     pub alignment: u64,
 }
 
+/// The most bytes in a row that the source may skip and the new code read. No unit of protection fits into them.
+const LONGEST_GAP: i64 = 15;
+
 impl Span {
+    /// An access of `other` that may fault although none of these does.
+    fn riskier_access(&self, other: &Span) -> Option<i64> {
+        // The last byte of each stretch without a long gap, by its first.
+        let mut stretches: BTreeMap<i64, i64> = BTreeMap::new();
+        for &(first, last) in &self.accesses {
+            match stretches.values_mut().next_back() {
+                Some(end) if first - *end - 1 <= LONGEST_GAP => *end = last.max(*end),
+                _ => _ = stretches.insert(first, last),
+            }
+        }
+        let is_safe = |first: i64, last: i64| {
+            stretches.range(..=first).next_back().is_some_and(|(_, &end)| last <= end)
+        };
+        other.accesses.iter().find(|&&(first, last)| !is_safe(first, last)).map(|&(first, _)| first)
+    }
+
     /// The term that holds the byte at an offset, and the byte's index in it.
     fn byte(&self, form: usize, offset: i64, terms: &mut Terms) -> Byte {
         self.bytes.get(&offset).copied().unwrap_or_else(|| Byte {
@@ -153,10 +176,11 @@ impl Memory {
     fn touch(&mut self, Access { at, bytes, alignment }: Access, forms: &Forms) -> &mut Span {
         let (first, last) = (at.offset, at.offset + i64::from(bytes) - 1);
         let span = self.spans.entry(at.form).or_insert_with(|| {
-            let (bytes, promises) = Default::default();
-            Span { first, last, is_written: false, bytes, promises, table: forms.table(at.form) }
+            let (accesses, bytes, promises) = Default::default();
+            Span { first, last, is_written: false, accesses, bytes, promises, table: forms.table(at.form) }
         });
         (span.first, span.last) = (span.first.min(first), span.last.max(last));
+        span.accesses.insert((first, last));
         span.promises.insert((alignment.cast_signed(), first.rem_euclid(alignment.cast_signed())));
         span
     }
@@ -233,8 +257,8 @@ impl Memory {
                 .and_then(Value::initializer)
                 .map(|contents| self.module.bytes_of(contents.ty()).cast_signed());
             let in_table = size.is_some_and(|size| new.first >= 0 && new.last < size);
-            if !in_table && old.is_none_or(|old| new.first < old.first || new.last > old.last) {
-                return differs("it accesses memory beyond the source's");
+            if !in_table && let Some(offset) = old.map_or(Some(new.first), |old| old.riskier_access(new)) {
+                return differs(&format!("it accesses memory beyond the source's, at offset {offset}"));
             }
             if new.bytes.keys().any(|offset| old.is_none_or(|old| !old.bytes.contains_key(offset))) {
                 return differs("it writes a byte that the source does not");

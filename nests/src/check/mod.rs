@@ -8,8 +8,8 @@
 //! 1. the new code branches only on constants, but for overlap tests that lead to `old` before it stores anything;
 //! 2. those tests, or the kinds of the pointers, keep every pair of bases apart of which one is written, and they
 //!    decide the old code's own overlap tests;
-//! 3. it writes only bytes that the old code writes, reads only between the first and last byte that the old code
-//!    accesses through the same base or in a constant table, and promises no alignment that the old code does not;
+//! 3. it writes only bytes that the old code writes, and promises no alignment that the old code does not. It reads
+//!    only constant tables, what the old code accesses, and gaps of less than 16 bytes between such accesses;
 //! 4. each byte that is read later, and each phi of `join`, holds the same expression after both.
 //!
 //! The method is translation validation by symbolic execution (Necula, *Translation validation for an optimizing

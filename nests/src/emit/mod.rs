@@ -12,4 +12,4 @@ mod vectors;
 mod words;
 
 pub use lifetimes::{Lifetimes, is_marker};
-pub use splice::{Mapping, Site, Table};
+pub use splice::{Mapping, Site, Tables};

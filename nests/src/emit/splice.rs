@@ -4,7 +4,7 @@
 //! block, whose phis hold every value that is used later. The old code stays until the checker has run both.
 
 use insitu_codegen::ir::{BasicBlock, Builder, Function, IntPredicate, Opcode, Value};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::lifetimes::Lifetimes;
 use super::loops::{self, Surroundings};
@@ -47,13 +47,13 @@ impl Mapping {
     }
 }
 
-/// A table of constants, which leaves its module when dropped unless code refers to it then.
-#[derive(Debug)]
-pub struct Table(pub Value);
+/// The tables of the source and of the candidates. Those that no code refers to leave the module when this is dropped.
+#[derive(Default)]
+pub struct Tables(pub FxHashSet<Value>);
 
-impl Drop for Table {
+impl Drop for Tables {
     fn drop(&mut self) {
-        self.0.erase_if_dead();
+        self.0.drain().for_each(Value::erase_if_dead);
     }
 }
 
@@ -74,6 +74,17 @@ impl Site {
         Site { fork, old: start.split_block(), join: mapping.of(region.stop.at).split_block() }
     }
 
+    /// The blocks of the old and of the new code.
+    pub fn inner_blocks(&self) -> FxHashSet<BasicBlock> {
+        let (mut inner, mut pending) = (FxHashSet::default(), self.fork.successors());
+        while let Some(block) = pending.pop() {
+            if block != self.join && block != self.fork && inner.insert(block) {
+                pending.extend(block.successors());
+            }
+        }
+        inner
+    }
+
     /// Emits a plan. This fails if later code needs a value that only the old code computes.
     pub fn emit(
         &self,
@@ -81,7 +92,7 @@ impl Site {
         plan: &Plan,
         mapping: &Mapping,
         processor: &Processor,
-        tables: &mut Vec<Table>,
+        tables: &mut Tables,
     ) -> Option<()> {
         let defined: Vec<_> =
             region.defined.iter().map(|&(value, export)| (mapping.of(value), export)).collect();
@@ -117,7 +128,11 @@ impl Site {
         lifetimes.starts.iter().for_each(repeat);
         for kernel in plan.passes.iter().flat_map(|pass| &pass.kernels) {
             let table = table(kernel, &builder);
-            tables.extend(table.map(Table));
+            // A new table goes where the source has put the ones that it is made from.
+            if let Some((new, old)) = table.zip(region.tables().find(|old| old.is_placed())) {
+                new.place_like(old);
+            }
+            tables.0.extend(table);
             loops::emit(kernel, table, &around);
         }
 

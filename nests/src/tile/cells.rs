@@ -10,11 +10,17 @@ use crate::trace::{Address, Event, Place};
 /// How often cuts are passed along copies before that is given up.
 const MOST_ROUNDS: usize = 8;
 
+/// The smallest piece of memory that any processor protects by itself: the granule of a memory tag. Fewer bytes than
+/// that between two accesses can be read without a fault.
+const GRANULE: i64 = 16;
+
 /// What a nest does with the memory at one base.
 #[derive(Clone, Debug, Default)]
 pub struct Extent {
     /// From the first byte that it accesses to the last.
     pub offsets: Range<i64>,
+    /// The stretches of those bytes in which it skips no granule, in order.
+    runs: Vec<Range<i64>>,
     pub is_written: bool,
     /// The best alignment that any access promises, and the offset of that access.
     alignment: u32,
@@ -27,8 +33,26 @@ impl Extent {
         1 << (i64::from(self.alignment) | (offset - self.aligned_offset) | step).trailing_zeros()
     }
 
+    /// Whether these bytes can be read wherever the source's accesses do not fault.
+    pub fn is_readable(&self, bytes: Range<i64>) -> bool {
+        let next = self.runs.partition_point(|run| run.end < bytes.end);
+        self.runs.get(next).is_some_and(|run| run.start <= bytes.start)
+    }
+
+    fn join_runs(&mut self) {
+        self.runs.sort_unstable_by_key(|run| run.start);
+        self.runs.dedup_by(|later, run| {
+            let continues = later.start - run.end < GRANULE;
+            if continues {
+                run.end = run.end.max(later.end);
+            }
+            continues
+        });
+    }
+
     fn add(&mut self, place: Place, writes: bool) {
         let new = place.offsets();
+        self.runs.push(new.clone());
         let old = if self.offsets.is_empty() { &new } else { &self.offsets };
         self.offsets = old.start.min(new.start)..old.end.max(new.end);
         self.is_written |= writes;
@@ -66,6 +90,7 @@ impl Cells {
                 Event::Discard(_) => {}
             }
         }
+        cells.extents.iter_mut().for_each(Extent::join_runs);
         for _ in 0..MOST_ROUNDS {
             let before = cells.cuts.len();
             for &(to, from) in copies.iter().chain(copies.iter().rev()) {

@@ -7,10 +7,7 @@ use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
 
 use super::flow::{Flow, VersionId};
-use crate::graph::Kind;
-
-/// The most layers. A recurrence has about as many as it has elements.
-const MOST_LAYERS: u32 = 96;
+use crate::graph::{Kind, MOST_LAYERS};
 
 /// The layer of what memory holds before the nest.
 const BEFORE: u32 = 0;

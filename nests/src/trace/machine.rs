@@ -56,6 +56,8 @@ pub struct Machine<'a> {
     pub disjoint: FxHashSet<NodeId>,
     /// The bytes that the nest has set to constants.
     pub known_bytes: FxHashMap<Address, u8>,
+    /// The depth of what was last stored at each address.
+    pub depths: FxHashMap<Address, u8>,
     /// For each base, the contents of the constant table that it is.
     pub tables: Vec<Option<Value>>,
     /// The lanes computed so far, which is what the budget counts.
@@ -64,8 +66,20 @@ pub struct Machine<'a> {
 
 impl<'a> Machine<'a> {
     pub fn new(module: Module, processor: &'a Processor) -> Self {
-        let (trace, lanes, slots, origins, disjoint, known_bytes, tables) = Default::default();
-        Machine { module, processor, trace, lanes, slots, origins, disjoint, known_bytes, tables, work: 0 }
+        let (trace, lanes, slots, origins, disjoint, known_bytes, depths, tables) = Default::default();
+        Machine {
+            module,
+            processor,
+            trace,
+            lanes,
+            slots,
+            origins,
+            disjoint,
+            known_bytes,
+            depths,
+            tables,
+            work: 0,
+        }
     }
 
     /// One lane of a value. A scalar stands for itself in every lane.

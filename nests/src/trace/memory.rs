@@ -3,7 +3,7 @@
 
 use super::machine::{Lane, Machine, Slot};
 use super::record::{Address, Event, Place};
-use crate::graph::Kind;
+use crate::graph::{Kind, MOST_LAYERS};
 use crate::refusal::Reason;
 
 /// The longest copy or fill, in bytes.
@@ -84,6 +84,7 @@ impl Machine<'_> {
         }
         let (kind, known) = (Kind::Read(self.trace.events.len() as u32), self.table_entry(place));
         let node = self.trace.graph.push(kind, 8 * place.bytes, &[], known);
+        self.trace.graph[node].depth = self.depths.get(&place.address).copied().unwrap_or(0);
         self.trace.events.push(Event::Load(place, node));
         Lane::Node(node)
     }
@@ -91,6 +92,15 @@ impl Machine<'_> {
     fn write(&mut self, place: Place, value: Lane) -> Result<(), Reason> {
         let node = self.node(value, 8 * place.bytes)?;
         let known = self.known(value);
+        // A sweep that feeds on its own results, as a relaxation does, is given up long before its end.
+        let stored = &mut self.trace.graph[node];
+        if stored.varies && !std::mem::replace(&mut stored.is_stored, true) {
+            stored.depth += 1;
+        }
+        if u32::from(stored.depth) > MOST_LAYERS {
+            return Err(Reason::NoLayers);
+        }
+        self.depths.insert(place.address, stored.depth);
         self.remember(place, |index| known.map(|value| (value >> (8 * index)) as u8));
         self.trace.events.push(Event::Store(place, node));
         Ok(())

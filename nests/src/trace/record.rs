@@ -30,7 +30,7 @@ impl Address {
 }
 
 /// The bytes of one access.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Hash, Debug)]
 pub struct Place {
     pub address: Address,
     pub bytes: u32,
@@ -45,7 +45,7 @@ impl Place {
 }
 
 /// One thing that happens to memory.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Hash, Debug)]
 pub enum Event {
     /// The node is a `Kind::Read` of this event's index.
     Load(Place, NodeId),

@@ -9,6 +9,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use super::decode::{Step, decode, decode_offset, shape};
 use super::machine::{Lane, Machine, Slot};
 use super::record::{Address, Base, Export, Stop, Trace};
+use crate::budget::Budget;
 use crate::graph::Kind;
 use crate::loops::{Level, Loops};
 use crate::processor::Processor;
@@ -20,26 +21,25 @@ const MOST_OUTER_DEPTH: u32 = 64;
 /// What a conditional branch counts for among the instructions executed.
 const BRANCH_WEIGHT: u64 = 2;
 
-/// How much a trace may do.
-pub struct Limits {
-    /// The most lanes that one trace computes.
-    pub each: usize,
-    /// What is left for all traces of the function.
-    pub left: usize,
-}
+/// The most lanes that one trace computes, which is enough for 4,096 complex points.
+const MOST_WORK: usize = 2_500_000;
 
 /// Traces from the instruction `start` until something stops it.
-pub fn trace(start: Value, loops: &Loops, processor: &Processor, limits: &mut Limits) -> Trace {
+pub fn trace(start: Value, loops: &Loops, processor: &Processor, budget: &Budget) -> Trace {
     let first = start.block().expect("a trace starts at an instruction");
     let mut tracer = Tracer {
         machine: Machine::new(first.function().module(), processor),
         blocks: IndexMap::default(),
         executed: 0,
-        limit: limits.each.min(limits.left),
+        limit: MOST_WORK.min(budget.left()),
     };
     let obstacle = tracer.follow(start, first, loops).err();
-    limits.left = limits.left.saturating_sub(tracer.machine.work);
+    budget.spend(tracer.machine.work);
     tracer.finish(obstacle)
+}
+
+fn too_long(work: usize) -> Reason {
+    if work > MOST_WORK { Reason::TooLong } else { Reason::Budget }
 }
 
 /// A basic block, decoded as far as it has run.
@@ -78,7 +78,7 @@ impl Tracer<'_> {
             }
             let refuse = |reason| Refusal { reason, at: terminator };
             if is_new && level == Level::Inner && loops.least_work(block) > self.limit {
-                return Err(refuse(Reason::TooLong));
+                return Err(refuse(too_long(loops.least_work(block))));
             }
             if is_new && level == Level::Inner && loops.is_kept(block) {
                 return Err(refuse(Reason::NoUnroll));
@@ -88,7 +88,7 @@ impl Tracer<'_> {
             }
             self.run_block(index, level == Level::Same)?;
             if self.machine.work > self.limit {
-                return Err(refuse(Reason::TooLong));
+                return Err(refuse(too_long(self.machine.work)));
             }
             let Some(choice) = self.choose(terminator).map_err(refuse)? else { return Ok(()) };
             let code = &mut self.blocks[index];

@@ -16,14 +16,14 @@ mod region;
 use std::cell::OnceCell;
 use std::fmt::Write;
 
-use insitu_codegen::ir::{Aliases, Effect, Function, Value};
+use insitu_codegen::ir::{Aliases, BasicBlock, Effect, Function, Value};
 
 pub use block::Block;
 pub(crate) use block::Lifter;
 pub(crate) use decode::{Operation, decode, number};
 pub use hints::Hints;
 use partition::Partition;
-pub(crate) use pressure::Pressure;
+pub(crate) use pressure::{Pressure, shares_wide_factor};
 pub use refusal::{MOST_OPERATIONS, MOST_VALUES, Reason, Refusal};
 use region::{Class, Region};
 
@@ -167,7 +167,9 @@ fn is_block(region: &Region, nodes: &[usize]) -> bool {
 /// The linear blocks of a function.
 pub fn survey(function: Function) -> Survey {
     let mut survey = Survey::default();
-    let instructions: Vec<Value> = function.instructions().collect();
+    // The tiles of a merged nest have been planned for the registers already.
+    let open = function.blocks().into_iter().filter(|&block| !insitu_nests::is_settled(block));
+    let instructions: Vec<Value> = open.flat_map(BasicBlock::instructions).collect();
     let Some(&first) = instructions.first() else { return survey };
     for (attribute, reason) in [("optnone", Reason::OptNone), ("strictfp", Reason::StrictEnvironment)] {
         if function.has_attribute(attribute) {

@@ -35,8 +35,6 @@ pub(crate) struct Pressure {
     /// The sum over all basic blocks of the values that are live on entry. The machine passes take time and memory
     /// in proportion to it.
     pub live_ins: usize,
-    /// Whether products wider than a word share a long constant, which LLVM hoists at a loss.
-    pub shares_wide_factor: bool,
 }
 
 /// The register files that a target is guessed to have, in bits.
@@ -137,8 +135,7 @@ impl Pressure {
         let mut dying = vec![Vec::new(); values.len()];
         (0..values.len()).filter(|&at| last_uses[at] > at).for_each(|at| dying[last_uses[at]].push(at));
 
-        let mut pressure =
-            Pressure { shares_wide_factor: shares_wide_factor(&values, files.word), ..Self::default() };
+        let mut pressure = Pressure::default();
         let (mut taken, mut live, mut crowded) = ([0i64; 2], 0, FxHashMap::default());
         for (at, value) in values.iter().enumerate() {
             let span = value.block().map(|block| &spans[&block]);
@@ -194,9 +191,11 @@ fn last_uses(values: &[Value], blocks: &[BasicBlock], spans: &FxHashMap<BasicBlo
     last
 }
 
-fn shares_wide_factor(values: &[Value], word: u32) -> bool {
+/// Whether products wider than a word share a long constant, which LLVM hoists at a loss.
+pub(crate) fn shares_wide_factor(function: Function) -> bool {
+    let word = function.module().address_bits();
     let products =
-        values.iter().filter(|it| it.opcode() == Some(Opcode::Mul) && it.ty().int_width() > Some(word));
+        function.instructions().filter(|it| it.is(Opcode::Mul) && it.ty().int_width() > Some(word));
     let mut factors: Vec<u128> = products.filter_map(|product| number(product.operand(1))).collect();
     factors.retain(|&factor| factor > 255);
     factors.sort_unstable();

@@ -20,6 +20,7 @@ pub(crate) mod words;
 
 pub use constraints::Constraints;
 pub(crate) use hoist::hoisted;
+pub(crate) use proposals::rewrite_candidate;
 pub use proposals::{Rewrites, rewrite};
 
 #[allow(deprecated, reason = "this keeps the names")]

@@ -126,6 +126,12 @@ impl<'a> Base<'a> {
 
 /// The rewrites of `function` that are worth compiling. `survey` is that of the function as it stands.
 pub fn rewrite(function: Function, survey: &Survey, constraints: &Constraints) -> Rewrites {
+    rewrite_candidate(&Candidate::original(function), survey, constraints)
+}
+
+/// The same for what other transformations have made of a function.
+pub(crate) fn rewrite_candidate(start: &Candidate, survey: &Survey, constraints: &Constraints) -> Rewrites {
+    let function = start.body();
     let mut rewrites = Rewrites::default();
     let refusal = |reason, block: &Block| Refusal { reason, at: block.first_instruction() };
     if !function.can_clone() {
@@ -133,9 +139,8 @@ pub fn rewrite(function: Function, survey: &Survey, constraints: &Constraints) -
         return rewrites;
     }
     let processor = Processor::new(function, constraints);
-    let original = Candidate::original(function);
-    let forms = forms::forms(&original, survey, &processor, constraints.most_bytes, &mut rewrites.refusals);
-    let mut bases = vec![Base::new(original, Cow::Borrowed(&survey.blocks), &processor)];
+    let forms = forms::forms(start, survey, &processor, constraints.most_bytes, &mut rewrites.refusals);
+    let mut bases = vec![Base::new(start.clone(), Cow::Borrowed(&survey.blocks), &processor)];
     bases.extend(forms.into_iter().map(|(form, found)| Base::new(form, found.blocks.into(), &processor)));
     let mut chooser = Chooser::new(constraints, &processor);
     choose_programs(&mut bases, &mut chooser);

@@ -17,6 +17,57 @@ const NEGLIGIBLE_GROWTH: f64 = 0.03;
 /// but it still has one multiplier. So a candidate that trades many additions for a few multiplications may lose there.
 const NEWER_CORE: f64 = 0.65;
 
+/// By how much the work of that one unit must grow for this to matter.
+const BUSIER: f64 = 1.1;
+
+/// The share of the original's spills and reloads below which a candidate spills less.
+const FEWER_SPILLS: f64 = 0.95;
+
+/// The share of the bytes below which a candidate is smaller.
+const FEWER_BYTES: f64 = 0.98;
+
+/// What a candidate must gain on some kind of core, as shares of the original's figures.
+struct Margins {
+    /// It is better with less time than this, although it executes up to so many instructions.
+    clear_time: f64,
+    clear_instructions: f64,
+    /// It is better with a little less time, if its instructions agree.
+    slight_time: f64,
+    slight_instructions: f64,
+    /// The weights in a score, beside the cycles, of executed instructions and of spills. The less the estimate can
+    /// be trusted, the more they count.
+    doubt: f64,
+    spill_weight: f64,
+}
+
+impl Margins {
+    /// Published timings are nearly exact. LLVM's model of a wide core is off by 15% in the median.
+    fn of(core: CoreKind) -> Margins {
+        let (clear_time, clear_instructions, slight_time, slight_instructions, doubt, spill_weight) =
+            match core {
+                CoreKind::OutOfOrder => (0.75, 1.1, 0.98, 0.97, 0.4, 0.3),
+                CoreKind::InOrder => (0.85, f64::INFINITY, 0.97, 1.02, 0.3, 0.2),
+                _ => (0.99, f64::INFINITY, 0.99, f64::INFINITY, 0.0, 0.04),
+            };
+        Margins { clear_time, clear_instructions, slight_time, slight_instructions, doubt, spill_weight }
+    }
+}
+
+/// A wide core notices fewer spills if they were this share of its instructions, or if it executes no more than that
+/// share of them in all.
+const NOTICEABLE_SPILLS: f64 = 0.03;
+const NOTICEABLY_SHORTER: f64 = 0.95;
+
+/// The spills that are added to the original's in a score, so that one more in a function without any weighs little.
+const SPILL_FLOOR: u32 = 16;
+
+/// Twice the bytes cost a score as much as this power of two in cycles.
+const SIZE_EXPONENT: f64 = 0.1;
+
+/// Added to a score, these outweigh any difference in cycles, and the first outweighs the second.
+const FIRST_RANK: f64 = 1000.0;
+const SECOND_RANK: f64 = 100.0;
+
 /// What a function is optimised for.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Objective {
@@ -42,7 +93,7 @@ impl Ratios {
     fn of(stock: &Trial, candidate: &Trial) -> Self {
         let (before, after) = (&stock.measurement, &candidate.measurement);
         let (old, new) = (stock.traits.bottleneck, candidate.traits.bottleneck);
-        let is_narrowed = stock.traits.core == CoreKind::OutOfOrder && new > 1.1 * old;
+        let is_narrowed = stock.traits.core == CoreKind::OutOfOrder && new > BUSIER * old;
         let cycles = if is_narrowed { after.cycles.max(new / NEWER_CORE) } else { after.cycles };
         Ratios {
             time: cycles / before.cycles.max(1.0),
@@ -52,29 +103,33 @@ impl Ratios {
     }
 }
 
-/// Whether a candidate gains more than the estimate may be wrong by. Published timings are nearly exact. LLVM's
-/// model of a wide core is off by 15% in the median, so there the executed instructions must agree with it.
+/// Whether a candidate gains more than the estimate may be wrong by.
 fn is_better(stock: &Trial, candidate: &Trial) -> bool {
     let Ratios { time, instructions, .. } = Ratios::of(stock, candidate);
-    let spills_less = candidate.measurement.weighted_traffic() < 0.95 * stock.measurement.weighted_traffic();
-    match stock.traits.core {
-        CoreKind::OutOfOrder => {
-            let is_shorter = instructions < 0.97 && time < 0.98;
-            let saved = stock.measurement.weighted_traffic() - candidate.measurement.weighted_traffic();
-            let is_noticeable =
-                instructions <= 0.95 || saved >= 0.03 * stock.measurement.weighted_instructions;
-            time < 0.75 && instructions < 1.1
-                || is_shorter
-                || spills_less && is_noticeable && instructions <= 1.0 && time <= 1.0
-        }
-        CoreKind::InOrder => {
-            time < 0.85 || instructions <= 1.02 && (time < 0.97 || spills_less && time <= 1.0)
-        }
-        _ => time < 0.99 || spills_less && time <= 1.0,
+    let margins = Margins::of(stock.traits.core);
+    if time < margins.clear_time && instructions < margins.clear_instructions
+        || time < margins.slight_time && instructions < margins.slight_instructions
+    {
+        return true;
     }
+    // Among equals in time, fewer spills decide.
+    let (before, after) = (stock.measurement.weighted_traffic(), candidate.measurement.weighted_traffic());
+    if time > 1.0 || after >= FEWER_SPILLS * before {
+        return false;
+    }
+    if stock.traits.core == CoreKind::OutOfOrder {
+        let saves_spills = before - after >= NOTICEABLE_SPILLS * stock.measurement.weighted_instructions;
+        return instructions <= NOTICEABLY_SHORTER || saves_spills && instructions <= 1.0;
+    }
+    instructions <= margins.slight_instructions
 }
 
 impl Objective {
+    /// Whether the original may stay if no candidate is better.
+    pub fn is_optional(self) -> bool {
+        matches!(self, Objective::Speed { .. } | Objective::Size)
+    }
+
     /// Whether `candidate` may take the place of `stock`.
     pub fn admits(self, stock: &Trial, candidate: &Trial) -> bool {
         let (before, after) = (stock.measurement.traffic(), candidate.measurement.traffic());
@@ -82,7 +137,8 @@ impl Objective {
             Objective::Speed { .. } => is_better(stock, candidate) && self.affords(stock, candidate),
             Objective::Size => {
                 let Ratios { time, bytes, .. } = Ratios::of(stock, candidate);
-                (is_better(stock, candidate) || bytes < 0.98 && time <= 1.0) && self.affords(stock, candidate)
+                (is_better(stock, candidate) || bytes < FEWER_BYTES && time <= 1.0)
+                    && self.affords(stock, candidate)
             }
             Objective::Forced => true,
             Objective::NoSpill => after < before || after == before && is_better(stock, candidate),
@@ -119,21 +175,18 @@ impl Objective {
     pub fn score(self, stock: &Trial, candidate: &Trial) -> f64 {
         let Ratios { time, instructions, bytes } = Ratios::of(stock, candidate);
         let traffic = f64::from(candidate.measurement.traffic());
-        // The less the estimate can be trusted, the more instructions and spills count beside it.
-        let (doubt, traffic_worth) = match stock.traits.core {
-            CoreKind::OutOfOrder => (0.4, 0.3),
-            CoreKind::InOrder => (0.3, 0.2),
-            _ => (0.0, 0.04),
-        };
-        let spill_share = (traffic / f64::from(stock.measurement.traffic() + 16)).min(1.0);
-        let balance = ((1.0 - doubt) * time + doubt * instructions) * (1.0 + traffic_worth * spill_share);
+        let Margins { doubt, spill_weight, .. } = Margins::of(stock.traits.core);
+        let spill_share = (traffic / f64::from(stock.measurement.traffic() + SPILL_FLOOR)).min(1.0);
+        let balance = ((1.0 - doubt) * time + doubt * instructions) * (1.0 + spill_weight * spill_share);
         match self {
-            Objective::Speed { .. } => balance * bytes.powf(0.1),
+            Objective::Speed { .. } => balance * bytes.powf(SIZE_EXPONENT),
             Objective::Size => balance * bytes,
             Objective::Forced => {
-                balance + 1000.0 * f64::from(candidate.measurement.in_loops) + 100.0 * traffic.min(1.0)
+                balance
+                    + FIRST_RANK * f64::from(candidate.measurement.in_loops)
+                    + SECOND_RANK * traffic.min(1.0)
             }
-            Objective::NoSpill => balance + 1000.0 * traffic,
+            Objective::NoSpill => balance + FIRST_RANK * traffic,
         }
     }
 }

@@ -3,42 +3,52 @@
 use insitu_codegen::machine::Steps;
 use insitu_codegen::measure::CoreKind;
 
-use super::candidates::CandidateSet;
+use super::contest::Contest;
 use super::objective::Objective;
 use super::{order, pins};
 use crate::candidate::{Candidate, Transformation};
 
+/// The share of the cycles below which a rewrite is worth ordering, although it spills no less.
+const AHEAD: f64 = 0.95;
+
 /// Orders the best candidates so far, and tries the means that hold those orders.
-pub fn try_orders(set: &mut CandidateSet) {
-    if set.winner().unwrap_or(&set.stock).trial.measurement.traffic() == 0 {
+pub fn try_orders(contest: &mut Contest) {
+    if contest.best().trial.measurement.traffic() == 0 {
         return;
     }
-    let is_forced = set.objective == Objective::Forced;
-    let leader = set.leader().unwrap_or(&set.stock);
-    let stock = &set.stock.trial;
-    let (before, after) = (&stock.measurement, &leader.trial.measurement);
-    let is_ahead = is_forced || after.traffic() < before.traffic() || after.cycles < 0.95 * before.cycles;
-    let mut bases = vec![leader.candidate.clone(), set.stock.candidate.clone()];
-    bases.drain(..usize::from(!is_ahead || !leader.candidate.is_transformed()));
-    bases.truncate(if is_forced { 1 } else { 2 });
-    let (registers, family) = (stock.registers, set.setting.family());
+    let is_forced = contest.objective == Objective::Forced;
+    let (leader, start) = (contest.leader().unwrap_or(&contest.start), &contest.start);
+    let (before, after) = (&start.trial.measurement, &leader.trial.measurement);
+    let is_ahead = is_forced || after.traffic() < before.traffic() || after.cycles < AHEAD * before.cycles;
+    let mut bases = Vec::new();
+    if is_ahead && leader.candidate.body() != start.candidate.body() {
+        bases.push(leader.candidate.clone());
+    }
+    // What an earlier stage has made has been ordered there.
+    if !start.candidate.is_transformed() && (bases.is_empty() || !is_forced) {
+        bases.push(start.candidate.clone());
+    }
+    let stock = &start.trial;
+    let (registers, family) = (stock.registers, contest.setting.family());
     let mut holds = [Transformation::Fence, Transformation::PinAll, Transformation::PinShared];
     if matches!(stock.traits.core, CoreKind::InOrder | CoreKind::OutOfOrder) {
         holds.rotate_left(1);
     }
     for (rank, base) in bases.into_iter().enumerate() {
-        if rank > 0 && !set.has_budget() {
+        if rank > 0 && !contest.has_budget() {
             break;
         }
         // A forced sequence of assignments keeps its order.
-        let Some(ordered) =
-            (if is_forced { Some(base) } else { order_ir(set, &with_own_pointers(&base), Steps::empty()) })
-        else {
+        let Some(ordered) = (if is_forced {
+            Some(base)
+        } else {
+            order_ir(contest, &with_own_pointers(&base), Steps::empty())
+        }) else {
             continue;
         };
         for hold in holds {
-            if set.has_budget() {
-                set.transform(&ordered, hold, Steps::empty(), |clone| match hold {
+            if contest.has_budget() {
+                contest.transform(&ordered, hold, Steps::empty(), |clone| match hold {
                     Transformation::Fence => family.is_some() && pins::fence(clone, 2),
                     _ => pins::pin(clone, hold == Transformation::PinAll, registers, family),
                 });
@@ -48,10 +58,10 @@ pub fn try_orders(set: &mut CandidateSet) {
 }
 
 /// Measures a candidate whose IR is in an order for few registers.
-pub fn order_ir(set: &mut CandidateSet, base: &Candidate, steps: Steps) -> Option<Candidate> {
-    let (registers, effort) = (set.stock.trial.registers, set.setting.options.effort);
-    let core = set.stock.trial.traits.core;
-    set.transform(base, Transformation::Reorder, steps, |clone| {
+pub fn order_ir(contest: &mut Contest, base: &Candidate, steps: Steps) -> Option<Candidate> {
+    let (registers, effort) = (contest.stock.trial.registers, contest.setting.options.effort);
+    let core = contest.stock.trial.traits.core;
+    contest.transform(base, Transformation::Reorder, steps, |clone| {
         order::reorder(clone, registers, effort, core)
     })
 }

@@ -3,7 +3,8 @@
 use insitu_codegen::machine::Family;
 use insitu_codegen::target::Target;
 
-use crate::host::Host;
+use super::originals::Originals;
+use crate::host::{Host, Reach};
 use crate::options::Options;
 
 #[derive(Clone, Copy)]
@@ -11,9 +12,15 @@ pub struct Setting<'a> {
     pub target: &'a Target,
     pub options: &'a Options,
     pub host: Host,
+    pub originals: &'a Originals<'a>,
 }
 
 impl Setting<'_> {
+    /// Whether a back end with insitu's machine passes follows.
+    pub fn is_backed(&self) -> bool {
+        self.host.reach == Reach::BackEnd && self.target.optimizes()
+    }
+
     pub fn family(&self) -> Option<Family> {
         Family::of(&self.target.triple())
     }

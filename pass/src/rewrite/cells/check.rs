@@ -36,10 +36,18 @@ impl Array {
 
     /// The offset of the element that an instruction loads or stores.
     pub fn offset_of(self, instruction: Value) -> Option<i64> {
-        let found = instruction
-            .footprint()
-            .filter(|it| it.base == self.base() && accessed_type(instruction) == self.ty)?;
-        found.offset.abs_diff(self.element.offset).is_multiple_of(self.element.size).then_some(found.offset)
+        let Footprint { mut base, mut offset, .. } = instruction.footprint()?;
+        // A base register of its own is a pin on the array's address, or on one at a constant offset from it.
+        while base != self.base() {
+            offset += match base.offset_terms(instruction.block()?.function().module()) {
+                Some((constant, terms)) if terms.is_empty() => constant,
+                None if base.is_pin() => 0,
+                _ => return None,
+            };
+            base = base.operand(0);
+        }
+        let is_element = offset.abs_diff(self.element.offset).is_multiple_of(self.element.size);
+        (is_element && accessed_type(instruction) == self.ty).then_some(offset)
     }
 }
 
@@ -50,7 +58,6 @@ enum Symbol {
     Of(Value),
 }
 
-#[derive(PartialEq, Debug)]
 pub(super) struct Behaviour {
     /// The operations in order, each with its operands.
     operations: Vec<(Value, Vec<Symbol>)>,
@@ -96,5 +103,23 @@ impl Behaviour {
                 && others.iter().all(|&other| own.iter().all(|&access| !aliases.may_alias(other, access)))
         });
         (stays_inside && is_undisturbed).then_some(behaviour)
+    }
+
+    /// The first thing that this does and `original` does not, if there is any.
+    pub fn difference(&self, original: &Behaviour) -> Option<String> {
+        for ((operation, operands), old) in self.operations.iter().zip(&original.operations) {
+            if *operation != old.0 {
+                return Some(format!("`{operation}` stands in the place of `{}`", old.0));
+            }
+            if *operands != old.1 {
+                return Some(format!("`{operation}` reads another value"));
+            }
+        }
+        if self.operations.len() != original.operations.len() {
+            return Some("the number of operations differs".to_owned());
+        }
+        let mut offsets = self.written.keys().chain(original.written.keys());
+        let offset = offsets.find(|offset| self.written.get(offset) != original.written.get(offset))?;
+        Some(format!("the element at offset {offset} ends with another value"))
     }
 }

@@ -9,6 +9,8 @@
 //! spills, and are made volatile, so that no back end forwards a store to its load or hoists the loads again.
 
 mod check;
+#[cfg(test)]
+mod check_tests;
 mod plan;
 mod window;
 
@@ -47,13 +49,14 @@ pub(crate) fn use_cells(function: Function, budget: Budget) -> Option<u32> {
         let Some(actions) = plan::plan(&window, budget) else { continue };
         let before = Behaviour::of(&window.instructions, window.array, Some(&Aliases::new(function)));
         let instructions = emit(&window, &actions);
-        let after = Behaviour::of(&instructions, window.array, None);
-        assert!(
-            before.zip(after).is_some_and(|(before, after)| before == after),
-            "the use of cells changed a value"
-        );
         if budget.has_short_offsets {
             add_bases(&window, &instructions, budget.renews_addresses);
+        }
+        let stretch = std::iter::successors(Some(instructions[0]), |each| each.next());
+        let after = Behaviour::of(&stretch.take_while(|&each| each != window.end).collect::<Vec<_>>(), window.array, None);
+        let (before, after) = before.zip(after).expect("other code can see the cells while they are in use");
+        if let Some(difference) = after.difference(&before) {
+            panic!("the use of cells failed its check: {difference}");
         }
         let accesses = actions.iter().filter(|it| matches!(it, Action::Load { .. } | Action::Store { .. }));
         *added.get_or_insert(0) += accesses.count().saturating_sub(window.accesses.len()) as u32;

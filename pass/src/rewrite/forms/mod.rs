@@ -42,7 +42,8 @@ pub(super) fn forms(
         })
     });
     apply(Transformation::Scalarise, &mut |source, known| {
-        known.hints.crosses_lanes.then(|| scalarised(source, processor))?
+        // That would take the lanes of merged tiles apart too.
+        if known.hints.crosses_lanes && !original.is_merged() { scalarised(source, processor) } else { None }
     });
     apply(Transformation::Widen, &mut |source, known| {
         let clone = known.hints.changes_width.then(|| source.clone_function())?;

@@ -22,8 +22,9 @@ use std::iter::{once, once_with};
 
 use basis::Basis;
 use edit::Edit;
-pub(crate) use inline::{Call, helper_calls, inlined};
+pub(crate) use inline::{helper_calls, inlined};
 use insitu_codegen::ir::{Function, Opcode, Value};
+use insitu_codegen::target::Target;
 use isa::{Interleaving, Isa};
 use web::{Flow, is_rotation, shift_amount};
 
@@ -118,9 +119,9 @@ fn has_steps(function: Function, isa: Isa) -> bool {
     Planner::new(function, isa).is_some_and(|planner| planner.steps().next().is_some())
 }
 
-/// Whether some rewrite of the function's words, or the inlining of its helpers, may gain.
-pub(crate) fn may_gain(function: Function, triple: &str, growth: u32) -> bool {
-    has_steps(function, Isa::of(function, triple)) || !helper_calls(function, growth).is_empty()
+/// Whether some rewrite of the function's words may gain.
+pub(crate) fn may_gain(function: Function, target: &Target) -> bool {
+    has_steps(function, Isa::of(function, &target.triple()))
 }
 
 fn rewritten(base: &Candidate, isa: Isa) -> Result<Option<Candidate>, String> {
@@ -141,10 +142,10 @@ fn rewritten(base: &Candidate, isa: Isa) -> Result<Option<Candidate>, String> {
 /// The forms of `base` that are estimated to gain, the best first. The error tells of a rewrite that failed its check.
 pub(crate) fn propose(
     base: &Candidate,
-    triple: &str,
+    target: &Target,
     allows_vectors: bool,
 ) -> Result<Vec<Candidate>, String> {
-    let isa = Isa::of(base.body(), triple);
+    let isa = Isa::of(base.body(), &target.triple());
     let plain = Isa { interleaving: None, lane_widths: &[], ..isa };
     let first = rewritten(base, if allows_vectors { isa } else { Isa { lane_widths: &[], ..isa } })?;
     let changes_basis = |it: &Candidate| it.has(Transformation::Interleave) || it.has(Transformation::Lane);

@@ -1,108 +1,38 @@
-//! Traces the branches, divisions and addresses of finished machine code back to the function's inputs.
-//!
-//! One pass over each block builds the graph of data dependences, through registers, spill slots and other
-//! memory. The operands that an observer sees are then followed backwards, across blocks on demand, so only the
-//! counters and pointers of constant-time code are ever visited.
-//!
-//! Dependence through control needs no tracing, since the branch that causes it is itself observed. Nor does a
-//! store that reaches a load through another pointer, or through a callee: whatever that load finds is an input,
-//! and is the same in every correct compilation.
+//! Adds the instructions of finished machine code to the graph, one after the other.
 
-use std::hash::BuildHasher;
+use std::sync::Arc;
 
-use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::accesses::{MemoryAccess, Object, Storage};
-use super::family::Family;
-use super::session::{Session, Symbol};
-use super::snapshot::{Access, Code, Instruction, Kind, Operand};
-use crate::leakage::{Channel, Input, Leakage, Origin};
-
-/// Where a value can be from one instruction to the next.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Holder {
-    Unit(u32),
-    SpillSlot(u32),
-    /// The arguments that have been put on the stack for the next call.
-    Outgoing,
-}
-
-/// A value in the graph.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Node {
-    /// One that depends on the nodes listed under this number.
-    Computed(u32),
-    /// What a holder holds when a block begins.
-    Entering { block: u32, holder: Holder },
-    /// What the load of this number finds in memory.
-    Loaded(u32),
-    /// The result of a callee.
-    Returned(u64),
-}
-
-/// An access to memory other than a spill slot.
-struct Transfer {
-    at: u32,
-    access: MemoryAccess,
-}
-
-struct Observation {
-    channel: Channel,
-    node: Node,
-    frequency: f64,
-}
-
-#[derive(Default)]
-struct Graph {
-    computed: Vec<Vec<Node>>,
-    /// For each block, what it has left in the holders that it wrote.
-    leaving: Vec<FxHashMap<Holder, Node>>,
-    loads: Vec<Transfer>,
-    stores: FxHashMap<Object, Vec<(Transfer, Node)>>,
-    observations: Vec<Observation>,
-    /// The addresses of the accesses through pointer arguments.
-    followed: Vec<Node>,
-}
-
-/// What the finished function's timing may tell about its inputs.
-pub fn leakage(session: &mut Session, code: &Code, triple: &str) -> Leakage {
-    let base_class = session.class_named("GPR64sp").map(|class| class.id);
-    let graph = Graph { leaving: vec![FxHashMap::default(); code.blocks.len()], ..Graph::default() };
-    let stores_data_last =
-        ["hexagon", "sparc", "msp430", "avr", "m68k"].iter().any(|name| triple.starts_with(name));
-    let mut builder = Builder {
-        graph,
-        family: Family::of(triple),
-        base_class,
-        stores_data_last,
-        conditions: FxHashSet::default(),
-        block: 0,
-    };
-    let mut divides = FxHashMap::default();
-    for ((at, instruction), accesses) in (0..).zip(&code.instructions).zip(session.accesses()) {
-        let symbol = instruction.is(Kind::CALL | Kind::ASSEMBLY).then(|| session.symbol(at)).flatten();
-        let divides = *divides.entry(instruction.opcode).or_insert_with(|| {
-            let name = session.opcode_name(instruction.opcode).to_uppercase();
-            ["DIV", "REM", "SQRT"].iter().any(|part| name.contains(part)) || name.starts_with("MOD")
-        });
-        if !instruction.is(Kind::META) {
-            let frequency = code.block_of(at).frequency;
-            builder.add(&Facts { at, instruction, symbol, divides, frequency }, accesses);
-        }
-    }
-    Tracer::new(&builder.graph, code).leakage()
-}
+use super::calls::Call;
+use super::graph::{Graph, Holder, Node, Observation, Transfer};
+use crate::leakage::{Channel, Leakage, Sighting};
+use crate::machine::accesses::{MemoryAccess, Storage};
+use crate::machine::family::Family;
+use crate::machine::session::{Session, Symbol};
+use crate::machine::snapshot::{Access, Block, Code, Instruction, Kind, Operand};
 
 /// An instruction with what the session knows of it.
-struct Facts<'a> {
-    at: u32,
-    instruction: &'a Instruction,
-    symbol: Option<Symbol>,
-    divides: bool,
-    frequency: f64,
+pub struct Facts<'a> {
+    pub at: u32,
+    pub instruction: &'a Instruction,
+    pub symbol: Option<Symbol>,
+    /// What the function that it calls tells, if that is known.
+    pub callee: Option<&'a Leakage>,
+    pub opcode: &'a Arc<str>,
+    pub divides: bool,
+    pub block: &'a Block,
 }
 
 impl Facts<'_> {
+    pub fn sighting(&self) -> Sighting {
+        let by = match &self.symbol {
+            Some(symbol) if self.instruction.is(Kind::CALL) => symbol.name.as_str().into(),
+            _ => self.opcode.clone(),
+        };
+        Sighting { count: self.block.frequency, is_in_loop: self.block.loop_depth > 0, by }
+    }
+
     /// The channel that shows all of the instruction's operands.
     fn channel(&self) -> Option<Channel> {
         let of_library =
@@ -119,8 +49,8 @@ impl Facts<'_> {
     }
 }
 
-struct Builder {
-    graph: Graph,
+pub struct Builder {
+    pub graph: Graph,
     family: Option<Family>,
     /// The class of AArch64's base registers.
     base_class: Option<u32>,
@@ -132,7 +62,21 @@ struct Builder {
 }
 
 impl Builder {
-    fn held(&self, holder: Holder) -> Node {
+    /// Call this after [`Session::accesses`], which names the objects.
+    pub fn new(session: &mut Session, code: &Code, triple: &str) -> Self {
+        let leaving = vec![FxHashMap::default(); code.blocks.len()];
+        let data_last = ["hexagon", "sparc", "msp430", "avr", "m68k"];
+        Builder {
+            graph: Graph { leaving, names: session.object_paths(), ..Graph::default() },
+            family: Family::of(triple),
+            base_class: session.class_named("GPR64sp").map(|class| class.id),
+            stores_data_last: data_last.iter().any(|name| triple.starts_with(name)),
+            conditions: FxHashSet::default(),
+            block: 0,
+        }
+    }
+
+    pub fn held(&self, holder: Holder) -> Node {
         let written = self.graph.leaving[self.block as usize].get(&holder).copied();
         written.unwrap_or(Node::Entering { block: self.block, holder })
     }
@@ -141,7 +85,7 @@ impl Builder {
         self.graph.leaving[self.block as usize].insert(holder, node);
     }
 
-    fn join(&mut self, nodes: Vec<Node>) -> Node {
+    pub fn join(&mut self, nodes: Vec<Node>) -> Node {
         if let [only] = nodes[..] {
             return only;
         }
@@ -151,7 +95,7 @@ impl Builder {
 
     /// What the chosen operands hold. The stack pointer is public. A reserved register that is written counts
     /// as read: status registers accumulate, and the x87's stands for its whole stack.
-    fn operands(&self, instruction: &Instruction, chosen: impl Fn(&Operand) -> bool) -> Vec<Node> {
+    pub fn operands(&self, instruction: &Instruction, chosen: impl Fn(&Operand) -> bool) -> Vec<Node> {
         let read = instruction.operands.iter().filter(|operand| {
             operand.access.intersects(Access::READ | Access::RESERVED)
                 && !operand.access.intersects(Access::STACK_POINTER | Access::VIRTUAL)
@@ -205,31 +149,32 @@ impl Builder {
         chosen.into_iter().map(|operand| operand.position).collect()
     }
 
-    fn observe(&mut self, channel: Channel, nodes: Vec<Node>, frequency: f64) {
+    pub fn observe(&mut self, channel: Channel, nodes: Vec<Node>, facts: &Facts) {
         if !nodes.is_empty() {
             let node = self.join(nodes);
             // The instructions of one IT block tell no more than a single branch does.
             if channel != Channel::Branch || self.conditions.insert((self.block, node)) {
-                self.graph.observations.push(Observation { channel, node, frequency });
+                self.graph.observations.push(Observation { channel, node, sighting: facts.sighting() });
             }
         }
     }
 
-    fn add(&mut self, facts: &Facts, mut accesses: Vec<MemoryAccess>) {
+    pub fn add(&mut self, facts: &Facts, mut accesses: Vec<MemoryAccess>) {
         let instruction = facts.instruction;
         self.block = instruction.block;
+        let call = Call { facts, pointees: accesses.extract_if(.., |it| it.argument.is_some()).collect() };
         let positions = self.address(instruction);
         let is_address = |operand: &Operand| positions.contains(&operand.position);
         let (address, mut inputs) =
             (self.operands(instruction, is_address), self.operands(instruction, |_| true));
-        self.observe(Channel::Address, address.clone(), facts.frequency);
+        self.observe(Channel::Address, address.clone(), facts);
         if accesses.iter().any(|access| access.object.storage == Storage::Pointee) {
             let node = self.join(address.clone());
             self.graph.followed.push(node);
         }
         if instruction.is(Kind::LOAD | Kind::STORE | Kind::CALL | Kind::RETURN) {
             let condition = self.operands(instruction, |operand| operand.access.contains(Access::PREDICATE));
-            self.observe(Channel::Branch, condition, facts.frequency);
+            self.observe(Channel::Branch, condition, facts);
         }
 
         if instruction.is(Kind::FRAME) {
@@ -246,19 +191,28 @@ impl Builder {
         let paired = pair(instruction, &mut accesses, &positions);
         let loaded: Vec<Node> = accesses.iter().map(|access| self.load(facts.at, access)).collect();
         inputs.extend(&loaded);
+        let name = facts.symbol.as_ref().map(|symbol| symbol.name.as_str());
         if instruction.is(Kind::CALL) {
-            inputs.push(self.held(Holder::Outgoing));
+            match facts.callee {
+                Some(callee) => inputs = self.enter(&call, callee),
+                None => {
+                    self.enter_bulk_routine(&call, name.unwrap_or_default());
+                    inputs.push(self.held(Holder::Outgoing));
+                }
+            }
             let nothing = self.join(Vec::new());
             self.set(Holder::Outgoing, nothing);
         }
         if let Some(channel) = facts.channel() {
-            self.observe(channel, inputs.clone(), facts.frequency);
+            self.observe(channel, inputs.clone(), facts);
         }
         // An empty assembly statement passes its operands on. Any other may bring in something new.
-        let name = facts.symbol.as_ref().map(|symbol| symbol.name.as_str());
         let is_opaque = instruction.is(Kind::CALL) || name.is_some_and(|text| !text.is_empty());
-        if is_opaque && facts.channel().is_none() {
-            inputs.push(Node::Returned(FxBuildHasher.hash_one(name)));
+        if is_opaque && facts.channel().is_none() && facts.callee.is_none() {
+            inputs.push(Node::Returned(self.graph.number(name.unwrap_or_default())));
+        }
+        if instruction.is(Kind::RETURN) {
+            self.graph.results.extend(&inputs);
         }
 
         for (index, access) in accesses.iter().enumerate().filter(|(_, access)| access.stores) {
@@ -292,7 +246,7 @@ impl Builder {
         }
     }
 
-    fn load(&mut self, at: u32, access: &MemoryAccess) -> Node {
+    pub fn load(&mut self, at: u32, access: &MemoryAccess) -> Node {
         match access.object.storage {
             _ if !access.loads => self.join(Vec::new()),
             Storage::Literal => self.join(Vec::new()),
@@ -315,7 +269,13 @@ impl Builder {
             }
         };
         // A slot that is shared holds one value at a time, however small. Arguments add up.
-        data.extend((holder == Holder::Outgoing).then(|| self.held(holder)));
+        if holder == Holder::Outgoing {
+            let own = self.join(data.clone());
+            for word in Holder::arguments(access.bytes.clone()) {
+                self.set(word, own);
+            }
+            data.push(self.held(holder));
+        }
         let node = self.join(data);
         self.set(holder, node);
     }
@@ -346,101 +306,3 @@ fn pair(instruction: &Instruction, accesses: &mut [MemoryAccess], address: &[u32
     let is_ordered = accesses.windows(2).all(|both| both[0].bytes.start < both[1].bytes.start);
     (is_paired && is_ordered).then_some(positions)
 }
-
-/// Follows nodes back to the inputs.
-struct Tracer<'a> {
-    graph: &'a Graph,
-    code: &'a Code,
-    predecessors: Vec<Vec<u32>>,
-}
-
-impl<'a> Tracer<'a> {
-    fn new(graph: &'a Graph, code: &'a Code) -> Self {
-        Tracer { graph, code, predecessors: code.predecessors() }
-    }
-
-    fn leakage(&self) -> Leakage {
-        let mut leakage = Leakage::default();
-        let mut known: FxHashMap<Node, Vec<Input>> = FxHashMap::default();
-        for channel in [Channel::Address, Channel::LibraryCall] {
-            let seen = self.graph.observations.iter().filter(|it| it.channel == channel).map(|it| it.node);
-            self.inputs(seen.collect()).iter().for_each(|input| leakage.observe(channel, input, 1.0));
-        }
-        for seen in &self.graph.observations {
-            if matches!(seen.channel, Channel::Branch | Channel::Division) {
-                let inputs = known.entry(seen.node).or_insert_with(|| self.inputs(vec![seen.node]));
-                inputs.iter().for_each(|input| leakage.observe(seen.channel, input, seen.frequency));
-            }
-        }
-        // An address that depends on one argument alone, and lies in what an argument points to, is that pointer.
-        for &address in self.graph.followed.iter().take(MOST_FOLLOWED) {
-            let inputs = known.entry(address).or_insert_with(|| self.inputs(vec![address]));
-            let is_one_register = inputs.iter().all(|input| matches!(input.origin, Origin::Register(_)))
-                && inputs.len() <= self.units_of_a_pointer();
-            if is_one_register || matches!(inputs[..], [Input { origin: Origin::Stack, .. }]) {
-                inputs.iter().for_each(|input| leakage.follow(input));
-            }
-        }
-        leakage
-    }
-
-    /// A pointer has as many register units as the stack pointer has.
-    fn units_of_a_pointer(&self) -> usize {
-        let operands = self.code.instructions.iter().flat_map(|instruction| &instruction.operands);
-        let units = operands.filter(|it| it.access.contains(Access::STACK_POINTER)).map(|it| it.register);
-        units.take(8).collect::<FxHashSet<_>>().len().max(1)
-    }
-
-    fn inputs(&self, mut pending: Vec<Node>) -> Vec<Input> {
-        let (mut seen, mut inputs) = (FxHashSet::default(), FxHashSet::default());
-        while let Some(node) = pending.pop() {
-            match node {
-                _ if !seen.insert(node) => {}
-                Node::Computed(number) => pending.extend(&self.graph.computed[number as usize]),
-                Node::Returned(callee) => drop(inputs.insert(Input::whole(Origin::Result(callee)))),
-                Node::Entering { block, holder } => {
-                    if let Holder::Unit(unit) = holder
-                        && block == 0
-                        && self.code.blocks[0].live_units.contains(&unit)
-                    {
-                        inputs.insert(Input::whole(Origin::Register(unit)));
-                    }
-                    pending.extend(self.predecessors[block as usize].iter().map(|&block| {
-                        let written = self.graph.leaving[block as usize].get(&holder).copied();
-                        written.unwrap_or(Node::Entering { block, holder })
-                    }));
-                }
-                Node::Loaded(number) => {
-                    let load = &self.graph.loads[number as usize];
-                    let origin = match load.access.object.storage {
-                        Storage::Temporary => None,
-                        Storage::StackArgument => Some(Origin::Stack),
-                        _ => Some(Origin::Memory(load.access.object.name)),
-                    };
-                    inputs.extend(origin.map(|origin| Input { origin, bytes: load.access.bytes.clone() }));
-                    pending.extend(self.stored_for(load));
-                }
-            }
-        }
-        inputs.into_iter().collect()
-    }
-
-    /// What the function itself may have stored where a load reads. LLVM describes an access to a temporary
-    /// at a variable index as one to unknown memory.
-    fn stored_for(&self, load: &'a Transfer) -> impl Iterator<Item = Node> {
-        let is_vague = |object: &Object| matches!(object.storage, Storage::Temporary | Storage::Unknown);
-        let objects = self.graph.stores.iter().filter(move |(object, _)| {
-            **object == load.access.object || is_vague(object) && is_vague(&load.access.object)
-        });
-        let reaches = move |store: &Transfer| {
-            let is_later = store.at >= load.at
-                && self.code.at(store.at).block == self.code.at(load.at).block
-                && self.code.block_of(load.at).loop_depth == 0;
-            !is_later && (store.access.object != load.access.object || store.access.overlaps(&load.access))
-        };
-        objects.flat_map(|(_, stores)| stores).filter(move |(store, _)| reaches(store)).map(|&(_, node)| node)
-    }
-}
-
-/// How many accesses are looked at to learn which arguments are pointers.
-const MOST_FOLLOWED: usize = 256;

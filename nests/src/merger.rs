@@ -1,0 +1,198 @@
+//! Takes the functions of one module through all stages, and keeps what they share: the budget, plans and tables.
+
+use insitu_codegen::ir::{BasicBlock, Function, FunctionClone, Opcode, Value};
+use insitu_codegen::target::Target;
+use rustc_hash::FxHashSet;
+
+use crate::budget::Budget;
+use crate::emit::{Lifetimes, Mapping, Site, Tables, is_marker};
+use crate::helpers::{helper_calls, inline_calls};
+use crate::loops::{Loops, may_hold_transform};
+use crate::plan::Plan;
+use crate::region::{Finder, KnownPlans, Region};
+use crate::{Candidate, Merged, Nest, Pass, Processor, Refusal, check, passes};
+
+/// The most candidates for a function.
+const MOST_CANDIDATES: usize = 3;
+
+/// The mark on the terminators of a merged region's blocks.
+const SETTLED: &str = "insitu.settled";
+
+/// Internal: whether a block belongs to a merged nest, or to the loops that remain behind its overlap tests.
+pub fn is_settled(block: BasicBlock) -> bool {
+    block.terminator().is_some_and(|last| last.has_mark(SETTLED))
+}
+
+/// Internal: takes those marks out of a finished function.
+pub fn unsettle(function: Function) {
+    for last in function.blocks().into_iter().filter_map(BasicBlock::terminator) {
+        last.set_mark(SETTLED, false);
+    }
+}
+
+/// Internal: merges nests in the functions of one module. Drop it after every candidate has been dropped or adopted.
+pub struct Merger<'a> {
+    target: &'a Target,
+    budget: Budget,
+    known_plans: KnownPlans,
+    tables: Tables,
+}
+
+/// A clone of a function with helpers inlined, and its regions.
+struct Search {
+    reference: FunctionClone,
+    helpers: Vec<Function>,
+    regions: Vec<Region>,
+    refusals: Vec<Refusal>,
+}
+
+impl<'a> Merger<'a> {
+    /// A merger for a module that is compiled for `target`.
+    pub fn new(target: &'a Target) -> Self {
+        Merger {
+            target,
+            budget: Budget::new(),
+            known_plans: KnownPlans::default(),
+            tables: Tables::default(),
+        }
+    }
+
+    pub(crate) fn into_tables(self) -> Tables {
+        self.tables
+    }
+
+    /// Goes on to the next function. One that `is_asked_for` does not depend on what the others have spent.
+    pub fn begin(&mut self, function: Function, is_asked_for: bool) {
+        self.budget.open(function.instructions().count(), is_asked_for);
+    }
+
+    /// Ends a function whose nests stay as they were, after trials of so many instructions.
+    pub fn lost(&mut self, compiled: f64) {
+        self.budget.close_with_loss(compiled);
+    }
+
+    /// Ends a function whose nests are merged.
+    pub fn won(&mut self) {
+        self.budget.refund();
+    }
+
+    /// As [`merge`](crate::merge).
+    pub fn merge(&mut self, function: Function, processor: &Processor, growth: usize) -> Merged {
+        let Some(Search { reference, helpers, regions, refusals }) = self.search(function, processor, growth)
+        else {
+            return Merged::default();
+        };
+        let mut merged =
+            Merged { refusals, inlines_helpers: !helpers.is_empty(), helpers, ..Merged::default() };
+        for region in &regions {
+            Mapping::new(*reference, *reference).weigh_branches(region);
+            self.tables.0.extend(region.tables());
+        }
+        let count = regions.iter().map(|region| region.plans.len()).max().unwrap_or(0);
+        for rank in 0..count.min(MOST_CANDIDATES) {
+            let plans =
+                regions.iter().map(|region| (region, region.plans.get(rank).unwrap_or(&region.plans[0])));
+            match candidate(*reference, &plans.collect::<Vec<_>>(), processor, &mut self.tables) {
+                Ok(candidate) => merged.candidates.extend(candidate),
+                Err(fault) => merged.faults.push(fault),
+            }
+        }
+        merged.reference = Some(reference);
+        merged
+    }
+
+    fn search(&mut self, function: Function, processor: &Processor, growth: usize) -> Option<Search> {
+        let mut calls = helper_calls(function, self.target);
+        // A helper stays inlined only if it is merged. So the search is repeated without those that were not.
+        loop {
+            // LLVM's passes may crash on a function that its verifier rejects.
+            if calls.is_empty() && !may_hold_transform(function)
+                || !function.can_clone()
+                || function.verify().is_err()
+            {
+                return None;
+            }
+            let reference = function.clone_function();
+            let bodies = inline_calls(*reference, &calls);
+            reference.run_passes("loop-simplify", None).ok()?;
+            let finder = Finder {
+                function: *reference,
+                loops: &Loops::new(*reference),
+                processor,
+                inlined: &bodies.iter().flat_map(|body| &body.instructions).copied().collect(),
+                budget: &self.budget,
+                known_plans: &mut self.known_plans,
+                bytes: growth,
+                refusals: Vec::new(),
+            };
+            let (regions, refusals) = finder.find();
+            let traced: FxHashSet<Value> =
+                regions.iter().flat_map(|region| &region.defined).map(|&(each, _)| each).collect();
+            let mut is_merged =
+                bodies.iter().map(|body| body.instructions.iter().any(|each| traced.contains(each)));
+            let all = calls.len();
+            calls.retain(|_| is_merged.next() == Some(true));
+            if regions.is_empty() || calls.len() == all {
+                let helpers = bodies.iter().map(|body| body.helper).collect();
+                return Some(Search { reference, helpers, regions, refusals });
+            }
+        }
+    }
+}
+
+fn candidate(
+    reference: Function,
+    plans: &[(&Region, &Plan)],
+    processor: &Processor,
+    tables: &mut Tables,
+) -> Result<Option<Candidate>, String> {
+    let nests = plans.iter().map(|(region, plan)| describe(region, plan)).collect();
+    let candidate = Candidate { function: reference.clone_function(), nests };
+    let clone = *candidate.function;
+    let mapping = Mapping::new(reference, clone);
+    let sites: Vec<Site> = plans.iter().map(|(region, _)| Site::new(region, &mapping)).collect();
+    // A later region may use values of an earlier one, which must then be among those that the earlier exports.
+    for (site, (region, plan)) in sites.iter().zip(plans).rev() {
+        if site.emit(region, plan, &mapping, processor, tables).is_none() {
+            return Ok(None);
+        }
+        let fuses = [32, 64].map(|width| processor.fuses(width));
+        check::check(site.fork, site.old, site.join, fuses).map_err(|failure| failure.to_string())?;
+    }
+    for site in &sites {
+        for last in site.inner_blocks().into_iter().filter_map(BasicBlock::terminator) {
+            last.set_mark(SETTLED, true);
+        }
+    }
+    let unmarked = plans.iter().flat_map(|(region, _)| Lifetimes::new(region).unmarked);
+    let unmarked: FxHashSet<Value> = unmarked.map(|variable| mapping.of(variable)).collect();
+    let markers: Vec<Value> =
+        clone.instructions().filter(|&each| is_marker(each) && unmarked.contains(&each.operand(0))).collect();
+    markers.into_iter().for_each(Value::erase);
+    clone.remove_unreachable_blocks();
+    clone.sweep();
+    clone.verify().map_err(|complaint| format!("a merged nest is not valid IR: {}", complaint.trim()))?;
+    Ok(Some(candidate))
+}
+
+fn describe(region: &Region, plan: &Plan) -> Nest {
+    let pass = |pass: &std::rc::Rc<passes::Pass>| Pass {
+        layers: pass.layers.end() + 1 - pass.layers.start(),
+        tiles: pass.tiles,
+        cells: pass.cells,
+        lanes: pass.kernels.iter().map(|kernel| kernel.rolled.code.lanes).max().unwrap_or(1),
+    };
+    Nest {
+        location: region
+            .defined
+            .iter()
+            .filter(|(each, _)| each.is(Opcode::Store))
+            .find_map(|(store, _)| store.location()),
+        cells: region.cells,
+        overlap_tests: region.guards.len(),
+        instructions_before: region.stop.instructions,
+        instructions_after: plan.estimate.executed() as u64,
+        table_bytes: plan.estimate.table_bytes,
+        passes: plan.passes.iter().map(pass).collect(),
+    }
+}

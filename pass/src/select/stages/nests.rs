@@ -1,0 +1,133 @@
+//! The stage that merges the layers of loop nests.
+//!
+//! Its candidates have a round of their own. Their rival is a clone of the original whose branches have the weights
+//! that the trace found, since LLVM cannot guess how often a loop runs whose bounds double.
+
+use insitu_nests::{Nest, Processor};
+
+use crate::candidate::{Candidate, Transformation};
+use crate::options::Mode;
+use crate::report::{NestReport, PassReport};
+use crate::select::contest::{Contest, Round};
+use crate::select::objective::Objective;
+use crate::select::pipeline::Job;
+use crate::select::reporter::change;
+use crate::select::verdict::Verdict;
+use crate::select::{fault, promises, strategy};
+
+/// How many trials of the merged code each level of effort adds to the budget.
+const TRIALS_PER_EFFORT: f64 = 3.0;
+
+enum Outcome {
+    NoCandidate,
+    Won,
+    Lost(Loss),
+}
+
+struct Loss {
+    reason: String,
+    /// Whether a candidate was dropped for the stack that it takes.
+    is_of_stack: bool,
+}
+
+pub fn run(job: &mut Job) -> Result<(), Verdict> {
+    let (function, options) = (job.function, job.setting.options);
+    if !job.may_rewrite() || job.objective == Objective::Size && job.mode != Mode::Force {
+        return Ok(());
+    }
+    let Some(mut processor) = Processor::new(function, job.setting.target) else { return Ok(()) };
+    if promises::forbids_fp_registers(function, options.fp_registers) {
+        processor = processor.without_integer_vectors();
+    }
+    job.merger
+        .begin(function, job.directives.mode.is_some() || job.mode == Mode::Force || options.effort > 2);
+    let mut outcome = attempt(job, &processor, true);
+    if matches!(outcome, Ok(Outcome::Lost(Loss { is_of_stack: true, .. })))
+        && let Ok(Outcome::Won) = attempt(job, &processor.with_fewer_registers(), false)
+    {
+        outcome = Ok(Outcome::Won);
+    }
+    match &outcome {
+        Ok(Outcome::Won) => job.merger.won(),
+        Ok(Outcome::Lost(Loss { reason, .. })) => {
+            let (contest, reporter) = job.contest()?;
+            reporter.missed(
+                None,
+                "NestLost",
+                &format!("the merged nests do not beat the original: {reason}"),
+            );
+            let compiled = contest.compiled;
+            job.merger.lost(compiled);
+        }
+        Ok(Outcome::NoCandidate) | Err(_) => job.merger.lost(0.0),
+    }
+    outcome.map(drop)
+}
+
+/// Merges the nests for a processor, and lets the result compete.
+fn attempt(job: &mut Job, processor: &Processor, explains: bool) -> Result<Outcome, Verdict> {
+    let (start, options) = (job.start(), job.setting.options);
+    let mut merged = job.merger.merge(start.body(), processor, options.growth as usize);
+    for refusal in merged.refusals.iter().filter(|_| explains) {
+        job.reporter.missed(Some(refusal.at), refusal.reason.kind(), refusal);
+    }
+    for fault in &merged.faults {
+        fault::warn(job.function, fault);
+    }
+    let Some(reference) = merged.reference.take().filter(|_| !merged.candidates.is_empty()) else {
+        return Ok(Outcome::NoCandidate);
+    };
+    let is_forced = job.mode == Mode::Force && !job.directives.no_spill;
+    let objective = if is_forced { Objective::Forced } else { job.objective };
+    let (contest, _) = job.contest()?;
+    let helpers = merged.helpers().to_vec();
+    let mut bases = Vec::new();
+    for (rank, found) in merged.candidates.into_iter().take(usize::from(options.effort) + 1).enumerate() {
+        let mut base = start.then([Transformation::Merge(rank)], found.function);
+        base.hidden.table_bytes += found.nests.iter().map(|nest| nest.table_bytes as u32).sum::<u32>();
+        base.helpers.extend(&helpers);
+        base.nests = found.nests.iter().map(report).collect();
+        if contest.prepare(&base) {
+            bases.push(base);
+        }
+    }
+    let Some(stock) = contest.weigh(reference).filter(|_| !bases.is_empty()) else {
+        return Ok(Outcome::NoCandidate);
+    };
+    let round = Round { stock, objective, takes: Candidate::is_merged };
+    Ok(contest.round(round, |contest| compete(contest, &bases)).map_or_else(Outcome::Lost, |()| Outcome::Won))
+}
+
+fn compete(contest: &mut Contest, bases: &[Candidate]) -> Result<(), Loss> {
+    let size = bases[0].body().instructions().count();
+    contest.extend_budget(TRIALS_PER_EFFORT * f64::from(contest.setting.options.effort) * size as f64);
+    strategy::search(contest, bases);
+    // Where no spill is allowed, the stages that follow have a better chance with the original.
+    let may_spill = contest.objective != Objective::NoSpill;
+    if contest.winner().is_some_and(|winner| may_spill || winner.trial.measurement.traffic() == 0) {
+        return Ok(());
+    }
+    let dropped = std::mem::take(&mut contest.dropped);
+    let reason = match (contest.leader(), dropped.first()) {
+        (Some(best), None) => change(&contest.stock.trial.measurement, &best.trial.measurement),
+        (_, Some(dropped)) => dropped.breach.to_string(),
+        (None, None) => "the back end rejects them".to_owned(),
+    };
+    Err(Loss { reason, is_of_stack: dropped.iter().any(|it| it.breach.is_of_stack()) })
+}
+
+fn report(nest: &Nest) -> NestReport {
+    let pass = |pass: &insitu_nests::Pass| PassReport {
+        layers: pass.layers,
+        tiles: pass.tiles,
+        elements: pass.cells,
+        lanes: pass.lanes,
+    };
+    NestReport {
+        location: nest.location.clone(),
+        elements: nest.cells,
+        overlap_tests: nest.overlap_tests,
+        table_bytes: nest.table_bytes,
+        passes: nest.passes.iter().map(pass).collect(),
+    }
+}

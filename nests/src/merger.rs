@@ -18,7 +18,7 @@ const MOST_CANDIDATES: usize = 3;
 /// The mark on the terminators of a merged region's blocks.
 const SETTLED: &str = "insitu.settled";
 
-/// Internal: whether a block belongs to a merged nest, or to the loops that remain behind its overlap tests.
+/// Internal: whether a block belongs to the loops of a merged nest, or to the code that remains behind its overlap tests.
 pub fn is_settled(block: BasicBlock) -> bool {
     block.terminator().is_some_and(|last| last.has_mark(SETTLED))
 }
@@ -160,7 +160,7 @@ fn candidate(
         check::check(site.fork, site.old, site.join, fuses).map_err(|failure| failure.to_string())?;
     }
     for site in &sites {
-        for last in site.inner_blocks().into_iter().filter_map(BasicBlock::terminator) {
+        for last in site.settled_blocks().into_iter().filter_map(BasicBlock::terminator) {
             last.set_mark(SETTLED, true);
         }
     }

@@ -106,7 +106,9 @@ fn each_fault_is_named() {
 
 #[test]
 fn only_a_gap_that_holds_no_granule_may_be_read() {
-    let load = |name: &str, offset: u32| format!("%p{name} = getelementptr i8, ptr %a, i32 {offset}\n %{name} = load i8, ptr %p{name}\n");
+    let load = |name: &str, offset: u32| {
+        format!("%p{name} = getelementptr i8, ptr %a, i32 {offset}\n %{name} = load i8, ptr %p{name}\n")
+    };
     let across = |gap: u32| verdict(&(load("x", 0) + &load("y", gap + 1)), &load("z", 1), [0, 0]);
     assert_eq!(across(15), "");
     assert!(across(16).contains("beyond the source's, at offset 1"));

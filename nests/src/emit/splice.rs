@@ -74,15 +74,26 @@ impl Site {
         Site { fork, old: start.split_block(), join: mapping.of(region.stop.at).split_block() }
     }
 
-    /// The blocks of the old and of the new code.
-    pub fn inner_blocks(&self) -> FxHashSet<BasicBlock> {
-        let (mut inner, mut pending) = (FxHashSet::default(), self.fork.successors());
+    /// The blocks that need no second look: the old code, which hardly ever runs, and the loops of the new. What
+    /// a nest has taken in of the straight code around it may well hold linear blocks.
+    pub fn settled_blocks(&self) -> FxHashSet<BasicBlock> {
+        let (mut settled, inner) = (self.blocks_from(self.old), self.blocks_from(self.fork));
+        for found in self.fork.function().natural_loops() {
+            if found.blocks.iter().all(|block| inner.contains(block)) && !found.blocks.contains(&self.fork) {
+                settled.extend(found.blocks);
+            }
+        }
+        settled
+    }
+
+    fn blocks_from(&self, first: BasicBlock) -> FxHashSet<BasicBlock> {
+        let (mut blocks, mut pending) = (FxHashSet::default(), vec![first]);
         while let Some(block) = pending.pop() {
-            if block != self.join && block != self.fork && inner.insert(block) {
+            if block != self.join && blocks.insert(block) {
                 pending.extend(block.successors());
             }
         }
-        inner
+        blocks
     }
 
     /// Emits a plan. This fails if later code needs a value that only the old code computes.

@@ -60,7 +60,11 @@ fn one_slip_is_enough() {
         ("(ptr %second)", "(ptr %third)", "reads another value"),
         ("%x2 = load volatile i32, ptr %a", "%x2 = load volatile i32, ptr %second", "reads another value"),
         ("store volatile i32 %sum, ptr %base", "", "offset 0 ends with another"),
-        ("store volatile i32 %sum, ptr %base", "store volatile i32 %sum, ptr %third", "offset 0 ends with another"),
+        (
+            "store volatile i32 %sum, ptr %base",
+            "store volatile i32 %sum, ptr %third",
+            "offset 0 ends with another",
+        ),
         ("store volatile i32 %difference, ptr %base", "", "offset 4 ends with another"),
         ("ret void", "store volatile i32 %x2, ptr %third\n ret void", "offset 8 ends with another"),
         ("ret void", "store volatile i32 %x2, ptr %other\n ret void", "number of operations"),

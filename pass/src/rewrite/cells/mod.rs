@@ -53,7 +53,11 @@ pub(crate) fn use_cells(function: Function, budget: Budget) -> Option<u32> {
             add_bases(&window, &instructions, budget.renews_addresses);
         }
         let stretch = std::iter::successors(Some(instructions[0]), |each| each.next());
-        let after = Behaviour::of(&stretch.take_while(|&each| each != window.end).collect::<Vec<_>>(), window.array, None);
+        let after = Behaviour::of(
+            &stretch.take_while(|&each| each != window.end).collect::<Vec<_>>(),
+            window.array,
+            None,
+        );
         let (before, after) = before.zip(after).expect("other code can see the cells while they are in use");
         if let Some(difference) = after.difference(&before) {
             panic!("the use of cells failed its check: {difference}");

@@ -96,7 +96,9 @@ impl<E: Clone> Slp<E> {
                 .or(released)
                 .or(spare)
                 .unwrap_or(fresh);
-            (target < limit).then_some(())?;
+            if target >= limit {
+                return None;
+            }
             fresh = fresh.max(target + 1);
             if reads[value] > 0 {
                 free.remove(&target)

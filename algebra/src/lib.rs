@@ -53,7 +53,11 @@ pub mod additions;
 pub mod bilinear;
 pub mod boolean;
 pub mod emit;
+#[doc(hidden)]
+pub mod eviction;
 pub mod integer;
+#[doc(hidden)]
+pub mod integers;
 pub mod order;
 pub mod read;
 pub mod ring;

@@ -211,7 +211,7 @@ struct Writer {
     }
     put({Unusual, frameBytes(), classFor(MVT::getIntegerVT(S.MF.getDataLayout().getPointerSizeInBits())),
          classFor(MVT::f32), Model.getIssueWidth(), Model.getMicroOpBufferSize(),
-         Model.getMCSchedModel()->LoadLatency, Model.hasInstrSchedModelOrItineraries()});
+         Model.getMCSchedModel()->LoadLatency});
     list([&](uint32_t &Count) {
       for (; Count < Model.getNumProcResourceKinds(); ++Count)
         put({Model.getProcResource(Count)->NumUnits});
@@ -342,6 +342,8 @@ const char *insitu_unit_name(Session *S, uint32_t Unit) {
       return S->TRI.getName(Live.PhysReg);
   return "a register";
 }
+
+bool insitu_has_feature(Session *S, const char *Name) { return S->MF.getSubtarget().checkFeatures(Name); }
 
 uint32_t insitu_saved_registers(Session *S) { return S->MF.getFrameInfo().getCalleeSavedInfo().size(); }
 

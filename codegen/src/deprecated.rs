@@ -245,3 +245,11 @@ impl Evolution {
         self.backedge_count(header, exiting)
     }
 }
+
+/// Whether a triple names an Arm core that has only Thumb-1: two addresses, and eight registers that most
+/// instructions can name.
+#[deprecated = "use `Processor`"]
+pub fn is_thumb1(triple: &str) -> bool {
+    let architecture = triple.split('-').next().unwrap_or_default();
+    ["v6m", "v8m.base"].iter().any(|name| architecture.ends_with(name))
+}

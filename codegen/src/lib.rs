@@ -15,6 +15,7 @@ pub mod machine;
 pub mod measure;
 pub mod memory;
 pub mod plugin;
+pub mod processor;
 pub mod search;
 mod subtarget;
 pub mod target;

@@ -81,7 +81,7 @@ pub struct Registers {
 }
 
 /// The kinds of core, by how their cycles are estimated.
-#[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug, Default)]
 #[non_exhaustive]
 pub enum CoreKind {
     /// A Cortex-M0, M0+ or M23, by its published timings.

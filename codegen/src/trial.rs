@@ -12,6 +12,7 @@ use crate::machine::Plan;
 use crate::machine::probe::Probe;
 pub use crate::measure::Traits;
 use crate::measure::{Measurement, Registers};
+use crate::processor::Processor;
 use crate::target::Target;
 
 unsafe extern "C" {
@@ -88,6 +89,8 @@ fn run(target: &Target, function: Function, plan: Plan, mut probe: Probe) -> Res
     if !function.can_clone() {
         return Err(TrialError::Rejected);
     }
+    let processor = Processor::of(function, target);
+    (probe.traits.core, probe.has_short_pipeline) = (processor.core, processor.has_short_pipeline);
     // SAFETY: live handles and a function that can be copied. The probe is used only during the call.
     unsafe {
         insitu_trial(target.raw(), function.0, c_string(&plan.to_string()).as_ptr(), (&raw mut probe).cast())

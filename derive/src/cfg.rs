@@ -3,7 +3,8 @@
 //! Blocks that end in a panic or an abort are left out: no call that returns passes through them. Blocks are
 //! numbered in reverse postorder, so in a reducible graph exactly the back edges do not lead to a higher number.
 //!
-//! Dominators are found as in Cooper, Harvey and Kennedy's "A Simple, Fast Dominance Algorithm", of which a
+//! LLVM's dominators and loops are those of the whole graph, in which a bounds check is a way out of its loop. So
+//! they are computed here. Dominators are found as in Cooper, Harvey and Kennedy's "A Simple, Fast Dominance Algorithm", of which a
 //! reducible graph needs one round.
 
 use insitu_codegen::ir::{BasicBlock, Function, Opcode, Value};

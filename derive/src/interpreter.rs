@@ -280,8 +280,9 @@ impl<'a> Interpreter<'a> {
     /// Notes an access, unless it goes to a global or to const memory of the caller's.
     fn touch(&mut self, site @ Site { id, value: access }: Site, address: Address, size: u64) -> Option<()> {
         let is_argument = address.object < self.activity.roles.len();
-        (self.objects[address.object].is_none() && (!is_argument || self.activity.is_active(id, access)))
-            .then_some(())?;
+        if self.objects[address.object].is_some() || is_argument && !self.activity.is_active(id, access) {
+            return None;
+        }
         self.touched.extend(is_argument.then_some(((address, size), site)));
         Some(())
     }

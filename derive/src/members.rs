@@ -10,7 +10,7 @@ use rustc_hash::FxHashSet;
 use crate::activity::{Activity, MemberKinds, Object, Origin, Role, accesses};
 use crate::dependence::{Dependences, refused_site};
 use crate::error::{Reason, Refusal};
-use crate::linearity::{Proof, Step};
+use crate::linearity::{Explanation, Proof};
 use crate::site::Site;
 
 /// How sure it is that some members are meant to be const.
@@ -66,7 +66,9 @@ fn find_overwritten(kinds: &mut MemberKinds, activity: &Activity, store: Site) -
     };
     let writes_const =
         |Site { id, value }| value.is(Opcode::Store) && !activity.is_active(id, value.operand(0));
-    (records.contains(&object) && dependences.writers(object, span).all(writes_const)).then_some(())?;
+    if !records.contains(&object) || !dependences.writers(object, span).all(writes_const) {
+        return None;
+    }
     kinds.constants.push((activity.memory.objects[object].path.clone()?, span));
     Some(())
 }
@@ -100,10 +102,12 @@ fn find_constants(
     let (dependences, records) = (Dependences::new(activity), record_objects(activity));
     let has_const_second = matches!(value.opcode(), Some(FDiv | URem | SRem | Shl | LShr | AShr))
         && activity.is_active(id, value.operand(1));
-    let suspects = match () {
-        () if is_product => 0..2,
-        () if has_const_second => 1..2,
-        () => 0..value.operand_count(),
+    let suspects = if is_product {
+        0..2
+    } else if has_const_second {
+        1..2
+    } else {
+        0..value.operand_count()
     };
     let mut candidates = Vec::new();
     for operand in
@@ -139,7 +143,7 @@ pub fn is_plausible(activity: &Activity, proof: &Proof) -> bool {
     let is_output = |object: usize| !objects[object].is_local() && !objects[object].is_scratch;
     let has_output = proof
         .iter()
-        .any(|(site, step)| matches!(step, Step::Custom(..)) || touched(site, true).any(is_output));
+        .any(|(site, step)| matches!(step, Explanation::Custom(..)) || touched(site, true).any(is_output));
     let is_scratch = |object: usize| {
         let root = &activity.instances[0];
         let sites = || root.body.instructions.iter().map(|&value| Site { id: 0, value });

@@ -1,18 +1,14 @@
 //! Estimates what a loop costs, to choose where passes begin and end. The back end then measures the few plans
 //! that come out on top, so only the differences between plans need to be about right.
 
+use insitu_algebra::eviction::{NEVER, RegisterFile};
 use insitu_codegen::ir::Opcode;
-use insitu_codegen::machine::Family;
+use insitu_codegen::processor::Processor;
 
-use crate::code::{Action, Code, Instruction, Packing, ValueId};
+use crate::kernel::{Action, Instruction, Kernel, Packing, ValueId};
 use crate::op::{ADD, AND, MUL, OR, Op, SUB, XOR, signed};
-use crate::processor::Processor;
-use crate::roll::{Origin, Rolled, roll};
-use crate::tile::Flow;
-
-/// The instructions that enter a loop, and those that repeat it beside the steps of its pointers.
-const LOOP_SETUP: f64 = 4.0;
-const LOOP_REPEAT: f64 = 3.0;
+use crate::schedule::{Listing, Origin, Schedule, roll};
+use crate::tile::Extent;
 
 /// The most registers that go to pointers and counters where registers are scarce. Further ones are spilled.
 const MOST_POINTERS: usize = 4;
@@ -59,126 +55,133 @@ impl Estimate {
     }
 }
 
-/// A nest of loops that is ready to be emitted.
+/// A kernel with its schedule, ready to be emitted.
 #[derive(Clone, Debug)]
-pub struct Kernel {
-    pub rolled: Rolled,
+pub struct Sweep {
+    pub kernel: Kernel,
+    pub schedule: Schedule,
     /// For each instruction, how many of the innermost loops it is lifted out of.
     pub lifted: Vec<usize>,
     pub estimate: Estimate,
 }
 
-impl Kernel {
-    pub fn new(code: Code, flow: &Flow, processor: &Processor) -> Self {
-        let is_tabled = tabled_literals(&code, processor);
-        let rolled = roll(code, &is_tabled);
-        let model = Model { code: &rolled.code, processor, has_floats: rolled.code.has_floats() };
-        let moving =
-            rolled.streams.iter().filter(|stream| stream.strides.first().is_some_and(|&stride| stride != 0));
-        let (moving, uses) = (moving.count(), rolled.code.use_counts());
-        let registers =
-            model.registers((rolled.streams.len() + rolled.trips.len().min(1)).min(MOST_POINTERS));
-        let Pressure { peak, spills } = model.pressure(registers, &rolled);
+impl Sweep {
+    pub fn rolled(kernel: Kernel, listing: &Listing, extents: &[Extent], processor: &Processor) -> Self {
+        let schedule = roll(&kernel, listing, &tabled_literals(&kernel, processor));
+        Sweep::new(kernel, schedule, extents, processor)
+    }
 
-        let is_general = processor.integer_registers < 16 && rolled.code.packing != Packing::Vector;
+    pub fn new(kernel: Kernel, schedule: Schedule, extents: &[Extent], processor: &Processor) -> Self {
+        let costs = processor.costs;
+        let model = Model { kernel: &kernel, processor, has_floats: kernel.has_floats() };
+        let moving = schedule
+            .streams
+            .iter()
+            .filter(|stream| stream.strides.first().is_some_and(|stride| !stride.is_zero()));
+        let (moving, uses) = (moving.count(), kernel.use_counts());
+        let registers =
+            model.registers((schedule.streams.len() + schedule.trips.len().min(1)).min(MOST_POINTERS));
+        let Crowding { peak, spills } = model.pressure(registers, &schedule);
+
+        let is_general = processor.integer_registers < 16 && kernel.packing != Packing::Vector;
         let spills =
             spills + if is_general { 2.0 * moving.saturating_sub(MOST_POINTERS - 1) as f64 } else { 0.0 };
 
         // Spare registers hold the most used of the coefficients that the innermost loop does not change.
         let still_loops = |id: ValueId| {
-            let stream = &rolled.streams[rolled.locations[id]?.stream];
-            let may_change =
-                matches!(stream.origin, Origin::Base(base) if flow.extents[base as usize].is_written);
-            let still = stream.strides.iter().take_while(|&&stride| stride == 0).count();
+            let stream = &schedule.streams[schedule.locations[id]?.stream];
+            let may_change = matches!(stream.origin, Origin::Base(base) if extents[base as usize].is_written);
+            let still = stream.strides.iter().take_while(|stride| stride.is_zero()).count();
             (!may_change && stream.listed.is_none() && still > 0).then_some((id, still))
         };
         let mut liftable: Vec<_> = (0..uses.len()).filter_map(still_loops).collect();
         liftable.sort_by_key(|&(id, _)| std::cmp::Reverse(uses[id]));
-        let per_register = if rolled.code.packing == Packing::Word { 2 } else { 1 };
+        let per_register = if kernel.packing == Packing::Word { 2 } else { 1 };
         let mut lifted = vec![0; uses.len()];
         for (id, still) in liftable.into_iter().take((registers + 1).saturating_sub(peak) * per_register) {
             lifted[id] = still;
         }
 
-        let runs = |lifted: usize| rolled.trips[lifted..].iter().product::<usize>() as f64;
-        let listed = rolled.streams.iter().filter(|stream| stream.listed.is_some()).count();
-        let repeat = if rolled.trips.is_empty() { 0.0 } else { LOOP_REPEAT + (moving + 2 * listed) as f64 };
+        let runs = |lifted: usize| {
+            schedule.trips[lifted..].iter().map(|trips| trips.typical() as f64).product::<f64>()
+        };
+        let listed = schedule.streams.iter().filter(|stream| stream.listed.is_some()).count();
+        let repeat =
+            if schedule.trips.is_empty() { 0.0 } else { costs.loop_repeat + (moving + 2 * listed) as f64 };
         let (mut work, mut size) = (repeat * runs(0), repeat + spills);
-        for (id, instruction) in rolled.code.instructions.iter().enumerate() {
-            let price = if is_tabled[id] { 0.5 } else { model.price(instruction) };
+        for (id, instruction) in kernel.instructions.iter().enumerate() {
+            let is_tabled =
+                matches!(instruction.action, Action::Literal(_)) && schedule.locations[id].is_some();
+            // Two tabled halves share a load.
+            let price = if is_tabled { 0.5 } else { model.price(instruction) };
             work += price * runs(lifted[id]);
             size += price;
         }
-        for outer in 1..=rolled.trips.len().max(1) {
-            let setup = LOOP_SETUP + rolled.streams.len() as f64;
-            work += setup * runs(outer.min(rolled.trips.len()));
+        for outer in 1..=schedule.trips.len().max(1) {
+            let setup = costs.loop_setup + schedule.streams.len() as f64;
+            work += setup * runs(outer.min(schedule.trips.len()));
             size += setup;
         }
-        let code_bytes = (size * model.bytes_per_instruction()) as usize;
+        let code_bytes = (size
+            * costs.instruction_bytes[usize::from(kernel.packing == Packing::Vector || model.has_floats)])
+            as usize;
         let estimate =
-            Estimate { work, spills: spills * runs(0), code_bytes, table_bytes: rolled.table.len() };
-        Kernel { rolled, lifted, estimate }
+            Estimate { work, spills: spills * runs(0), code_bytes, table_bytes: schedule.table.len() };
+        Sweep { kernel, schedule, lifted, estimate }
     }
 }
 
 /// The literal factors that a 32-bit core should load instead. Halves then share a register, and LLVM cannot hoist a
 /// widened constant out of sight of the instruction that multiplies and accumulates.
-fn tabled_literals(code: &Code, processor: &Processor) -> Vec<bool> {
-    let mut is_tabled = vec![false; code.instructions.len()];
-    let products = code.instructions.iter().filter(|each| each.action == Action::Apply(MUL));
-    for product in products.filter(|_| processor.word == 32 && code.packing != Packing::Vector) {
-        let constant = &code.instructions[product.operands[1]];
+fn tabled_literals(kernel: &Kernel, processor: &Processor) -> Vec<bool> {
+    let mut is_tabled = vec![false; kernel.instructions.len()];
+    let products = kernel.instructions.iter().filter(|each| each.action == Action::Apply(MUL));
+    for product in products.filter(|_| processor.word == 32 && kernel.packing != Packing::Vector) {
+        let constant = &kernel.instructions[product.operands[1]];
         let is_extended = matches!(constant.action, Action::Apply(Op::SExt | Op::ZExt));
         let id = if is_extended { constant.operands[0] } else { product.operands[1] };
-        let Instruction { action: Action::Literal(_), width, .. } = code.instructions[id] else { continue };
-        is_tabled[id] |= match code.packing {
+        let Instruction { action: Action::Literal(_), width, .. } = kernel.instructions[id] else { continue };
+        is_tabled[id] |= match kernel.packing {
             Packing::Word => processor.dsp && width == 16,
             _ => is_extended && width == 32,
         };
     }
     // Only products may see it: a shift or a division needs its literal.
-    for user in &code.instructions {
+    for user in &kernel.instructions {
         if !matches!(user.action, Action::Apply(MUL | Op::SExt | Op::ZExt)) {
             user.operands.iter().for_each(|&operand| is_tabled[operand] = false);
         }
     }
-    for user in code.instructions.iter().filter(|user| matches!(user.action, Action::Apply(op) if op != MUL))
+    for user in
+        kernel.instructions.iter().filter(|user| matches!(user.action, Action::Apply(op) if op != MUL))
     {
         for &extended in user.operands.iter().filter(|&&operand| {
-            matches!(code.instructions[operand].action, Action::Apply(Op::SExt | Op::ZExt))
+            matches!(kernel.instructions[operand].action, Action::Apply(Op::SExt | Op::ZExt))
         }) {
-            is_tabled[code.instructions[extended].operands[0]] = false;
+            is_tabled[kernel.instructions[extended].operands[0]] = false;
         }
     }
     is_tabled
 }
 
-struct Pressure {
+struct Crowding {
     peak: usize,
     /// The spills and reloads of one iteration.
     spills: f64,
 }
 
 struct Model<'a> {
-    code: &'a Code,
+    kernel: &'a Kernel,
     processor: &'a Processor,
     has_floats: bool,
 }
 
 impl Model<'_> {
-    fn bytes_per_instruction(&self) -> f64 {
-        match self.processor.family {
-            Family::X86 if self.code.packing == Packing::Vector || self.has_floats => 6.0,
-            Family::AArch64 => 4.0,
-            _ => 3.7,
-        }
-    }
-
     /// How many registers there are for values beside `pointers` pointers and counters.
     fn registers(&self, pointers: usize) -> usize {
         let Processor { integer_registers, float_registers, .. } = *self.processor;
         let general = (integer_registers as usize).saturating_sub(pointers).max(4);
-        match self.code.packing {
+        match self.kernel.packing {
             Packing::Vector => float_registers as usize,
             _ if self.has_floats && float_registers > 0 => float_registers as usize,
             // A library call leaves only the registers that it saves.
@@ -189,35 +192,29 @@ impl Model<'_> {
 
     /// The registers that a value takes.
     fn size(&self, id: ValueId) -> usize {
-        let (Instruction { action, width, .. }, lanes) = (&self.code.instructions[id], self.code.lanes);
+        let (Instruction { action, width, .. }, lanes) = (&self.kernel.instructions[id], self.kernel.lanes);
         let is_uniform = matches!(action, Action::Literal(_) | Action::Outer(_));
-        let Processor { word, vector, float_registers, .. } = *self.processor;
-        (match self.code.packing {
+        (match self.kernel.packing {
             _ if is_uniform => 1,
-            Packing::Vector => (lanes * width).div_ceil(vector),
-            _ if self.has_floats && float_registers > 0 => 1,
-            _ => (lanes * width).div_ceil(word),
+            Packing::Vector => self.processor.pieces(lanes, *width, self.has_floats),
+            _ if self.has_floats && self.processor.float_registers > 0 => 1,
+            _ => (lanes * width).div_ceil(self.processor.word),
         }) as usize
     }
 
     /// The value whose register a use of `id` reads: an extension is part of the instruction that uses it.
     fn holder(&self, id: ValueId) -> ValueId {
-        match &self.code.instructions[id] {
-            Instruction { action: Action::Apply(Op::SExt | Op::ZExt), operands, .. } => {
-                self.holder(operands[0])
-            }
-            _ => id,
-        }
+        self.kernel.extension(id).map_or(id, |(_, operand)| self.holder(operand))
     }
 
-    /// Runs the code on `registers` registers, evicting the value whose next use is furthest away (Belady).
-    fn pressure(&self, registers: usize, rolled: &Rolled) -> Pressure {
-        let instructions = &self.code.instructions;
+    /// Runs the kernel on `registers` registers.
+    fn pressure(&self, registers: usize, schedule: &Schedule) -> Crowding {
+        let instructions = &self.kernel.instructions;
         let is_immediate = |id: ValueId, user: &Instruction| match instructions[id].action {
-            Action::Literal(value) if rolled.locations[id].is_none() => {
+            Action::Literal(value) if schedule.locations[id].is_none() => {
                 let is_small = signed(value, instructions[id].width).unsigned_abs() < 256;
                 let is_amount = matches!(user.action, Action::Apply(op) if op.needs_literal(1));
-                is_amount || is_small && self.code.packing != Packing::Vector && !self.has_floats
+                is_amount || is_small && self.kernel.packing != Packing::Vector && !self.has_floats
             }
             _ => false,
         };
@@ -225,51 +222,47 @@ impl Model<'_> {
             let operands = instructions[at].operands.iter().map(|&operand| self.holder(operand));
             operands.filter(move |&id| self.holder(at) == at && !is_immediate(id, &instructions[at]))
         };
-        let mut next_uses = vec![Vec::new(); instructions.len()];
-        (0..instructions.len()).rev().for_each(|at| reads(at).for_each(|id| next_uses[id].push(at)));
+        let all_reads = (0..instructions.len()).flat_map(|at| reads(at).map(move |id| (id, at as u32)));
+        let mut file =
+            RegisterFile::new((0..instructions.len()).map(|id| self.size(id)).collect(), all_reads);
         let is_constant =
             |id: ValueId| matches!(instructions[id].action, Action::Literal(_) | Action::Constants { .. });
-        // The x86 takes a constant straight from memory.
-        let reload = |id| if is_constant(id) && self.processor.family == Family::X86 { 0.25 } else { 1.0 };
-        let mut in_memory: Vec<bool> = (0..instructions.len()).map(is_constant).collect();
-        let size = |id| self.size(id);
-        let (mut held, mut live) = (Vec::<ValueId>::new(), 0);
-        let mut pressure = Pressure { peak: 0, spills: 0.0 };
+        file.is_saved = (0..instructions.len()).map(is_constant).collect();
+        let (mut live, mut pressure) = (0, Crowding { peak: 0, spills: 0.0 });
         for at in 0..instructions.len() {
             for id in reads(at) {
-                if !held.contains(&id) {
-                    pressure.spills += reload(id) * size(id) as f64;
-                    held.push(id);
+                if !file.holds(id) {
+                    let reload = if is_constant(id) { self.processor.costs.constant } else { 1.0 };
+                    pressure.spills += reload * self.size(id) as f64;
+                    file.hold(id);
                 }
-                next_uses[id].pop();
-                live -= size(id) * usize::from(next_uses[id].is_empty());
+                file.read(id);
+                if file.next_use(id) == NEVER {
+                    live -= self.size(id);
+                }
             }
-            live += size(at) * usize::from(!next_uses[at].is_empty());
-            held.push(at);
-            held.retain(|&id| !next_uses[id].is_empty());
+            if file.next_use(at) != NEVER {
+                live += self.size(at);
+            }
             pressure.peak = pressure.peak.max(live);
-            while held.iter().map(|&id| size(id)).sum::<usize>() > registers {
-                let furthest =
-                    (0..held.len()).max_by_key(|&index| next_uses[held[index]].last()).unwrap_or(0);
-                let evicted = held.swap_remove(furthest);
-                pressure.spills +=
-                    size(evicted) as f64 * f64::from(!std::mem::replace(&mut in_memory[evicted], true));
-            }
+            file.hold(at);
+            file.free_dead();
+            pressure.spills += file.evict_down_to(registers) as f64;
         }
         pressure
     }
 
-    /// Roughly how many machine instructions one of the code's takes.
+    /// Roughly how many machine instructions one of the kernel's takes.
     fn price(&self, instruction: &Instruction) -> f64 {
-        let Code { packing, lanes, ref instructions, .. } = *self.code;
-        let Processor { word, vector, family, dsp, float_registers, multiplies_words, .. } = *self.processor;
+        let Kernel { packing, lanes, ref instructions, .. } = *self.kernel;
+        let Processor { word, dsp, float_registers, costs, .. } = *self.processor;
         let width =
             instruction.operands.iter().map(|&id| instructions[id].width).fold(instruction.width, u32::max);
         let is_float =
             matches!(instruction.action, Action::Apply(op) if op.gives_float() || op.reads_floats());
-        let words = f64::from(if self.has_floats && float_registers > 0 { 1 } else { width.div_ceil(word) });
+        let words = f64::from(self.processor.pieces(1, width, self.has_floats));
         let pieces = match packing {
-            Packing::Vector => f64::from((lanes * width).div_ceil(vector)),
+            Packing::Vector => f64::from(self.processor.pieces(lanes, width, is_float)),
             _ => f64::from(lanes) * words,
         };
         let is_widening = instruction.operands.iter().all(|&id| self.holder(id) != id);
@@ -278,18 +271,15 @@ impl Model<'_> {
             (Action::Store { lane: Some(_), .. }, Packing::Word | Packing::Vector) => 2.0,
             (Action::Store { .. }, _) => words,
             (Action::Load { .. } | Action::Constants { .. }, Packing::Vector) => 1.0,
-            (Action::Load { .. } | Action::Constants { .. }, _) => words * 1.25,
-            (Action::Shuffle(_), Packing::Vector) if family == Family::X86 && width <= 32 => 1.5,
+            (Action::Load { .. } | Action::Constants { .. }, _) => words * costs.load,
+            (Action::Shuffle(_), Packing::Vector) if width <= 32 => costs.narrow_shuffle,
             (Action::Shuffle(_), _) => f64::from(if packing == Packing::Word { lanes - 1 } else { 1 }),
             (Action::Apply(Op::Integer(Opcode::UDiv | Opcode::SDiv | Opcode::URem | Opcode::SRem)), _) => {
-                5.0 * if width > 32 { f64::from(lanes) * words } else { pieces }
+                costs.division * if width > 32 { f64::from(lanes) * words } else { pieces }
             }
-            (Action::Apply(MUL), Packing::Vector) if width > 64 => 6.0 * f64::from(lanes),
-            (Action::Apply(MUL), Packing::Vector) if width > 32 && !is_widening => 6.0 * pieces,
-            (Action::Apply(MUL), Packing::Vector)
-                if !multiplies_words && width == if is_widening { 64 } else { 32 } =>
-            {
-                5.0 * pieces
+            (Action::Apply(MUL), Packing::Vector) if width > 64 => costs.long_lane_product * f64::from(lanes),
+            (Action::Apply(MUL), Packing::Vector) => {
+                self.processor.vector_product(width, is_widening) * pieces
             }
             (Action::Apply(Op::SExt | Op::ZExt), Packing::Vector) => 0.25 * pieces,
             (Action::Apply(Op::Extract(_)), Packing::Vector) => 0.5 * pieces,
@@ -299,7 +289,7 @@ impl Model<'_> {
             (Action::Apply(ADD | SUB), Packing::Word) if lanes * width == word && dsp => 1.0,
             (Action::Apply(ADD | MUL), Packing::Word) if dsp && width >= 16 => 0.75 * pieces,
             (Action::Apply(_), Packing::Word) if width < word => 2.0 * pieces,
-            (Action::Apply(_), _) if is_float && float_registers == 0 => 3.0 * pieces,
+            (Action::Apply(_), _) if is_float && float_registers == 0 => costs.library_call * pieces,
             (Action::Apply(_), _) => pieces,
         }
     }

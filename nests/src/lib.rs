@@ -7,43 +7,39 @@
 //! | stage | module | result |
 //! |---|---|---|
 //! | trace | `trace`, `region` | the loads, stores and operations that the loops execute |
-//! | tile | `tile`, `body`, `narrow` | passes of tiles, and one program for all equal tiles |
-//! | lanes | `lanes` | that program for several tiles at once |
-//! | roll | `roll` | loops, pointers and a table of constants |
+//! | tile | `tile` | passes of tiles |
+//! | kernel | `kernel` | one graph for the arithmetic of all equal tiles, and the same in lanes |
+//! | schedule | `schedule` | loops, pointers and a table of constants |
 //! | plan | `cost`, `passes`, `plan` | the passes that cost least together |
 //! | emit | `emit` | LLVM IR beside the old code |
 //! | check | `check` | a proof that both leave the same expression in every byte |
 
-mod body;
 mod budget;
 mod check;
-mod code;
 mod cost;
 mod emit;
 mod graph;
 mod helpers;
-mod lanes;
+mod kernel;
 mod loops;
 mod merger;
-mod narrow;
 mod op;
 mod overlaps;
 mod passes;
 mod plan;
-mod processor;
 mod refusal;
 mod region;
-mod roll;
+mod schedule;
 mod tile;
 mod trace;
 
 use insitu_codegen::ir::{Function, FunctionClone, Location};
+pub use insitu_codegen::processor::Processor;
 use insitu_codegen::target::Target;
 
 use emit::Tables;
 #[doc(hidden)]
 pub use merger::{Merger, is_settled, unsettle};
-pub use processor::Processor;
 pub use refusal::{Reason, Refusal};
 
 /// What [`merge`] found. The instructions that it names belong to `reference`. Drop it after every candidate

@@ -8,7 +8,7 @@ use crate::budget::Budget;
 use crate::emit::{Lifetimes, Mapping, Site, Tables, is_marker};
 use crate::helpers::{helper_calls, inline_calls};
 use crate::loops::{Loops, may_hold_transform};
-use crate::plan::Plan;
+use crate::plan::Tiling;
 use crate::region::{Finder, KnownPlans, Region};
 use crate::{Candidate, Merged, Nest, Pass, Processor, Refusal, check, passes};
 
@@ -142,7 +142,7 @@ impl<'a> Merger<'a> {
 
 fn candidate(
     reference: Function,
-    plans: &[(&Region, &Plan)],
+    plans: &[(&Region, &Tiling)],
     processor: &Processor,
     tables: &mut Tables,
 ) -> Result<Option<Candidate>, String> {
@@ -175,12 +175,12 @@ fn candidate(
     Ok(Some(candidate))
 }
 
-fn describe(region: &Region, plan: &Plan) -> Nest {
+fn describe(region: &Region, plan: &Tiling) -> Nest {
     let pass = |pass: &std::rc::Rc<passes::Pass>| Pass {
         layers: pass.layers.end() + 1 - pass.layers.start(),
         tiles: pass.tiles,
-        cells: pass.cells,
-        lanes: pass.kernels.iter().map(|kernel| kernel.rolled.code.lanes).max().unwrap_or(1),
+        cells: pass.elements,
+        lanes: pass.sweeps.iter().map(|sweep| sweep.kernel.lanes).max().unwrap_or(1),
     };
     Nest {
         location: region
@@ -188,7 +188,7 @@ fn describe(region: &Region, plan: &Plan) -> Nest {
             .iter()
             .filter(|(each, _)| each.is(Opcode::Store))
             .find_map(|(store, _)| store.location()),
-        cells: region.cells,
+        cells: region.elements,
         overlap_tests: region.guards.len(),
         instructions_before: region.stop.instructions,
         instructions_after: plan.estimate.executed() as u64,

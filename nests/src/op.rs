@@ -2,6 +2,7 @@
 //!
 //! Values are strings of up to 128 bits and have no type: an operation says whether it reads them as floats.
 
+pub use insitu_algebra::integers::low_mask as mask;
 use insitu_codegen::ir::{FloatPredicate, IntPredicate, Opcode};
 
 /// A pure operation on scalars.
@@ -87,11 +88,6 @@ pub const INTRINSICS: [Intrinsic; 20] = [
 pub struct Bits {
     pub value: u128,
     pub width: u32,
-}
-
-/// The number with `width` low bits set.
-pub fn mask(width: u32) -> u128 {
-    u128::MAX >> (128 - width)
 }
 
 /// The low `width` bits of `value`, read as a signed number.

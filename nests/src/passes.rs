@@ -4,45 +4,41 @@ use std::ops::RangeInclusive;
 use std::rc::Rc;
 
 use insitu_codegen::machine::Family;
+use insitu_codegen::processor::Processor;
 
-use crate::body::{Body, PassContext, Tables};
 use crate::budget::Budget;
-use crate::code::{Code, Packing};
-use crate::cost::{BYTE_PRICE, Estimate, Kernel, SPILL_PRICES};
-use crate::lanes::spread;
-use crate::narrow::{Preferences, narrow};
-use crate::processor::Processor;
+use crate::cost::{BYTE_PRICE, Estimate, SPILL_PRICES, Sweep};
+use crate::kernel::{Factors, Packing, PassContext, extract, rewrite_products, spread};
 use crate::tile::{Class, Flow, Layers, Tile, partition, skew};
 
 /// The most layers in a pass, copies included, and the most classes of tiles.
 const MOST_LAYERS: u32 = 12;
 const MOST_CLASSES: usize = 24;
 
-/// A body with fewer instructions is repeated within its loop, up to `MOST_REPEATS` times.
-const SMALL_BODY: f64 = 40.0;
+/// A kernel with fewer instructions is repeated within its loop, up to `MOST_REPEATS` times.
+const SMALL_KERNEL: f64 = 40.0;
 const MOST_REPEATS: usize = 8;
 
 /// How many stores of its last layer a skewed tile may finish.
 const SKEWED_WIDTHS: [usize; 3] = [2, 4, 8];
 
-/// What planning costs of the budget: for each store that is put into a tile, and for each term of a body, of which
-/// a part grows with the number of its tiles.
+/// What planning costs of the budget: for each store that is put into a tile, and for each instruction of a
+/// kernel, beside one unit for each of its tiles.
 const STORE_WORK: usize = 3;
-const TERM_WORK: usize = 16;
-const TILES_PER_WORK: usize = 1;
+const INSTRUCTION_WORK: usize = 16;
 
-/// Some layers that run as one sweep over memory.
+/// Some layers that run together, with one pass over memory.
 pub struct Pass {
     pub layers: RangeInclusive<u32>,
     pub tiles: usize,
-    /// The cells of the largest tile.
-    pub cells: usize,
-    pub kernels: Vec<Kernel>,
+    /// The elements of the largest tile.
+    pub elements: usize,
+    pub sweeps: Vec<Sweep>,
     pub estimate: Estimate,
 }
 
-fn total(kernels: &[Kernel]) -> Estimate {
-    kernels.iter().map(|kernel| kernel.estimate).sum()
+fn total(sweeps: &[Sweep]) -> Estimate {
+    sweeps.iter().map(|sweep| sweep.estimate).sum()
 }
 
 pub struct Planner<'a> {
@@ -58,7 +54,12 @@ impl Planner<'_> {
     /// Every pass that can be built: one list with scalar tiles alone, and one that may use lanes.
     pub fn all_passes(&self) -> [Vec<Rc<Pass>>; 2] {
         let Processor { vector, unaligned, .. } = *self.processor;
-        let wide = if vector > 0 { Some(Packing::Vector) } else { unaligned.then_some(Packing::Word) };
+        // On 32-bit Arm, whose vector units flush subnormals, only words have lanes.
+        let wide = if vector > 0 && !self.processor.is(Family::Arm) {
+            Some(Packing::Vector)
+        } else {
+            unaligned.then_some(Packing::Word)
+        };
         let (mut scalar, mut packed) = (Vec::new(), Vec::new());
         let mut is_reached = vec![false; self.layers.count() as usize + 1];
         is_reached[0] = true;
@@ -72,8 +73,8 @@ impl Planner<'_> {
                 let tilings = self.tilings(first..=last);
                 failures = if tilings.is_empty() { failures + 1 } else { 0 };
                 for classes in tilings {
-                    for tables in [Tables::New, Tables::Reused] {
-                        let context = PassContext { flow: self.flow, layers: first..=last, tables };
+                    for factors in [Factors::Tabulated, Factors::Reused] {
+                        let context = PassContext { flow: self.flow, layers: first..=last, factors };
                         let Some([plain, in_lanes]) = self.passes(&context, &classes, wide) else { break };
                         let table_bytes = plain.estimate.table_bytes.max(in_lanes.estimate.table_bytes);
                         is_reached[last as usize] = true;
@@ -92,11 +93,11 @@ impl Planner<'_> {
     /// The ways to cut some layers into tiles that the registers can about hold.
     fn tilings(&self, range: RangeInclusive<u32>) -> Vec<Vec<Class>> {
         let Processor { integer_registers, float_registers, .. } = *self.processor;
-        let most_cells = integer_registers.max(float_registers).next_power_of_two() as usize;
+        let most_elements = integer_registers.max(float_registers).next_power_of_two() as usize;
         let is_single = range.start() == range.end();
         let fits = |classes: &Vec<Class>| {
             classes.len() <= MOST_CLASSES
-                && (is_single || classes.iter().all(|class| class.cells <= most_cells))
+                && (is_single || classes.iter().all(|class| class.elements <= most_elements))
         };
         self.budget
             .spend(STORE_WORK * range.clone().map(|layer| self.layers.stores(layer).len()).sum::<usize>());
@@ -118,80 +119,72 @@ impl Planner<'_> {
     ) -> Option<[Rc<Pass>; 2]> {
         let (mut plain, mut in_lanes) = (Vec::new(), Vec::new());
         for class in classes {
-            let scalar = self.scalar_kernels(context, class, &class.tiles)?;
+            let scalar = self.scalar_sweeps(context, class, &class.tiles)?;
             let packed = wide
                 .filter(|_| !class.is_ordered)
-                .and_then(|packing| self.packed_kernels(context, class, packing));
-            let cost = |kernels: &[Kernel]| total(kernels).price(SPILL_PRICES[0], BYTE_PRICE);
+                .and_then(|packing| self.packed_sweeps(context, class, packing));
+            let cost = |sweeps: &[Sweep]| total(sweeps).price(SPILL_PRICES[0], BYTE_PRICE);
             in_lanes.extend(
                 packed.filter(|packed| cost(packed) < cost(&scalar)).unwrap_or_else(|| scalar.clone()),
             );
             plain.extend(scalar);
         }
-        Some([plain, in_lanes].map(|kernels| {
+        Some([plain, in_lanes].map(|sweeps| {
             Rc::new(Pass {
                 layers: context.layers.clone(),
                 tiles: classes.iter().map(|class| class.tiles.len()).sum(),
-                cells: classes.iter().map(|class| class.cells).max().unwrap_or(0),
-                estimate: total(&kernels),
-                kernels,
+                elements: classes.iter().map(|class| class.elements).max().unwrap_or(0),
+                estimate: total(&sweeps),
+                sweeps,
             })
         }))
     }
 
-    fn kernel(
+    fn sweep(
         &self,
         context: &PassContext,
         tiles: &[Tile],
         class: &Class,
         packing: Packing,
         lanes: u32,
-    ) -> Option<Kernel> {
-        let Processor { family, word, .. } = *self.processor;
-        let high_halves_from = match (packing, family) {
-            (Packing::Vector, Family::X86) => Some(16),
-            (Packing::Scalar, Family::RiscV | Family::AArch64) => Some(word),
-            _ => None,
-        };
-        let preferences = Preferences {
-            high_halves_from,
-            recomputes_low_halves: packing == Packing::Vector || high_halves_from == Some(32),
-        };
+    ) -> Option<Sweep> {
         // Small tiles come joined, several in one.
         let is_stored = class.is_stored.repeat(tiles[0].len() / class.is_stored.len());
-        let body = narrow(&Body::new(context, tiles, &is_stored)?, preferences);
-        self.budget.spend(body.terms.len() * (body.tiles / TILES_PER_WORK + TERM_WORK));
-        let code = Code { is_ordered: class.is_ordered, ..spread(&body, self.flow, packing, lanes) };
-        let is_allowed = packing != Packing::Vector || self.processor.integer_vectors || code.has_floats();
-        is_allowed.then(|| Kernel::new(code, self.flow, self.processor))
+        let (tile, listing) = extract(context, tiles, &is_stored)?;
+        self.budget.spend(tile.len() * (tiles.len() + INSTRUCTION_WORK));
+        let tile = rewrite_products(&tile, self.processor, packing);
+        let (packed, mut listing) = spread(&tile, &listing, &self.flow.extents, packing, lanes);
+        listing.is_ordered = class.is_ordered;
+        let is_allowed = packing != Packing::Vector || self.processor.integer_vectors || packed.has_floats();
+        is_allowed.then(|| Sweep::rolled(packed, &listing, &self.flow.extents, self.processor))
     }
 
     /// A loop over single tiles, or over several at a time if they are small.
-    fn scalar_kernels(&self, context: &PassContext, class: &Class, tiles: &[Tile]) -> Option<Vec<Kernel>> {
+    fn scalar_sweeps(&self, context: &PassContext, class: &Class, tiles: &[Tile]) -> Option<Vec<Sweep>> {
         if tiles.is_empty() {
             return Some(Vec::new());
         }
-        let single = self.kernel(context, tiles, class, Packing::Scalar, 1)?;
+        let single = self.sweep(context, tiles, class, Packing::Scalar, 1)?;
         let size = single.estimate.work / tiles.len() as f64;
         let mut best = vec![single];
-        let repeats = ((SMALL_BODY / size) as usize + 1)
+        let repeats = ((SMALL_KERNEL / size) as usize + 1)
             .next_power_of_two()
             .min(MOST_REPEATS)
             .min(1 << tiles.len().ilog2());
-        if size < SMALL_BODY && repeats > 1 && !class.is_ordered {
+        if size < SMALL_KERNEL && repeats > 1 && !class.is_ordered {
             let (whole, left) = self.chunks(class, tiles, repeats);
             let joined: Vec<Tile> = whole.chunks(repeats).map(<[Tile]>::concat).collect();
-            let repeated = self.kernel(context, &joined, class, Packing::Scalar, 1);
-            let rest = (!left.is_empty()).then(|| self.kernel(context, &left, class, Packing::Scalar, 1));
-            let cost = |kernels: &[Kernel]| total(kernels).price(2.0, 3.0 * BYTE_PRICE);
-            let kernels = [repeated].into_iter().chain(rest).collect::<Option<Vec<_>>>();
-            best = kernels.filter(|kernels| cost(kernels) < cost(&best)).unwrap_or(best);
+            let repeated = self.sweep(context, &joined, class, Packing::Scalar, 1);
+            let rest = (!left.is_empty()).then(|| self.sweep(context, &left, class, Packing::Scalar, 1));
+            let cost = |sweeps: &[Sweep]| total(sweeps).price(2.0, 3.0 * BYTE_PRICE);
+            let sweeps = [repeated].into_iter().chain(rest).collect::<Option<Vec<_>>>();
+            best = sweeps.filter(|sweeps| cost(sweeps) < cost(&best)).unwrap_or(best);
         }
         Some(best)
     }
 
     /// Loops over as many tiles at a time as there are lanes, then over half as many of those that are left.
-    fn packed_kernels(&self, context: &PassContext, class: &Class, packing: Packing) -> Option<Vec<Kernel>> {
+    fn packed_sweeps(&self, context: &PassContext, class: &Class, packing: Packing) -> Option<Vec<Sweep>> {
         let stored = class.tiles[0].iter().zip(&class.is_stored).filter(|&(_, &is_stored)| is_stored);
         let mut widths =
             stored.filter_map(|(&id, _)| self.flow[id].value).map(|value| self.flow.graph.width(value));
@@ -201,19 +194,21 @@ impl Planner<'_> {
             Packing::Vector => (self.processor.vector, 64),
             _ => (self.processor.word.min(32), 32),
         };
-        let (mut kernels, mut left) = (Vec::new(), class.tiles.clone());
+        let (mut sweeps, mut left) = (Vec::new(), class.tiles.clone());
         let mut lanes = most_bits / width;
         while lanes > 1 && lanes * width >= least_bits {
             let whole;
             (whole, left) = self.chunks(class, &left, lanes as usize);
             if !whole.is_empty() {
-                kernels.push(self.kernel(context, &whole, class, packing, lanes)?);
+                sweeps.push(self.sweep(context, &whole, class, packing, lanes)?);
             }
             lanes /= 2;
         }
-        (!kernels.is_empty()).then_some(())?;
-        kernels.extend(self.scalar_kernels(context, class, &left)?);
-        Some(kernels)
+        if sweeps.is_empty() {
+            return None;
+        }
+        sweeps.extend(self.scalar_sweeps(context, class, &left)?);
+        Some(sweeps)
     }
 
     /// Divides tiles into those that make whole chunks of `size` and those that are left. If they lie in rows that

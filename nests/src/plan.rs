@@ -3,10 +3,11 @@
 
 use std::rc::Rc;
 
+use insitu_codegen::processor::Processor;
+
 use crate::budget::Budget;
 use crate::cost::{BYTE_PRICE, Estimate, SPILL_PRICES};
 use crate::passes::{Pass, Planner};
-use crate::processor::Processor;
 use crate::refusal::Reason;
 use crate::tile::{Flow, Layers};
 
@@ -19,17 +20,17 @@ const HOPELESS_OTHERWISE: f64 = 2.0;
 const BYTE_STEP: usize = 64;
 
 #[derive(Clone)]
-pub struct Plan {
+pub struct Tiling {
     pub passes: Vec<Rc<Pass>>,
     pub estimate: Estimate,
 }
 
-impl Plan {
+impl Tiling {
     fn price(&self, spill: f64) -> f64 {
         self.estimate.price(spill, BYTE_PRICE)
     }
 
-    fn is(&self, other: &Plan) -> bool {
+    fn is(&self, other: &Tiling) -> bool {
         let outline = |pass: &Rc<Pass>| (pass.layers.clone(), pass.estimate.bytes());
         self.passes.iter().map(outline).eq(other.passes.iter().map(outline))
     }
@@ -43,10 +44,10 @@ pub struct Room {
 }
 
 /// The plans that are worth compiling, the best first.
-pub fn plans(flow: &Flow, processor: &Processor, room: Room, budget: &Budget) -> Result<Vec<Plan>, Reason> {
+pub fn plans(flow: &Flow, processor: &Processor, room: Room, budget: &Budget) -> Result<Vec<Tiling>, Reason> {
     let Room { bytes, allows_tables } = room;
     let mut failure = Reason::NoLayers;
-    let mut found: Vec<Plan> = Vec::new();
+    let mut found: Vec<Tiling> = Vec::new();
     let (mut compact, mut smallest) = (Vec::new(), None);
     for layers in Layers::alternatives(flow) {
         for mut passes in (Planner { flow, layers: &layers, processor, bytes, budget }).all_passes() {
@@ -65,13 +66,12 @@ pub fn plans(flow: &Flow, processor: &Processor, room: Room, budget: &Budget) ->
             }
         }
     }
-    let rank = |plan: &Plan| plan.price(1.5);
+    let rank = |plan: &Tiling| plan.price(1.5);
     found.sort_by(|a, b| rank(a).total_cmp(&rank(b)));
     let best = found.first().map(rank).ok_or(smallest.map_or(failure, Reason::Growth))?;
     // The estimate compares lanes with scalars less well than it compares sizes of tiles, so both get a trial.
-    let has_lanes = |plan: &Plan| {
-        plan.passes.iter().flat_map(|pass| &pass.kernels).any(|each| each.rolled.code.lanes > 1)
-    };
+    let has_lanes =
+        |plan: &Tiling| plan.passes.iter().flat_map(|pass| &pass.sweeps).any(|each| each.kernel.lanes > 1);
     let other =
         found.iter().position(|plan| has_lanes(plan) != has_lanes(&found[0])).map(|at| found.remove(at));
     found.retain(|plan| rank(plan) <= HOPELESS * best);
@@ -88,18 +88,18 @@ pub fn plans(flow: &Flow, processor: &Processor, room: Room, budget: &Budget) ->
 
 /// The plans that no other beats in both size and price, from the smallest to the cheapest. `passes` are in the
 /// order of their first layers.
-fn shortest_paths(passes: &[Rc<Pass>], layers: u32, spill: f64) -> Vec<Plan> {
-    let mut best: Vec<Vec<Plan>> = vec![Vec::new(); layers as usize + 1];
-    best[0].push(Plan { passes: Vec::new(), estimate: Estimate::default() });
+fn shortest_paths(passes: &[Rc<Pass>], layers: u32, spill: f64) -> Vec<Tiling> {
+    let mut best: Vec<Vec<Tiling>> = vec![Vec::new(); layers as usize + 1];
+    best[0].push(Tiling { passes: Vec::new(), estimate: Estimate::default() });
     for pass in passes {
-        let extended = |plan: &Plan| Plan {
+        let extended = |plan: &Tiling| Tiling {
             passes: plan.passes.iter().chain([pass]).cloned().collect(),
             estimate: [plan.estimate, pass.estimate].into_iter().sum(),
         };
-        let longer: Vec<Plan> = best[*pass.layers.start() as usize - 1].iter().map(extended).collect();
+        let longer: Vec<Tiling> = best[*pass.layers.start() as usize - 1].iter().map(extended).collect();
         let known = &mut best[*pass.layers.end() as usize];
         known.extend(longer);
-        let size = |plan: &Plan| plan.estimate.bytes() / BYTE_STEP;
+        let size = |plan: &Tiling| plan.estimate.bytes() / BYTE_STEP;
         known.sort_by(|a, b| size(a).cmp(&size(b)).then(a.price(spill).total_cmp(&b.price(spill))));
         known.dedup_by(|larger, smaller| larger.price(spill) >= smaller.price(spill));
     }

@@ -6,13 +6,13 @@
 use std::hash::BuildHasher;
 
 use insitu_codegen::ir::{BasicBlock, Effect, Function, Opcode, Value};
+use insitu_codegen::processor::Processor;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use crate::budget::Budget;
 use crate::loops::{Level, Loops};
 use crate::overlaps::guards;
-use crate::plan::{Plan, Room, plans};
-use crate::processor::Processor;
+use crate::plan::{Room, Tiling, plans};
 use crate::refusal::{Reason, Refusal};
 use crate::tile::{Extent, Flow};
 use crate::trace::{Base, Event, Export, Overlap, Stop, Trace, trace};
@@ -47,12 +47,12 @@ pub struct Region {
     pub defined: Vec<(Value, Option<Export>)>,
     /// Its blocks, with how often each successor is taken.
     pub blocks: Vec<(BasicBlock, Vec<u32>)>,
-    /// The cells that it leaves changed.
-    pub cells: usize,
+    /// The elements that it leaves changed.
+    pub elements: usize,
     /// The code that goes with the original loops, unless they stay for when an overlap test fails.
     freed_bytes: usize,
     /// The best first.
-    pub plans: Vec<Plan>,
+    pub plans: Vec<Tiling>,
 }
 
 impl Region {
@@ -63,7 +63,7 @@ impl Region {
 }
 
 /// The outcome of planning each flow so far, by a hash of the problem. Equal nests are planned once.
-pub type KnownPlans = FxHashMap<u64, Result<Vec<Plan>, Reason>>;
+pub type KnownPlans = FxHashMap<u64, Result<Vec<Tiling>, Reason>>;
 
 /// Searches one function.
 pub struct Finder<'a> {
@@ -202,7 +202,7 @@ impl Finder<'_> {
             outers: trace.outers.clone(),
             defined: defined(trace, &stop),
             blocks: trace.blocks[..stop.blocks].to_vec(),
-            cells: flow.versions.iter().filter(|version| version.is_final).count(),
+            elements: flow.versions.iter().filter(|version| version.is_final).count(),
             freed_bytes: 0,
             plans: Vec::new(),
         };

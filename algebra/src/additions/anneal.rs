@@ -183,7 +183,9 @@ impl<'a, F: Field> Annealer<'a, F> {
         let (common, extra) = if first.node == shared.node { (first, second) } else { (second, first) };
         let field = self.graph.field;
         let factor = field.mul(shared.factor, self.coefficient(common.factor).inverse);
-        (!self.graph.depends([extra; 2], node, &mut self.work)).then_some(())?;
+        if self.graph.depends([extra; 2], node, &mut self.work) {
+            return None;
+        }
         self.regroup(
             node,
             Edge { node: sibling, factor },
@@ -198,8 +200,9 @@ impl<'a, F: Field> Annealer<'a, F> {
         let inverse = self.coefficient(scale).inverse;
         let pair = pair.map(|edge| self.graph.scaled(edge, inverse));
         let word = self.graph.word_of(pair, 0);
-        (word != 0 && self.admits_all([kept, pair[0], pair[1], Edge { factor: scale, ..kept }]))
-            .then_some(())?;
+        if word == 0 || !self.admits_all([kept, pair[0], pair[1], Edge { factor: scale, ..kept }]) {
+            return None;
+        }
         self.work += 150;
         let is_equal = |found: &Edge| {
             (1..self.graph.width).all(|at| {
@@ -280,11 +283,15 @@ impl<'a, F: Field> Annealer<'a, F> {
         } else {
             uses.choose(self.random)?.factor
         };
-        (self.graph.field.magnitude(factor) != 1).then_some(())?;
+        if self.graph.field.magnitude(factor) == 1 {
+            return None;
+        }
         let (inverse, before) = (self.coefficient(factor).inverse, self.energy());
         let scaled = operands.map(|edge| self.graph.scaled(edge, factor));
         let uses: Vec<Edge> = uses.into_iter().map(|edge| self.graph.scaled(edge, inverse)).collect();
-        self.admits_all(scaled.into_iter().chain(uses)).then_some(())?;
+        if !self.admits_all(scaled.into_iter().chain(uses)) {
+            return None;
+        }
         self.work += 400;
         self.graph.rescale(node, &self.readers, factor, inverse);
         if !self.accepts(before) {

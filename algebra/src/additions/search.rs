@@ -114,7 +114,9 @@ impl<F: Field> Problem<'_, F> {
 
     fn scored(&self, program: &Slp<u64>, random: &mut Random) -> Option<Scored> {
         let mut graph = Graph::new(self.field, program, random);
-        self.depth.is_none_or(|bound| graph.depth() <= bound).then_some(())?;
+        if self.depth.is_some_and(|bound| graph.depth() > bound) {
+            return None;
+        }
         Some(Scored { program: graph.program(), size: graph.size })
             .filter(|scored| self.is_admitted(&scored.program))
     }

@@ -8,7 +8,7 @@
 
 use rand::SeedableRng;
 
-use super::route::{Route, Step, overwritten};
+use super::route::{Overwrite, Route, overwritten};
 use super::split::Split;
 use super::{Method, State, colouring, equations};
 use crate::search::Random;
@@ -26,7 +26,7 @@ pub(super) fn route(images: &[State], plan: &[Level], method: Method) -> Route {
     let (mut states, mut goals): (Vec<State>, _) = ((0..images.len() as State).collect(), images.to_vec());
     let (mut steps, mut closing) = (Vec::new(), Vec::new());
     for (depth, &Level { register, seed }) in plan.iter().enumerate() {
-        closing.push(Step { register, states: goals.clone() });
+        closing.push(Overwrite { register, states: goals.clone() });
         if depth + 1 < plan.len() {
             let split = Split { ends: [&states, &goals], register };
             let mut random = seed.map(Random::seed_from_u64);
@@ -38,7 +38,7 @@ pub(super) fn route(images: &[State], plan: &[Level], method: Method) -> Route {
                 colours.into_iter().map(|colour| State::from(colour) << register).collect();
             states = overwritten(&states, register, &colours);
             goals = overwritten(&goals, register, &colours);
-            steps.push(Step { register, states: states.clone() });
+            steps.push(Overwrite { register, states: states.clone() });
         }
     }
     steps.extend(closing.into_iter().rev());

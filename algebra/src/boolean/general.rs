@@ -7,7 +7,7 @@
 //! them also absorbs the last assignment of the first bijection.
 
 use super::bijection::{self, Level};
-use super::route::{Route, Step, overwritten};
+use super::route::{Overwrite, Route, overwritten};
 use super::{Method, State, Table};
 
 /// A route to the images. The registers of `plan`, in order, play the parts of bits 0, 1, 2, ...
@@ -31,10 +31,10 @@ pub(super) fn route(table: &Table, plan: &[Level], method: Method) -> Route {
     }
     let mut route = bijection::route(&gathered, plan, method);
     let mut states = gathered;
-    for Step { register, states: spreading } in bijection::route(&spread, plan, method).steps {
+    for Overwrite { register, states: spreading } in bijection::route(&spread, plan, method).steps {
         let values: Vec<State> = collapsed.iter().map(|&number| spreading[number]).collect();
         states = overwritten(&states, register, &values);
-        route.steps.push(Step { register, states: states.clone() });
+        route.steps.push(Overwrite { register, states: states.clone() });
     }
     route
 }

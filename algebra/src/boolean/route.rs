@@ -7,7 +7,7 @@
 use super::{Assignment, Program, State, Table};
 
 /// The overwriting of one register.
-pub(super) struct Step {
+pub(super) struct Overwrite {
     pub register: usize,
     /// The state of each input afterwards.
     pub states: Vec<State>,
@@ -15,14 +15,14 @@ pub(super) struct Step {
 
 /// Steps, from each input's own state on.
 pub(super) struct Route {
-    pub steps: Vec<Step>,
+    pub steps: Vec<Overwrite>,
 }
 
 impl Route {
     /// The program, without the steps that change nothing or whose register the next step overwrites.
     pub fn program(&self, bits: usize) -> Program {
         let start: Vec<State> = (0..1 << bits).collect();
-        let mut kept: Vec<&Step> = Vec::new();
+        let mut kept: Vec<&Overwrite> = Vec::new();
         for step in &self.steps {
             kept.pop_if(|last| last.register == step.register);
             if step.states != *kept.last().map_or(&start, |last| &last.states) {
@@ -92,7 +92,7 @@ pub(super) fn direct(table: &Table) -> Option<Route> {
         };
         let register = waiting.remove(waiting.iter().position(is_safe)?);
         states = overwritten(&states, register, images);
-        steps.push(Step { register, states: states.clone() });
+        steps.push(Overwrite { register, states: states.clone() });
     }
     Some(Route { steps })
 }

@@ -6,6 +6,7 @@
 //! longest path.
 
 use super::{Circuit, Domain, Gate, Operator};
+use crate::eviction::{NEVER, RegisterFile};
 
 /// Which operators an addition that is their only reader absorbs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,8 +63,6 @@ impl Cost {
     }
 }
 
-const NEVER: u32 = u32::MAX;
-
 impl Machine {
     /// What `circuit` costs in its order.
     pub fn cost(&self, circuit: &Circuit) -> Cost {
@@ -92,104 +91,78 @@ fn multiplies(domain: Domain, gate: Gate) -> bool {
         && matches!(gate, Gate::Apply(Operator::Scale(_) | Operator::Factor(_), _))
 }
 
-/// Where a value is kept, besides a register.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum SpillLocation {
-    None,
-    /// An input that has not been loaded.
-    Source,
-    Stack,
-    /// A constant, which takes no register.
-    Immediate,
-}
-
 struct Simulation<'a> {
     machine: &'a Machine,
     circuit: &'a Circuit,
-    /// For each wire, the gates that will read it, the next one last.
-    future: Vec<Vec<u32>>,
-    locations: Vec<SpillLocation>,
+    registers: RegisterFile,
     absorbed: Vec<bool>,
-    registers: Vec<usize>,
     instructions: f32,
     traffic: f32,
 }
 
 impl<'a> Simulation<'a> {
     fn new(machine: &'a Machine, circuit: &'a Circuit) -> Self {
-        let mut future = vec![Vec::new(); circuit.wires()];
+        let reads = circuit
+            .numbered()
+            .flat_map(|(wire, gate)| gate.operands().map(move |operand| (operand, wire as u32)));
+        let mut reads: Vec<_> = reads.collect();
+        let mut instructions = circuit.outputs.len() as f32;
         if machine.resident {
-            circuit.outputs.iter().for_each(|&wire| future[wire].push(NEVER - 1));
+            reads.extend(circuit.outputs.iter().map(|&wire| (wire, NEVER - 1)));
+            instructions = 0.0;
         }
-        for (wire, gate) in circuit.numbered().rev() {
-            gate.operands().for_each(|operand| future[operand].push(wire as u32));
-        }
-        let mut locations = vec![SpillLocation::None; circuit.wires()];
-        let stores = if machine.resident { 0.0 } else { circuit.outputs.len() as f32 };
-        if !machine.resident {
-            locations[..circuit.inputs].fill(SpillLocation::Source);
-        }
-        let (absorbed, registers) = (vec![false; circuit.wires()], Vec::new());
-        let mut run = Self {
-            machine,
-            circuit,
-            future,
-            locations,
-            absorbed,
-            registers,
-            instructions: stores,
-            traffic: 0.0,
-        };
+        let registers = RegisterFile::new(vec![1; circuit.wires()], reads.into_iter());
+        let absorbed = vec![false; circuit.wires()];
+        let mut run = Self { machine, circuit, registers, absorbed, instructions, traffic: 0.0 };
         if machine.resident {
             (0..circuit.inputs).for_each(|input| run.admit(input));
         }
         run
     }
 
-    fn next_use(&self, wire: usize) -> u32 {
-        self.future[wire].last().copied().unwrap_or(NEVER)
-    }
-
-    fn furthest(&self) -> Option<usize> {
-        let full = self.registers.len() >= self.machine.registers.max(2);
-        full.then(|| (0..self.registers.len()).max_by_key(|&at| self.next_use(self.registers[at])))?
+    fn capacity(&self) -> usize {
+        self.machine.registers.max(2)
     }
 
     /// Gives a value a register, if anything will read it.
     fn admit(&mut self, wire: usize) {
-        if self.next_use(wire) == NEVER {
-            return;
+        if self.registers.next_use(wire) != NEVER {
+            let spills = self.registers.evict_down_to(self.capacity() - 1) as f32;
+            self.instructions += spills;
+            self.traffic += spills;
+            self.registers.hold(wire);
         }
-        if let Some(at) = self.furthest() {
-            let victim = self.registers.swap_remove(at);
-            if self.locations[victim] != SpillLocation::Stack {
-                self.locations[victim] = SpillLocation::Stack;
-                self.instructions += 1.0;
-                self.traffic += 1.0;
-            }
-        }
-        self.registers.push(wire);
     }
 
     /// Whether a value in memory is better read in place than loaded.
     fn is_read_in_place(&self, wire: usize) -> bool {
-        let later = self.future[wire].iter().rev().nth(1).copied();
-        let crowded = |later| self.furthest().is_some_and(|at| self.next_use(self.registers[at]) <= later);
+        let registers = &self.registers;
+        let Some(&later) = registers.future(wire).iter().rev().nth(1) else {
+            return self.machine.memory_operands;
+        };
         self.machine.memory_operands
-            && later.is_none_or(|later| self.locations[wire] == SpillLocation::Stack && crowded(later))
+            && registers.is_saved[wire]
+            && registers.taken() >= self.capacity()
+            && registers.victim().is_some_and(|victim| registers.next_use(victim) <= later)
+    }
+
+    /// Whether a wire is a constant, which takes no register.
+    fn is_immediate(&self, wire: usize) -> bool {
+        wire >= self.circuit.inputs
+            && matches!(self.circuit.gates[wire - self.circuit.inputs], Gate::Constant(_))
     }
 
     fn execute(&mut self, wire: usize, gate: Gate) {
-        if let Gate::Constant(_) = gate {
-            self.locations[wire] = SpillLocation::Immediate;
+        if self.is_immediate(wire) {
             return;
         }
         let mut in_memory = None;
         for operand in gate.operands() {
-            if self.registers.contains(&operand) || self.locations[operand] == SpillLocation::Immediate {
+            if self.registers.holds(operand) || self.is_immediate(operand) {
                 continue;
             }
-            self.traffic += f32::from(self.locations[operand] == SpillLocation::Stack);
+            // The first load of an input is no reload.
+            self.traffic += f32::from(self.registers.is_saved[operand]);
             if in_memory.is_none() && self.is_read_in_place(operand) {
                 in_memory = Some(operand);
             } else {
@@ -197,10 +170,8 @@ impl<'a> Simulation<'a> {
                 self.admit(operand);
             }
         }
-        gate.operands().for_each(|operand| _ = self.future[operand].pop());
-        let before = self.registers.len();
-        self.registers.retain(|&held| !self.future[held].is_empty());
-        let overwrites = self.registers.len() < before;
+        gate.operands().for_each(|operand| self.registers.read(operand));
+        let overwrites = self.registers.free_dead();
         self.absorbed[wire] = self.is_absorbed(wire, gate);
         if !self.absorbed[wire] {
             let copies =
@@ -224,7 +195,7 @@ impl<'a> Simulation<'a> {
     }
 
     fn is_absorbed(&self, wire: usize, gate: Gate) -> bool {
-        let (Gate::Apply(operator, _), &[reader]) = (gate, &self.future[wire][..]) else { return false };
+        let (Gate::Apply(operator, _), &[reader]) = (gate, self.registers.future(wire)) else { return false };
         let reader = self.circuit.gates.get(reader as usize - self.circuit.inputs).copied();
         let (adds, other) = match reader {
             Some(Gate::Add(a, b)) => (true, a + b - wire),

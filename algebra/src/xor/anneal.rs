@@ -8,8 +8,8 @@ use rand::RngExt;
 use rand::seq::IteratorRandom;
 
 use super::beam::Beam;
-use super::circuit::{Circuit, Gate};
-use super::tableau::{Shapes, ones};
+use super::circuit::{Circuit, Gate, ones};
+use super::tableau::Shapes;
 use super::walk::Walk;
 use super::window::Window;
 use crate::monitor::Meter;

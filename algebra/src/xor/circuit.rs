@@ -156,3 +156,15 @@ pub(super) fn add_row(rows: &mut [BigUint], target: usize, source: usize) {
     let [target, source] = rows.get_disjoint_mut([target, source]).expect("a gate joins two wires");
     *target ^= &*source;
 }
+
+/// The places of the set bits, in increasing order.
+#[inline(always)]
+pub(super) fn ones<W: num_traits::PrimInt>(mut word: W) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        (!word.is_zero()).then(|| {
+            let place = word.trailing_zeros() as usize;
+            word = word & (word - W::one());
+            place
+        })
+    })
+}

@@ -23,7 +23,7 @@ pub(super) fn transposed(rows: &[BigUint], columns: usize) -> Vec<BigUint> {
 /// The places of the set bits, in increasing order.
 pub(super) fn ones(row: &BigUint) -> impl Iterator<Item = usize> {
     let digits = row.iter_u64_digits().enumerate();
-    digits.flat_map(|(index, digit)| super::tableau::ones(digit).map(move |bit| 64 * index + bit))
+    digits.flat_map(|(index, digit)| super::circuit::ones(digit).map(move |bit| 64 * index + bit))
 }
 
 /// A circuit for an invertible matrix.

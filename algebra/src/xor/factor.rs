@@ -62,12 +62,15 @@ pub(super) fn improved(
     monitor: &Monitor,
 ) -> Option<Program<bool>> {
     let (wanted, wires) = (start.outputs.len(), start.inputs.max(start.outputs.len()));
-    (start.registers() <= wires).then_some(())?;
+    if start.registers() > wires {
+        return None;
+    }
     let zero: Vec<bool> = (0..wires).map(|wire| wire >= start.inputs).collect();
     let (mut gates, mut is_fresh) = (Vec::new(), zero.clone());
     for step in &start.assignments {
-        (std::mem::take(&mut is_fresh[step.target]) || step.coefficient(step.target).is_some())
-            .then_some(())?;
+        if !std::mem::take(&mut is_fresh[step.target]) && step.coefficient(step.target).is_none() {
+            return None;
+        }
         gates.extend(
             step.terms
                 .iter()

@@ -15,6 +15,10 @@ use crate::Search;
 use crate::monitor::{Meter, Monitor};
 use crate::search::Random;
 
+/// The most wires that a connected part may have and still be searched as a whole. [`minimize`](super::minimize) leaves larger
+/// ones to elimination, and [`optimize`](super::optimize) searches them in windows.
+pub const SEARCH_LIMIT: usize = 128;
+
 /// Each combination of inverting, transposing and counting the inverse.
 const VARIANTS: usize = 8;
 

@@ -8,10 +8,10 @@ use rand::{RngExt, SeedableRng};
 use super::anneal::Freedom;
 use super::beam::Beam;
 use super::circuit::Circuit;
+use super::large::{self, SEARCH_LIMIT};
 use super::tableau::Shapes;
 use super::walk::Walk;
 use super::window::Window;
-use super::{SEARCH_LIMIT, large};
 use crate::monitor::{Meter, Monitor};
 use crate::search::Random;
 

@@ -38,14 +38,11 @@ mod walk;
 mod window;
 
 pub use crate::monitor::Monitor;
+pub use large::SEARCH_LIMIT;
 
 use crate::ring::Gf2;
 use crate::{Matrix, Program, Search};
 use parts::Aim;
-
-/// The most wires that a connected part may have and still be searched as a whole. [`minimize`] leaves larger
-/// ones to elimination, and [`optimize`] searches them in windows.
-pub const SEARCH_LIMIT: usize = 128;
 
 /// An in-situ program with few XORs, for a matrix of any shape and rank with at most 65,536 rows and columns.
 /// Every assignment is `x := x + y`, `x := y` or `x := 0`.

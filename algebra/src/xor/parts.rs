@@ -2,9 +2,9 @@
 
 use petgraph::unionfind::UnionFind;
 
-use super::SEARCH_LIMIT;
 use super::anneal::Freedom;
 use super::circuit::{Circuit, Gate};
+use super::large::SEARCH_LIMIT;
 use super::{large, layers, tournament};
 use crate::Search;
 use crate::monitor::Monitor;

@@ -12,7 +12,7 @@ use multiversion::multiversion;
 use num_traits::{AsPrimitive, PrimInt};
 use rand::RngExt;
 
-use super::circuit::{Circuit, Gate};
+use super::circuit::{Circuit, Gate, ones};
 use crate::monitor::Meter;
 use crate::search::Random;
 
@@ -31,18 +31,6 @@ fn scoring_work(ones: usize, lines: usize, lanes: usize) -> u64 {
 /// A machine word that holds one row or column.
 pub(super) trait Line: PrimInt + AsPrimitive<u32> + AsPrimitive<u128> + Send + Sync {}
 impl<W: PrimInt + AsPrimitive<u32> + AsPrimitive<u128> + Send + Sync> Line for W {}
-
-/// The places of the set bits, in increasing order.
-#[inline(always)]
-pub(super) fn ones<W: PrimInt>(mut word: W) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        (!word.is_zero()).then(|| {
-            let place = word.trailing_zeros() as usize;
-            word = word & (word - W::one());
-            place
-        })
-    })
-}
 
 /// The cost of a line of weight w: `logarithmic` * log2(w) + `linear` * (w − 1), in units of 1/256.
 #[derive(Clone, Copy, Debug)]

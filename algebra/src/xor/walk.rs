@@ -8,8 +8,8 @@
 
 use rand::Rng;
 
-use super::circuit::{Circuit, Gate};
-use super::tableau::{Line, ones};
+use super::circuit::{Circuit, Gate, ones};
+use super::tableau::Line;
 use crate::monitor::Meter;
 use crate::search::Random;
 

@@ -6,8 +6,8 @@ use super::sys::prelude::LLVMValueRef;
 use super::{Function, Value};
 
 unsafe extern "C" {
-    fn insitu_linear_effect(instruction: LLVMValueRef) -> i32;
-    fn insitu_linear_address(access: LLVMValueRef, offset: *mut i64, size: *mut u64) -> LLVMValueRef;
+    fn insitu_effect(instruction: LLVMValueRef) -> i32;
+    fn insitu_footprint(access: LLVMValueRef, offset: *mut i64, size: *mut u64) -> LLVMValueRef;
     fn insitu_aliases_new(function: LLVMValueRef) -> *mut c_void;
     fn insitu_aliases_delete(aliases: *mut c_void);
     fn insitu_may_alias(aliases: *mut c_void, first: LLVMValueRef, second: LLVMValueRef) -> bool;
@@ -41,7 +41,7 @@ impl Value {
     /// The effect of an instruction. Other values are pure.
     pub fn effect(self) -> Effect {
         // SAFETY: the kind is checked.
-        match self.opcode().map(|_| unsafe { insitu_linear_effect(self.0) }) {
+        match self.opcode().map(|_| unsafe { insitu_effect(self.0) }) {
             None | Some(0) => Effect::Pure,
             Some(1) => Effect::Read,
             Some(2) => Effect::Write,
@@ -53,7 +53,7 @@ impl Value {
     pub fn footprint(self) -> Option<Footprint> {
         let (mut offset, mut size) = (0, 0);
         // SAFETY: the kind is checked.
-        let base = self.block().map(|_| unsafe { insitu_linear_address(self.0, &mut offset, &mut size) })?;
+        let base = self.block().map(|_| unsafe { insitu_footprint(self.0, &mut offset, &mut size) })?;
         (!base.is_null()).then_some(Footprint { base: Value(base), offset, size })
     }
 

@@ -18,7 +18,7 @@ unsafe extern "C" {
     fn insitu_restore_remarks(function: LLVMValueRef, threshold: u64);
     fn insitu_drop_debug_values(function: LLVMValueRef);
     fn insitu_adopt(function: LLVMValueRef, from: LLVMValueRef);
-    fn insitu_linear_sweep(function: LLVMValueRef);
+    fn insitu_sweep(function: LLVMValueRef);
     fn insitu_shield_float_calls(function: LLVMValueRef, shield: bool);
     fn insitu_takes_block_address(function: LLVMValueRef) -> bool;
     fn insitu_verify_function(function: LLVMValueRef) -> *mut c_char;
@@ -215,7 +215,7 @@ impl Function {
     /// Deletes every instruction that has no effect and that nothing else needs.
     pub fn sweep(self) {
         // SAFETY: a live handle.
-        unsafe { insitu_linear_sweep(self.0) }
+        unsafe { insitu_sweep(self.0) }
     }
 
     /// Runs `simplify`, during which LLVM evaluates no call that gives a float. It would round as the host

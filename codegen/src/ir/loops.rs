@@ -11,8 +11,8 @@ use super::{BasicBlock, Function, Value, copy_text};
 type LoopVisitor = extern "C" fn(*mut c_void, LLVMBasicBlockRef, u32, LLVMBasicBlockRef);
 
 unsafe extern "C" {
-    fn insitu_linear_loops(function: LLVMValueRef, sink: *mut c_void, visit: LoopVisitor);
-    fn insitu_linear_unroll(header: LLVMBasicBlockRef) -> bool;
+    fn insitu_loops(function: LLVMValueRef, sink: *mut c_void, visit: LoopVisitor);
+    fn insitu_unroll(header: LLVMBasicBlockRef) -> bool;
 }
 
 /// A natural loop.
@@ -61,7 +61,7 @@ impl Function {
         let mut loops: Vec<NaturalLoop> = Vec::new();
         if !self.is_declaration() {
             // SAFETY: a definition, and the sink that `visit` expects.
-            unsafe { insitu_linear_loops(self.0, (&raw mut loops).cast(), visit) }
+            unsafe { insitu_loops(self.0, (&raw mut loops).cast(), visit) }
         }
         loops
     }
@@ -143,6 +143,6 @@ impl NaturalLoop {
     pub fn unroll(self) -> bool {
         let header = self.blocks[0];
         // SAFETY: a live handle.
-        header.function().without_remarks(|| unsafe { insitu_linear_unroll(header.0) })
+        header.function().without_remarks(|| unsafe { insitu_unroll(header.0) })
     }
 }

@@ -16,6 +16,7 @@ mod diagnostic;
 mod effects;
 mod function;
 pub mod inspect;
+mod integers;
 mod loops;
 mod module;
 mod sections;
@@ -32,6 +33,8 @@ pub use effects::{Aliases, Effect, Footprint};
 pub use function::{BasicBlock, Function, FunctionClone};
 pub use inkwell::values::InstructionOpcode as Opcode;
 pub use inkwell::{FloatPredicate, IntPredicate};
+#[doc(hidden)]
+pub use integers::AnyLane;
 pub use loops::{NaturalLoop, NoUnroll};
 pub use module::Module;
 pub use types::Type;

@@ -16,9 +16,10 @@ use super::checker::CellEffect;
 use super::family::Family;
 use super::idle::IdleRanges;
 use super::liveness::Liveness;
-use super::plan::{Plan, Steps};
+use super::plan::Plan;
 use super::session::Session;
 use super::snapshot::{Access, Code, Instruction, Kind, Operand};
+use super::steps::Steps;
 
 /// The most pairs of a cell and an instruction that are compared.
 const MOST_PAIRS: usize = 1 << 21;

@@ -10,11 +10,20 @@ use super::session::Session;
 use super::snapshot::{Access, Code, Instruction, Kind};
 use crate::measure::CoreKind;
 
-/// The cycles that refill the pipeline after a branch is taken.
+/// The cycles that refill the pipeline after a branch is taken, if it has three stages and if it has two.
 const REFILL: f64 = 2.0;
+const SHORT_REFILL: f64 = 1.0;
 
 /// A guess at the cycles of a callee. It matters only where candidates differ in their calls.
 const CALLEE: u32 = 40;
+
+/// The cycles of the instructions whose names have one of these parts. The first row that fits counts.
+const FIXED: [(&[&str], u32); 4] = [
+    (&["LDRD", "STRD", "VML", "VNML", "VFM", "VFNM"], 3),
+    (&["VLDR", "VSTR", "VMOVRRD", "VMOVDRR", "VMOVRRS", "VMOVSRR", "MOVi32imm"], 2),
+    (&["VDIV", "VSQRT"], 14),
+    (&["DIV"], 7),
+];
 
 /// The kinds of instruction whose cycles differ.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -32,19 +41,13 @@ enum Timing {
 impl Timing {
     fn of(name: &str, instruction: &Instruction) -> Self {
         let has = |parts: &[&str]| parts.iter().any(|part| name.contains(part));
-        match () {
-            () if has(&["LDM", "STM", "PUSH", "POP"]) => {
-                Timing::Multiple { words_each: if has(&["VLDMD", "VSTMD"]) { 2 } else { 1 } }
-            }
-            () if has(&["LDRD", "STRD", "VML", "VNML", "VFM", "VFNM"]) => Timing::Fixed(3),
-            () if has(&["VLDR", "VSTR", "VMOVRRD", "VMOVDRR", "VMOVRRS", "VMOVSRR", "MOVi32imm"]) => {
-                Timing::Fixed(2)
-            }
-            () if has(&["VDIV", "VSQRT"]) => Timing::Fixed(14),
-            () if has(&["DIV"]) => Timing::Fixed(7),
-            () if instruction.is(Kind::LOAD | Kind::STORE) => Timing::Single,
-            () => Timing::Plain,
+        if has(&["LDM", "STM", "PUSH", "POP"]) {
+            return Timing::Multiple { words_each: if has(&["VLDMD", "VSTMD"]) { 2 } else { 1 } };
         }
+        if let Some(&(_, cycles)) = FIXED.iter().find(|(parts, _)| has(parts)) {
+            return Timing::Fixed(cycles);
+        }
+        if instruction.is(Kind::LOAD | Kind::STORE) { Timing::Single } else { Timing::Plain }
     }
 }
 
@@ -73,7 +76,8 @@ pub fn waits_for(load: &Instruction, previous: &Instruction) -> bool {
 }
 
 /// The cycles of one call.
-pub fn estimate(session: &mut Session, code: &Code, core: CoreKind) -> f64 {
+pub fn estimate(session: &mut Session, code: &Code, core: CoreKind, has_short_pipeline: bool) -> f64 {
+    let refill = if has_short_pipeline { SHORT_REFILL } else { REFILL };
     let mut timings = Timings::default();
     let mut total = 0.0;
     for (index, block) in (0..).zip(&code.blocks) {
@@ -96,7 +100,7 @@ pub fn estimate(session: &mut Session, code: &Code, core: CoreKind) -> f64 {
         // Whatever does not fall through to the next block takes a branch.
         let next = code.blocks.get(index as usize + 1).filter(|_| block.successors.contains(&(index + 1)));
         let taken = block.frequency - next.map_or(0.0, |next| next.frequency.min(block.frequency));
-        total += f64::from(cycles) * block.frequency + REFILL * taken;
+        total += f64::from(cycles) * block.frequency + refill * taken;
     }
     total
 }

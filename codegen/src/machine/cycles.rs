@@ -10,27 +10,12 @@ use std::collections::{BinaryHeap, VecDeque};
 
 use rustc_hash::FxHashMap;
 
-use super::family::is_thumb1;
 use super::snapshot::{Access, Block, Code, Instruction, Kind, Model};
-use crate::measure::CoreKind;
 
 /// How many instructions may wait for their operands on a core that issues out of order. LLVM's models give
 /// only the size of the reorder buffer, but a scheduler's queue is far shorter, and it decides how far apart
 /// independent chains may stand and still overlap.
 const QUEUE: usize = 32;
-
-/// The kind of core that code is for.
-pub fn core_kind(triple: &str, model: &Model) -> CoreKind {
-    let architecture = triple.split('-').next().unwrap_or_default();
-    let is_one_of = |names: &[&str]| names.iter().any(|name| architecture.ends_with(name));
-    match () {
-        () if is_thumb1(triple) => CoreKind::CortexM0,
-        () if is_one_of(&["v7m", "v7em", "v8m.main"]) && model.issue_width == 1 => CoreKind::CortexM4,
-        () if !model.is_known => CoreKind::Unknown,
-        () if model.in_order() => CoreKind::InOrder,
-        () => CoreKind::OutOfOrder,
-    }
-}
 
 /// The cycles per call of the busiest unit that the core has only one of, such as its multiplier.
 pub fn bottleneck(code: &Code) -> f64 {

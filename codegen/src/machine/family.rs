@@ -1,12 +1,5 @@
 //! The architectures whose machine code insitu edits.
 
-/// Whether a triple names an Arm core that has only Thumb-1: two addresses, and eight registers that most
-/// instructions can name.
-pub fn is_thumb1(triple: &str) -> bool {
-    let architecture = triple.split('-').next().unwrap_or_default();
-    ["v6m", "v8m.base"].iter().any(|name| architecture.ends_with(name))
-}
-
 /// The architectures whose machine code insitu edits. Others get its IR and LLVM's own settings.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub enum Family {
@@ -20,17 +13,19 @@ pub enum Family {
     RiscV,
 }
 
+/// How the triples of each family begin. `arm64` must be tried before `arm`.
+const FAMILIES: [(Family, &[&str]); 4] = [
+    (Family::X86, &["x86_64", "amd64", "i386", "i486", "i586", "i686"]),
+    (Family::AArch64, &["aarch64", "arm64"]),
+    (Family::Arm, &["arm", "thumb"]),
+    (Family::RiscV, &["riscv"]),
+];
+
 impl Family {
     /// The family of a target triple.
     pub fn of(triple: &str) -> Option<Self> {
         let starts = |prefixes: &[&str]| prefixes.iter().any(|prefix| triple.starts_with(prefix));
-        match () {
-            _ if starts(&["x86_64", "amd64", "i386", "i486", "i586", "i686"]) => Some(Family::X86),
-            _ if starts(&["aarch64", "arm64"]) => Some(Family::AArch64),
-            _ if starts(&["arm", "thumb"]) => Some(Family::Arm),
-            _ if starts(&["riscv"]) => Some(Family::RiscV),
-            _ => None,
-        }
+        FAMILIES.into_iter().find(|(_, prefixes)| starts(prefixes)).map(|(family, _)| family)
     }
 
     pub(super) fn has_memory_operands(self) -> bool {

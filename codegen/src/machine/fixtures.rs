@@ -35,7 +35,7 @@ pub fn code(blocks: Vec<(&[u32], Vec<Instruction>)>) -> Code {
         frame_bytes: 0,
         integer_class: None,
         float_class: None,
-        model: Model { issue_width: 1, window: 0, load_latency: 2, is_known: true, units: Vec::new() },
+        model: Model { issue_width: 1, window: 0, load_latency: 2, units: Vec::new() },
         classes: vec![Some(0); 8],
         blocks: Vec::new(),
         instructions: Vec::new(),

@@ -14,10 +14,10 @@ use super::idle::{IdleRanges, merged};
 use super::liveness::Liveness;
 use super::packing;
 use super::parking::SpareRegisters;
-use super::plan::Steps;
 use super::session::Session;
 use super::spilled::{SpillLocation, SpilledValue};
 use super::step::Context;
+use super::steps::Steps;
 
 /// The values that are in their spill locations during the `saved` idle ranges, and only there during the `spilled` ones.
 pub fn spilled_values(

@@ -33,18 +33,22 @@ mod snapshot;
 mod spill;
 mod spilled;
 mod step;
+mod steps;
 mod taint;
 mod unchanged;
 
 use std::ffi::{CStr, c_char};
 
-pub use family::{Family, is_thumb1};
+#[allow(deprecated, reason = "this keeps the name")]
+pub use crate::deprecated::is_thumb1;
+pub use family::Family;
 use inkwell::llvm_sys::prelude::LLVMValueRef;
-pub use plan::{Plan, Steps};
+pub use plan::Plan;
 use probe::Probe;
 use session::Session;
 use snapshot::{Instruction, Kind};
 use step::{Context, Fault, Stage};
+pub use steps::Steps;
 
 use crate::guard;
 use crate::ir::{Function, Severity};
@@ -65,14 +69,6 @@ const SKIPPED_PASSES: [(Steps, &str); 6] = [
 /// The same for the passes that the back end runs on IR. A pass on loops goes by its long name.
 const SKIPPED_IR_PASSES: [(Steps, &CStr); 2] =
     [(Steps::NO_CONSTHOIST, c"consthoist"), (Steps::NO_LSR, c"Loop Strength Reduction")];
-
-/// Whether there is a move between integer and floating-point registers. On x86 that takes SSE2.
-fn has_fp_moves(function: Function, family: Family) -> bool {
-    let features = function.target_features();
-    let has = |feature: &str| features.iter().any(|listed| listed == feature);
-    let implied = function.module().address_bits() == 64;
-    family != Family::X86 || (implied || has("+sse2")) && !has("-sse") && !has("-sse2")
-}
 
 /// Thumb may load the stack protector's value by an instruction that can name only a low register. LLVM allows
 /// any, which goes unnoticed only while the allocator prefers low ones.
@@ -118,8 +114,9 @@ fn carry_out(
         colour::run(session, function.has_attribute("optsize"));
     }
     if stage == Stage::Coalesced && wants(Steps::EVICT) {
-        let may_use_floats =
-            wants(Steps::PARK_FP) && has_fp_moves(function, family) && !function.shuns_fp_registers();
+        // On x86 a move between integer and floating-point registers takes SSE2.
+        let has_moves = family != Family::X86 || session.has_feature("sse2");
+        let may_use_floats = wants(Steps::PARK_FP) && has_moves && !function.shuns_fp_registers();
         let on_cells = spill::run(session, &Context { plan, family, may_use_floats })?;
         probe.into_iter().for_each(|probe| probe.measurement.cell_accesses = on_cells);
         if wants(Steps::CLUSTER) && family == Family::Arm {

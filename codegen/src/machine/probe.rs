@@ -6,10 +6,11 @@ use rustc_hash::FxHashSet;
 
 use super::family::Family;
 use super::liveness::Liveness;
-use super::plan::{Plan, Steps};
+use super::plan::Plan;
 use super::session::Session;
 use super::snapshot::{Access, Block, Code, Instruction, Kind};
 use super::step::Stage;
+use super::steps::Steps;
 use super::{cortex_m, cycles, reorder, taint};
 use crate::leakage::{Callees, Leakage};
 use crate::measure::{CoreKind, ExclusiveAccesses, Measurement, Pressure, Registers, Traits};
@@ -21,6 +22,8 @@ const X87_CLASSES: [&str; 2] = ["RFP32", "RFP64"];
 pub struct Probe {
     pub wants_bounds: bool,
     pub callees: Callees,
+    /// Whether a Cortex-M refills its pipeline in one cycle.
+    pub has_short_pipeline: bool,
     pub measurement: Measurement,
     pub registers: Registers,
     pub lower_bounds: BTreeMap<String, u32>,
@@ -105,7 +108,7 @@ impl Probe {
                         .kind
                         .set(Kind::META, session.symbol(at).is_some_and(|text| text.name.is_empty()));
                 }
-                self.observe_code(session, &code, triple);
+                self.observe_code(session, &code);
             }
         }
     }
@@ -198,7 +201,7 @@ impl Probe {
     }
 
     fn observe_moves(&mut self, session: &mut Session, code: &Code, triple: &str) {
-        let is_thumb1 = cycles::core_kind(triple, &code.model) == CoreKind::CortexM0;
+        let is_thumb1 = self.traits.core == CoreKind::CortexM0;
         let spare = units_of(session, if is_thumb1 { &["hGPR"] } else { fp_classes(triple) });
         let crosses = |copy: &&Instruction| {
             let is_spare = |way| copy.units(way, false).next().map(|unit| spare.contains(&unit));
@@ -208,7 +211,7 @@ impl Probe {
         self.measurement.bank_moves = code.instructions.iter().filter(crosses).count() as u32;
     }
 
-    fn observe_code(&mut self, session: &mut Session, code: &Code, triple: &str) {
+    fn observe_code(&mut self, session: &mut Session, code: &Code) {
         // Blocks that nothing leads to hold data, such as Arm's constant islands.
         let mut reached = vec![false; code.blocks.len()];
         code.blocks
@@ -227,14 +230,15 @@ impl Probe {
         self.measurement.saved_registers = session.saved_registers();
         let code_bytes = Some(session.code_bytes()).filter(|&bytes| bytes != u32::MAX && bytes != 0);
         self.measurement.code_bytes = code_bytes.unwrap_or(USUAL_LENGTH * self.measurement.instructions);
-        let core = cycles::core_kind(triple, &code.model);
+        let core = self.traits.core;
         self.measurement.cycles = match core {
-            CoreKind::CortexM0 | CoreKind::CortexM4 => cortex_m::estimate(session, code, core),
+            CoreKind::CortexM0 | CoreKind::CortexM4 => {
+                cortex_m::estimate(session, code, core, self.has_short_pipeline)
+            }
             CoreKind::Unknown => self.measurement.weighted_instructions,
             CoreKind::InOrder | CoreKind::OutOfOrder => cycles::estimate(code),
         };
         self.traits = Traits {
-            core,
             bottleneck: cycles::bottleneck(code),
             code_bytes,
             in_order: code.model.in_order(),

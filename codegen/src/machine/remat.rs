@@ -13,9 +13,10 @@ use super::cells;
 use super::chains::RematChains;
 use super::idle::{IdleRange, IdleRanges, Price, weighted};
 use super::liveness::Liveness;
-use super::plan::{Plan, Steps};
+use super::plan::Plan;
 use super::session::Session;
 use super::snapshot::Kind;
+use super::steps::Steps;
 
 /// The chain to run in front of each reader at the end of an idle range.
 pub type Rematerialisations = Vec<(u32, Vec<u32>)>;

@@ -12,11 +12,12 @@ use rustc_hash::FxHashSet;
 use super::cells;
 use super::chains::RematChains;
 use super::liveness::Liveness;
-use super::plan::{Plan, Steps};
+use super::plan::Plan;
 use super::regions;
 use super::session::Session;
 use super::snapshot::{Access, Code, Instruction, Kind};
 use super::step::Fault;
+use super::steps::Steps;
 use crate::search;
 
 /// A region that runs less often than this, per call, gets the least effort.

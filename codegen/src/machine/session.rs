@@ -142,6 +142,7 @@ unsafe extern "C" {
     fn insitu_snapshot(session: *mut Session, length: &mut usize) -> *const u32;
     fn insitu_register_class(session: *mut Session, class: u32, length: &mut usize) -> *const u32;
     fn insitu_opcode_named(session: *mut Session, name: *const c_char) -> u32;
+    fn insitu_has_feature(session: *mut Session, name: *const c_char) -> bool;
     fn insitu_class_named(session: *mut Session, name: *const c_char) -> u32;
     fn insitu_reorder(session: *mut Session, order: *const u32, count: usize);
     fn insitu_skip_pass(session: *mut Session, pass: *const c_char);
@@ -233,6 +234,12 @@ impl Session {
         let mut length = 0;
         // SAFETY: the words stay until the next query.
         Class::read(id, unsafe { view(insitu_register_class(self, id, &mut length), length) })
+    }
+
+    /// Whether the function is compiled with a feature of its target.
+    pub fn has_feature(&mut self, name: &str) -> bool {
+        // SAFETY: a C string.
+        unsafe { insitu_has_feature(self, c_string(&format!("+{name}")).as_ptr()) }
     }
 
     pub fn class_named(&mut self, name: &str) -> Option<Class> {

@@ -163,8 +163,6 @@ pub struct Model {
     /// The micro-operations that can be in flight; at most one on a core that issues in order.
     pub window: u32,
     pub load_latency: u32,
-    /// Whether LLVM knows the core. Otherwise the latencies are its defaults.
-    pub is_known: bool,
     /// How many there are of each resource.
     pub units: Vec<u32>,
 }
@@ -291,7 +289,6 @@ impl Code {
                 issue_width: words.word().max(1),
                 window: words.word(),
                 load_latency: words.word(),
-                is_known: words.word() != 0,
                 units: words.list(Words::word),
             },
             classes: words.list(Words::optional),

@@ -12,10 +12,10 @@ use super::checker::{self, Action, Edit};
 use super::editor::Editor;
 use super::idle::{IdleRange, IdleRanges, Price, weighted};
 use super::liveness::Liveness;
-use super::plan::Steps;
 use super::session::Session;
 use super::snapshot::{Access, Kind};
 use super::step::{Context, Fault};
+use super::steps::Steps;
 use super::{locations, remat};
 
 /// Whether code can be put at both ends of an idle range to keep its value in a slot.

@@ -139,7 +139,9 @@ impl<'a> Activity<'a> {
         rules.peek()?;
         let active: Vec<_> =
             call.call_arguments().into_iter().map(|argument| self.varies(id, argument)).collect();
-        active.contains(&true).then_some(())?;
+        if !active.contains(&true) {
+            return None;
+        }
         rules.find(|rule| active.iter().zip(&rule.active).all(|(&actual, &allowed)| allowed || !actual))
     }
 }

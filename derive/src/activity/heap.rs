@@ -56,8 +56,9 @@ impl HandAligned {
     fn of(store: Value, module: Module) -> Option<Self> {
         let allocation = store.is(Opcode::Store).then(|| store.operand(0))?;
         let (rounded, offset) = without_offsets(store.operand(1), module);
-        ((calls(allocation, "malloc") || calls(allocation, "calloc")) && rounded.is(Opcode::IntToPtr))
-            .then_some(())?;
+        if !calls(allocation, "malloc") && !calls(allocation, "calloc") || !rounded.is(Opcode::IntToPtr) {
+            return None;
+        }
         let (masked, after) = without_addends(rounded.operand(0));
         let mask = masked.is(Opcode::And).then(|| masked.operand(1).signed_constant())?? as i64;
         let (address, before) = without_addends(masked.operand(0));

@@ -81,7 +81,9 @@ impl Records {
         let is_inside = |offset: u64| {
             starts.plus(Offsets::exactly(offset as i64)).span(Some(1)).overlaps(self.starts.span(Some(size)))
         };
-        (length <= LARGEST && is_inside(0) && is_inside(length.checked_sub(1)?)).then_some(())?;
+        if length > LARGEST || !is_inside(0) || !is_inside(length.checked_sub(1)?) {
+            return None;
+        }
         let (fields, end) = (self.fields(module)?, skipped + length);
         let mut found = Vec::new();
         for record in (0..end).step_by(size as usize) {
@@ -89,7 +91,9 @@ impl Records {
                 let (first, after) =
                     (record + field.offset, record + field.offset + module.bytes_of(field.ty));
                 if first < end && after > skipped {
-                    (first >= skipped && after <= end).then_some(())?;
+                    if first < skipped || after > end {
+                        return None;
+                    }
                     found.push(Field { offset: first - skipped, ty: field.ty });
                 }
             }

@@ -12,7 +12,7 @@ use super::matrix::{Bits, invert_exactly, invert_floats};
 use crate::activity::Activity;
 use crate::error::{Outcome, Reason};
 use crate::interpreter::{Address, Interpreter};
-use crate::linearity::{Proof, Ring, Step};
+use crate::linearity::{Explanation, Proof, Ring};
 use crate::site::Site;
 
 const MOST_NUMBERS: usize = 256;
@@ -33,15 +33,15 @@ impl Cells {
             proof.steps.get(&Site { id, value: access })?,
         ) {
             (&Ring::Words(width), _) => Some(module.int_type(width)),
-            (_, Step::Store) if !activity.is_active(id, access.operand(0)) => None,
-            (_, Step::Store) => Some(
+            (_, Explanation::Store) if !activity.is_active(id, access.operand(0)) => None,
+            (_, Explanation::Store) => Some(
                 proof
                     .packed
                     .get(&Site { id, value: access.operand(0) })
                     .copied()
                     .unwrap_or(access.operand(0).ty()),
             ),
-            (Ring::Bits, Step::Copy(_)) | (_, Step::Clear) => None,
+            (Ring::Bits, Explanation::Copy(_)) | (_, Explanation::Clear) => None,
             _ => Some(proof.packed.get(&Site { id, value: access }).copied().unwrap_or(access.ty())),
         };
         let types: Vec<_> = interpreter.touched.values().filter_map(element).collect();

@@ -1,5 +1,6 @@
 //! The linear operations of the reals, of wrapping integers, of Z/p and of declared rings.
 
+use insitu_algebra::integers::{extension_in_place, low_mask_width};
 use insitu_codegen::ir::{Opcode, Value};
 
 use super::invariant::source;
@@ -14,27 +15,6 @@ use crate::site::Site;
 /// The two terms of a sum or a difference.
 fn sum(value: Value, subtracts: bool) -> Vec<Term> {
     vec![Term::plain(value.operand(0)), Term::plain(value.operand(1)).negated(subtracts)]
-}
-
-/// The number of bits of a mask of the form 0…01…1.
-pub fn low_mask_width(mask: Value) -> Option<u32> {
-    mask.unsigned_constant().filter(|mask| mask.count_ones() == mask.trailing_ones()).map(u128::count_ones)
-}
-
-/// The sign extension of the low `width` bits of `operand`.
-pub struct Extension {
-    pub operand: Value,
-    pub width: u32,
-}
-
-/// What a shift extends, if it is `x << s >> s`.
-pub fn extension_in_place(shift: Value) -> Option<Extension> {
-    let (inner, amount) = (shift.operand(0), shift.operand(1));
-    (shift.is(Opcode::AShr) && inner.is(Opcode::Shl) && inner.operand(1) == amount).then_some(())?;
-    Some(Extension {
-        operand: inner.operand(0),
-        width: shift.ty().int_width()?.checked_sub(amount.as_u64()?.try_into().ok()?)?,
-    })
 }
 
 /// Whether a mask keeps all of a residue that fits it, or nothing.

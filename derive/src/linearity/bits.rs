@@ -144,7 +144,9 @@ impl Prover<'_> {
             Some(Opcode::Or) if set.operand(0) == clear && self.is_disjoint(set) => set.operand(1),
             _ => return None,
         };
-        (!self.is_linear(difference)).then_some(())?;
+        if self.is_linear(difference) {
+            return None;
+        }
         terms.iter_mut().for_each(|term| term.maps.push(Map::Spread(difference)));
         terms.push(Term::plain(clear));
         Some(terms)

@@ -11,7 +11,7 @@ use super::hints::{across_calls, computes, hint, may_hold, objects, refuse};
 use super::packing;
 use super::proof::Proof;
 use super::ring::Ring;
-use super::step::{Step, inputs};
+use super::step::{Explanation, inputs};
 use crate::activity::Activity;
 use crate::error::{Outcome, Reason};
 use crate::request::RingName;
@@ -56,12 +56,12 @@ pub fn assign_by_class(activity: &Activity, proof: &mut Proof, name: Option<Ring
             inputs(activity, site, step).into_iter().map(|value| Site { id: site.id, value }).collect();
         members.extend(operands.iter().copied().chain([site]));
         match step {
-            Step::Sum(_) if computes(&proof.ring, site.value) && !moves.contains(&site) => {
+            Explanation::Sum(_) if computes(&proof.ring, site.value) && !moves.contains(&site) => {
                 computed.extend(operands.iter().copied().chain([site]))
             }
-            Step::Custom(..) => computed
+            Explanation::Custom(..) => computed
                 .extend(operands.iter().copied().chain([site]).filter(|site| !site.value.ty().is_void())),
-            Step::Call(_) | Step::Clear => {}
+            Explanation::Call(_) | Explanation::Clear => {}
             _ => {
                 let linked = operands
                     .into_iter()
@@ -89,7 +89,7 @@ pub fn assign_by_class(activity: &Activity, proof: &mut Proof, name: Option<Ring
     guesses.sort_by_key(|&((rank, ty), _)| (rank, activity.module.bits_of(ty)));
     guesses.into_iter().for_each(|((_, ty), site)| note(site, ty, true));
 
-    let stored = proof.iter().filter(|(_, step)| matches!(step, Step::Load | Step::Store));
+    let stored = proof.iter().filter(|(_, step)| matches!(step, Explanation::Load | Explanation::Store));
     let in_memory: FxHashSet<_> = stored
         .filter_map(|(site, _)| evidence.get(&classes.find(Member::Value(site))))
         .flatten()
@@ -97,7 +97,7 @@ pub fn assign_by_class(activity: &Activity, proof: &mut Proof, name: Option<Ring
         .collect();
     let usual = if in_memory.len() == 1 { Vec::from_iter(in_memory) } else { Vec::new() };
     for site in members {
-        let is_copy = matches!(proof.steps.get(&site), Some(Step::Copy(_)));
+        let is_copy = matches!(proof.steps.get(&site), Some(Explanation::Copy(_)));
         if !is_copy && (!activity.is_active(site.id, site.value) || site.value.ty().is_void()) {
             continue;
         }

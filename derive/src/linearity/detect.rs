@@ -1,11 +1,11 @@
 //! Finds the rings that a function's operations point to.
 
+use insitu_algebra::integers::reduced_by;
 use insitu_codegen::ir::inspect::Evolution;
 use insitu_codegen::ir::{Function, Opcode, Value};
 
 use super::hints::suggests_floats;
 use super::invariant::{Invariant, source};
-use super::reduction::reduced_by;
 use super::ring::{Declared, Modulus, Ring};
 use crate::activity::Activity;
 use crate::error::{Outcome, Reason};
@@ -20,7 +20,8 @@ pub fn candidates(activity: &Activity, name: Option<RingName>) -> Outcome<Vec<Ri
         active.iter().copied().filter(|site| opcodes.iter().any(|&opcode| site.value.is(opcode)))
     };
     let signed = with(&[Opcode::SRem, Opcode::SExt]).next().is_some();
-    let reduced = with(&[Opcode::Add, Opcode::Sub]).find_map(|site| reduced_by(site.value));
+    let reduced = with(&[Opcode::Add, Opcode::Sub])
+        .find_map(|site| reduced_by(site.value, &site.value.users().collect::<Vec<_>>()));
     let literal = |greatest, guessed| {
         Ring::Residues(Modulus {
             source: None,
@@ -123,7 +124,9 @@ fn greatest_modulus(
     let root = &activity.instances[0];
     let (cfg, evolution) = (&root.body.cfg, Evolution::new(root.function));
     let greatest_at = |at: Value| {
-        cfg.dominates(cfg.block_of(value)?, cfg.block_of(at)?).then_some(())?;
+        if !cfg.dominates(cfg.block_of(value)?, cfg.block_of(at)?) {
+            return None;
+        }
         match signed {
             true => evolution.signed_range(value, at)?.1.try_into().ok(),
             false => evolution.unsigned_range(value, at).map(|(_, greatest)| greatest),
@@ -139,7 +142,9 @@ fn greatest_modulus(
 
 /// Z/p for the constant that a selection on linear data adds or subtracts.
 fn correction(activity: &Activity, Site { id, value: select }: Site, signed: bool) -> Option<Ring> {
-    activity.is_active(id, select.operand(0)).then_some(())?;
+    if !activity.is_active(id, select.operand(0)) {
+        return None;
+    }
     let is_sum = |value: &Value| value.is(Opcode::Add) || value.is(Opcode::Sub);
     let near = || select.operands().skip(1).filter(is_sum).flat_map(Value::operands);
     let far = near().filter(is_sum).flat_map(Value::operands);

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::proof::Proof;
 use super::ring::Modulus;
-use super::step::{Map, Step};
+use super::step::{Explanation, Map};
 use crate::activity::Activity;
 use crate::cfg::Cfg;
 use crate::site::Site;
@@ -29,7 +29,7 @@ impl Constants {
             for (site @ Site { value, .. }, step) in proof.iter().filter(|(site, _)| site.id == id) {
                 let cfg = &instance.body.cfg;
                 match (step, cfg.block_of(value).and_then(|home| cfg.headed_by(home))) {
-                    (Step::Phi, Some(cycle)) => {
+                    (Explanation::Phi, Some(cycle)) => {
                         let bounds = [
                             evolution.max_backedge_count(value.block()?),
                             counted_to(&evolution, cfg, cycle),
@@ -38,7 +38,7 @@ impl Constants {
                             .repeats
                             .extend(bounds.into_iter().flatten().min().map(|count| (site, count)));
                     }
-                    (Step::Sum(terms), _) => match terms.first().and_then(|term| term.maps.first()) {
+                    (Explanation::Sum(terms), _) => match terms.first().and_then(|term| term.maps.first()) {
                         Some(&Map::Scale(factor)) => constants
                             .factors
                             .extend([(site, factor_range(&evolution, factor, value, modulus)?)]),
@@ -68,16 +68,20 @@ fn counted_to(evolution: &Evolution, cfg: &Cfg, cycle: usize) -> Option<u64> {
             == IntPredicate::EQ,
     );
     let (next, limit) = (test.operand(0), test.operand(1));
-    (next.is(Opcode::Add)
-        && next.ty().int_width() == Some(64)
-        && cfg.blocks[cycle.latch].successors()[stays] == cfg.blocks[cycle.header])
-        .then_some(())?;
+    if !next.is(Opcode::Add)
+        || next.ty().int_width() != Some(64)
+        || cfg.blocks[cycle.latch].successors()[stays] != cfg.blocks[cycle.header]
+    {
+        return None;
+    }
     let (counter, step) = (next.operand(0), next.operand(1).as_u64().filter(|step| (1..=64).contains(step))?);
     let counts = counter.is(Opcode::Phi)
         && cfg.block_of(counter) == Some(cycle.header)
         && cfg.incoming(counter, cycle.latch) == next;
     let is_fixed = cfg.block_of(limit).is_none_or(|home| home < cycle.header);
-    (counts && is_fixed && cfg.incoming(counter, cycle.preheader).is_null()).then_some(())?;
+    if !counts || !is_fixed || !cfg.incoming(counter, cycle.preheader).is_null() {
+        return None;
+    }
     (evolution.unsigned_range(limit, test)?.1 / u128::from(step)).try_into().ok()
 }
 

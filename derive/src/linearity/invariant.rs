@@ -77,7 +77,9 @@ pub fn source(activity: &Activity, start: Site) -> Option<Invariant> {
             pending.extend(earlier);
         } else {
             let leaf = leaf_source(activity, site)?;
-            (*found.get_or_insert(leaf) == leaf).then_some(())?;
+            if *found.get_or_insert(leaf) != leaf {
+                return None;
+            }
         }
     }
     found
@@ -99,7 +101,9 @@ fn leaf_source(activity: &Activity, Site { id, value }: Site) -> Option<Invarian
         .first()
         .filter(|_| value.is(Opcode::Load) && value.is_simple_access())?;
     let [(object, span)] = activity.spans(id, access)[..] else { return None };
-    (!activity.is_active(id, value) && writers(activity, id, access).next().is_none()).then_some(())?;
+    if activity.is_active(id, value) || writers(activity, id, access).next().is_some() {
+        return None;
+    }
     let offset = span.starts.single()?.try_into().ok()?;
     match activity.memory.objects[object].origin {
         Origin::Argument { index, role: Role::Const(_) | Role::Active, depth: 0 } => {

@@ -7,27 +7,27 @@
 //! Over wrapping integers the narrowest width k is the ring's. A wider value is packed if all its bits are
 //! looked at; otherwise only its low k bits count, as when C promotes a `short`.
 
+use insitu_algebra::integers::{extension_in_place, low_mask_width};
 use insitu_codegen::ir::inspect::SourceElement;
 use insitu_codegen::ir::{Opcode, Type, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::arithmetic::{extension_in_place, low_mask_width};
 use super::classes::assign_by_class;
 use super::hints::{across_calls, computes, hint, may_hold, objects, refuse, suggests_floats};
 use super::packing;
 use super::proof::Proof;
 use super::ring::Ring;
-use super::step::{Map, Step, inputs};
+use super::step::{Explanation, Map, inputs};
 use crate::activity::Activity;
 use crate::error::{Outcome, Reason};
 use crate::request::RingName;
 use crate::site::Site;
 
 /// The type of the linear value that a step makes or stores.
-fn carried(Site { value: instruction, .. }: Site, step: &Step) -> Option<Type> {
+fn carried(Site { value: instruction, .. }: Site, step: &Explanation) -> Option<Type> {
     match step {
-        Step::Store | Step::Return => Some(instruction.operand(0).ty()),
-        Step::Sum(_) | Step::Phi | Step::Load => Some(instruction.ty()),
+        Explanation::Store | Explanation::Return => Some(instruction.operand(0).ty()),
+        Explanation::Sum(_) | Explanation::Phi | Explanation::Load => Some(instruction.ty()),
         _ => None,
     }
 }
@@ -36,7 +36,7 @@ fn carried(Site { value: instruction, .. }: Site, step: &Step) -> Option<Type> {
 pub fn assign(activity: &Activity, proof: &mut Proof, name: Option<RingName>) -> Outcome<()> {
     match proof.ring {
         Ring::Bits => {
-            let copies = proof.iter().filter(|(_, step)| matches!(step, Step::Copy(_)));
+            let copies = proof.iter().filter(|(_, step)| matches!(step, Explanation::Copy(_)));
             proof.packed = copies.map(|(site, _)| (site, activity.module.int_type(8))).collect();
             match proof
                 .iter()
@@ -59,11 +59,12 @@ fn word_width(activity: &Activity, proof: &Proof) -> Outcome<u32> {
         SourceElement::Integer(width) => Some(width),
         SourceElement::Float(_) => None,
     });
-    let computes =
-        proof.iter().any(|(site, step)| matches!(step, Step::Sum(_)) && computes(&proof.ring, site.value));
+    let computes = proof
+        .iter()
+        .any(|(site, step)| matches!(step, Explanation::Sum(_)) && computes(&proof.ring, site.value));
     // An access that is only copied, and less aligned than its width, may well hold several numbers.
-    let is_doubtful = |(site, step): (Site, &Step)| {
-        matches!(step, Step::Load)
+    let is_doubtful = |(site, step): (Site, &Explanation)| {
+        matches!(step, Explanation::Load)
             && site.value.access_alignment() < activity.module.alignment_of(site.value.ty())
     };
     let found = match widths.min() {
@@ -71,7 +72,7 @@ fn word_width(activity: &Activity, proof: &Proof) -> Outcome<u32> {
         Some(width) if !proof.iter().any(is_doubtful) => hinted.chain([width]).min(),
         _ => hinted.min(),
     };
-    match proof.iter().find(|(_, step)| matches!(step, Step::Load | Step::Copy(_))) {
+    match proof.iter().find(|(_, step)| matches!(step, Explanation::Load | Explanation::Copy(_))) {
         Some((site, _)) => found.ok_or(Reason::UnknownElement.at(site.value)),
         None => Ok(found.unwrap_or(8)),
     }
@@ -79,7 +80,7 @@ fn word_width(activity: &Activity, proof: &Proof) -> Outcome<u32> {
 
 fn assign_words(activity: &Activity, proof: &mut Proof, named: u32) -> Outcome<()> {
     let width = if named == 0 { word_width(activity, proof)? } else { named };
-    let misfit = |(site, step): &(Site, &Step)| {
+    let misfit = |(site, step): &(Site, &Explanation)| {
         (named == 0 && suggests_floats(activity, *site))
             || carried(*site, step)
                 .is_some_and(|ty| ty.int_width().is_none_or(|own| width < 8 || own % width != 0))
@@ -87,9 +88,9 @@ fn assign_words(activity: &Activity, proof: &mut Proof, named: u32) -> Outcome<(
     if let Some((site, _)) = proof.iter().find(misfit) {
         return Err(refuse(proof, site));
     }
-    let holds_others = |(site, step): &(Site, &Step)| {
+    let holds_others = |(site, step): &(Site, &Explanation)| {
         named == 0
-            && matches!(step, Step::Copy(_))
+            && matches!(step, Explanation::Copy(_))
             && !may_hold(activity, *site, activity.module.int_type(width))
     };
     if let Some((site, _)) = proof.iter().find(holds_others) {
@@ -104,8 +105,8 @@ fn assign_words(activity: &Activity, proof: &mut Proof, named: u32) -> Outcome<(
     for (site, step) in proof.iter() {
         for object in objects(activity, site) {
             let ty = carried(site, step);
-            let is_odd =
-                !matches!(step, Step::Clear) && (ty.is_none() || *types.entry(object).or_insert(ty) != ty);
+            let is_odd = !matches!(step, Explanation::Clear)
+                && (ty.is_none() || *types.entry(object).or_insert(ty) != ty);
             exposed.extend((is_odd || !activity.memory.objects[object].is_local()).then_some(object));
         }
     }
@@ -115,11 +116,13 @@ fn assign_words(activity: &Activity, proof: &mut Proof, named: u32) -> Outcome<(
     loop {
         let seeds = proof.iter().flat_map(|(site, step)| {
             match step {
-                Step::Store if objects(activity, site).iter().any(|object| exposed.contains(object)) => {
+                Explanation::Store
+                    if objects(activity, site).iter().any(|object| exposed.contains(object)) =>
+                {
                     inputs(activity, site, step)
                 }
-                Step::Custom(..) => inputs(activity, site, step),
-                Step::Sum(terms) if terms.iter().flat_map(|term| &term.maps).any(Map::moves_down) => {
+                Explanation::Custom(..) => inputs(activity, site, step),
+                Explanation::Sum(terms) if terms.iter().flat_map(|term| &term.maps).any(Map::moves_down) => {
                     vec![site.value]
                 }
                 _ => Vec::new(),
@@ -132,7 +135,10 @@ fn assign_words(activity: &Activity, proof: &mut Proof, named: u32) -> Outcome<(
             if is_wide(site.value) && packed.insert(site) {
                 exposed.extend(objects(activity, site));
                 pending.extend(across_calls(activity, site));
-                let step = proof.steps.get(&site).filter(|step| matches!(step, Step::Sum(_) | Step::Phi));
+                let step = proof
+                    .steps
+                    .get(&site)
+                    .filter(|step| matches!(step, Explanation::Sum(_) | Explanation::Phi));
                 pending.extend(
                     step.into_iter()
                         .flat_map(|step| inputs(activity, site, step))
@@ -144,16 +150,17 @@ fn assign_words(activity: &Activity, proof: &mut Proof, named: u32) -> Outcome<(
             break;
         }
     }
-    packed.extend(proof.iter().filter(|(_, step)| matches!(step, Step::Copy(_))).map(|(site, _)| site));
+    packed
+        .extend(proof.iter().filter(|(_, step)| matches!(step, Explanation::Copy(_))).map(|(site, _)| site));
     proof.packed = packed.into_iter().map(|site| (site, activity.module.int_type(width))).collect();
     Ok(())
 }
 
 /// Checks that a packed value or a copy is made of whole numbers, and that a wide one loses none of the bits that count.
-fn check_moves(activity: &Activity, proof: &Proof, site: Site, step: &Step) -> Outcome<()> {
+fn check_moves(activity: &Activity, proof: &Proof, site: Site, step: &Explanation) -> Outcome<()> {
     let (terms, value) = match step {
-        Step::Sum(terms) => (terms, site.value),
-        Step::Copy(_) => {
+        Explanation::Sum(terms) => (terms, site.value),
+        Explanation::Copy(_) => {
             let size = activity.module.bytes_of(proof.packed[&site]);
             let is_whole = site.value.operand(2).as_u64().is_none_or(|length| length.is_multiple_of(size));
             return if is_whole { Ok(()) } else { Err(refuse(proof, site)) };

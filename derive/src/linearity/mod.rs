@@ -9,7 +9,6 @@
 
 mod arithmetic;
 mod bits;
-mod bounds;
 mod classes;
 mod detect;
 mod factors;
@@ -35,4 +34,4 @@ pub use invariant::{Invariant, origins, writers};
 pub use lanes::{keeps_numbers_whole, moves_whole_numbers};
 pub use proof::Proof;
 pub use ring::{Modulus, Ring};
-pub use step::{Factor, Map, Step, Term, inputs};
+pub use step::{Explanation, Factor, Map, Term, inputs};

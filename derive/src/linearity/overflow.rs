@@ -11,13 +11,13 @@
 
 use num_bigint::BigInt;
 
-use super::bounds::Interval;
+use insitu_algebra::integers::{Interval, without_casts};
+
 use super::factors::Constants;
 use super::proof::Proof;
 use super::ranges::Ranges;
-use super::reduction::without_casts;
 use super::ring::Ring;
-use super::step::{Factor, Map, Step, Term};
+use super::step::{Explanation, Factor, Map, Term};
 use crate::activity::Activity;
 use crate::error::{Outcome, Reason, Refusal};
 use crate::site::Site;
@@ -45,7 +45,9 @@ pub fn exclude(activity: &Activity, proof: &mut Proof) -> Outcome<()> {
         }
     };
     for (site, step) in &mut proof.steps {
-        let (Step::Sum(terms), Some((low, high))) = (step, constants.factors.get(site)) else { continue };
+        let (Explanation::Sum(terms), Some((low, high))) = (step, constants.factors.get(site)) else {
+            continue;
+        };
         if let Map::Scale(value) = terms[0].maps[0] {
             let bits = low.bits().max(high.bits()) as u32;
             let limit = limit.filter(|&limit| limit < bits && low != high);
@@ -62,16 +64,16 @@ pub fn exclude(activity: &Activity, proof: &mut Proof) -> Outcome<()> {
 fn fuse_products(proof: &mut Proof, constants: &Constants) {
     for site in proof.order.clone() {
         let only_term = |site| match proof.steps.get(&site) {
-            Some(Step::Sum(terms)) => terms.first().filter(|term| terms.len() == 1 && !term.negated),
+            Some(Explanation::Sum(terms)) => terms.first().filter(|term| terms.len() == 1 && !term.negated),
             _ => None,
         };
         let Some(Term { operand: total, maps, .. }) = only_term(site) else { continue };
-        let ([Map::Montgomery { shift, .. }], Some(Step::Sum(terms))) =
+        let ([Map::Montgomery { shift, .. }], Some(Explanation::Sum(terms))) =
             (&maps[..], proof.steps.get(&Site { value: *total, ..site }))
         else {
             continue;
         };
-        let is_zero = |term: &&Term| matches!(proof.steps.get(&Site { value: without_casts(term.operand), ..site }), Some(Step::Sum(terms)) if terms.is_empty());
+        let is_zero = |term: &&Term| matches!(proof.steps.get(&Site { value: without_casts(term.operand), ..site }), Some(Explanation::Sum(terms)) if terms.is_empty());
         let [input] = terms.iter().filter(|term| !is_zero(term)).collect::<Vec<_>>()[..] else { continue };
         let product = Site { value: input.operand, ..site };
         let (Some(term), Some((low, high))) = (only_term(product), constants.factors.get(&product)) else {
@@ -83,7 +85,7 @@ fn fuse_products(proof: &mut Proof, constants: &Constants) {
         {
             let fused = Term::new(term.operand, [Map::Montgomery { shift: *shift, factor: Some(factor) }])
                 .negated(input.negated);
-            proof.steps.insert(site, Step::Sum(vec![fused]));
+            proof.steps.insert(site, Explanation::Sum(vec![fused]));
         }
     }
 }

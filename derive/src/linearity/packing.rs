@@ -10,7 +10,7 @@ use rustc_hash::FxHashSet;
 use super::arithmetic::is_residue_mask;
 use super::proof::Proof;
 use super::ring::Modulus;
-use super::step::{Map, Step};
+use super::step::{Explanation, Map};
 use crate::activity::Activity;
 use crate::site::Site;
 
@@ -26,8 +26,8 @@ fn is_passed_on(value: Value, depth: u32) -> bool {
 }
 
 /// Whether a step makes sense only on packed residues.
-pub fn needs_lanes(modulus: &Modulus, value: Value, step: &Step) -> bool {
-    let Step::Sum(terms) = step else { return false };
+pub fn needs_lanes(modulus: &Modulus, value: Value, step: &Explanation) -> bool {
+    let Explanation::Sum(terms) = step else { return false };
     let half = value.ty().int_width().unwrap_or(0) / 2;
     terms.iter().flat_map(|term| &term.maps).any(|map| match *map {
         Map::Mask(mask) => !is_residue_mask(mask),

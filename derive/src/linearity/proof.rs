@@ -5,14 +5,14 @@ use rustc_hash::FxHashMap;
 
 use super::invariant::Invariant;
 use super::ring::Ring;
-use super::step::Step;
+use super::step::Explanation;
 use crate::activity::{Activity, Origin, accesses};
 use crate::site::Site;
 
 /// The linear structure of a call tree.
 pub struct Proof {
     pub ring: Ring,
-    pub steps: FxHashMap<Site, Step>,
+    pub steps: FxHashMap<Site, Explanation>,
     /// The sites of the steps, in an order that is the same in every run.
     pub order: Vec<Site>,
     /// For each value that holds several numbers or a float's bits, and for each copy: the type of the numbers.
@@ -23,7 +23,7 @@ pub struct Proof {
 
 impl Proof {
     /// The steps in order.
-    pub fn iter(&self) -> impl Iterator<Item = (Site, &Step)> {
+    pub fn iter(&self) -> impl Iterator<Item = (Site, &Explanation)> {
         self.order.iter().map(|&site| (site, &self.steps[&site]))
     }
 
@@ -33,7 +33,10 @@ impl Proof {
             let mut pointers: Vec<_> =
                 accesses(instruction, activity.module).iter().map(|access| access.address).collect();
             pointers.extend(
-                matches!(step, Step::Custom(..)).then(|| instruction.call_arguments()).into_iter().flatten(),
+                matches!(step, Explanation::Custom(..))
+                    .then(|| instruction.call_arguments())
+                    .into_iter()
+                    .flatten(),
             );
             let mut objects = pointers.into_iter().flat_map(|pointer| activity.objects(id, pointer));
             objects.any(|object| matches!(object.origin, Origin::Argument { index, .. } if index == argument))

@@ -3,7 +3,7 @@
 use insitu_codegen::ir::{Opcode, Value};
 
 use super::ring::Ring;
-use super::step::{Map, Step, Term};
+use super::step::{Explanation, Map, Term};
 use crate::activity::Activity;
 use crate::error::{Outcome, Reason, Refusal};
 use crate::library::KnownCall;
@@ -53,19 +53,21 @@ impl Prover<'_> {
         Reason::Affine.at(user).lacking(Site { id: self.id, value: operand })
     }
 
-    pub(super) fn step(&self, instruction: Value) -> Outcome<Step> {
+    pub(super) fn step(&self, instruction: Value) -> Outcome<Explanation> {
         match instruction.opcode() {
             _ if !instruction.ty().is_void() && !instruction.ty().is_scalar() => {
                 Err(self.foreign(instruction))
             }
-            Some(Opcode::Load) => Ok(Step::Load),
-            Some(Opcode::Return) => Ok(Step::Return),
+            Some(Opcode::Load) => Ok(Explanation::Load),
+            Some(Opcode::Return) => Ok(Explanation::Return),
             Some(Opcode::Store) if !instruction.operand(0).ty().is_scalar() => Err(self.foreign(instruction)),
-            Some(Opcode::Store) => self.require(instruction, instruction.operand(0)).map(|()| Step::Store),
+            Some(Opcode::Store) => {
+                self.require(instruction, instruction.operand(0)).map(|()| Explanation::Store)
+            }
             Some(Opcode::Phi) => instruction
                 .operands()
                 .try_for_each(|operand| self.require(instruction, operand))
-                .map(|()| Step::Phi),
+                .map(|()| Explanation::Phi),
             Some(Opcode::Call) if is_effect(self.activity, Site { id: self.id, value: instruction }) => {
                 self.call(instruction)
             }
@@ -80,13 +82,13 @@ impl Prover<'_> {
                     .find(|&factor| self.is_linear(factor))
                 {
                     Some(_) => Err(self.foreign(instruction)),
-                    None => Ok(Step::Sum(terms)),
+                    None => Ok(Explanation::Sum(terms)),
                 }
             }
         }
     }
 
-    pub(super) fn call(&self, call: Value) -> Outcome<Step> {
+    pub(super) fn call(&self, call: Value) -> Outcome<Explanation> {
         let arguments = call.call_arguments();
         let require_scalars = |linear: &[bool]| {
             let mut scalars = arguments
@@ -100,7 +102,7 @@ impl Prover<'_> {
             require_scalars(
                 &parameters.map(|parameter| self.activity.is_active(callee, parameter)).collect::<Vec<_>>(),
             )?;
-            return Ok(Step::Call(callee));
+            return Ok(Explanation::Call(callee));
         }
         if let Some(rule) = self.activity.custom_rule(self.id, call) {
             require_scalars(&rule.active)?;
@@ -110,13 +112,13 @@ impl Prover<'_> {
                 )
                 .at(call));
             }
-            return Ok(Step::Custom(rule.derived, rule.active.clone()));
+            return Ok(Explanation::Custom(rule.derived, rule.active.clone()));
         }
         match KnownCall::of(call) {
             Some(KnownCall::Copy { overlapping }) if self.activity.copies_active(self.id, call) => {
-                Ok(Step::Copy(overlapping))
+                Ok(Explanation::Copy(overlapping))
             }
-            _ if self.writes_zeros(call) => Ok(Step::Clear),
+            _ if self.writes_zeros(call) => Ok(Explanation::Clear),
             _ => Err(self.affine(call, call)),
         }
     }

@@ -3,14 +3,14 @@
 //! In Barrett's `a - q * (a * v >> k)`, both terms are large and their difference is small. Intervals alone cannot
 //! see that, so each value is kept as a multiple of `a` plus an interval, as in affine arithmetic with one symbol.
 
+use insitu_algebra::integers::{
+    Interval, cast_operand, extension_in_place, literal_product, low_mask_width, shift_amount, without_casts,
+};
 use insitu_codegen::ir::{Opcode, Value};
 use num_bigint::BigInt;
 use num_integer::Integer;
 
-use super::arithmetic::{extension_in_place, low_mask_width};
-use super::bounds::Interval;
 use super::ranges::Ranges;
-use super::reduction::{cast_operand, literal_product, shift_amount, without_casts};
 use crate::site::Site;
 
 /// The bits after the binary point. Shifts within [`DEPTH`] operations drop fewer, so nothing is rounded.

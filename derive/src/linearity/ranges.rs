@@ -1,16 +1,15 @@
 //! Interval analysis of the linear values, with widening as in Cousot and Cousot's abstract interpretation.
 
+use insitu_algebra::integers::{Bound, Interval, extension_in_place, low_mask_width};
 use insitu_codegen::ir::{Opcode, Value};
 use num_bigint::BigInt;
 use rustc_hash::FxHashMap;
 
-use super::arithmetic::{extension_in_place, low_mask_width};
-use super::bounds::{Bound, Interval};
 use super::factors::Constants;
 use super::proof::Proof;
 use super::prover::Prover;
 use super::ring::Modulus;
-use super::step::{Map, Step, Term};
+use super::step::{Explanation, Map, Term};
 use crate::activity::{Activity, accesses};
 use crate::error::{Outcome, Reason};
 use crate::site::Site;
@@ -211,26 +210,26 @@ impl<'a> Ranges<'a> {
                 .unwrap_or(64)
         };
         let result = match &self.proof.steps[&site] {
-            Step::Load => Some(self.read(id, instruction.operand(0))),
-            Step::Store => {
+            Explanation::Load => Some(self.read(id, instruction.operand(0))),
+            Explanation::Store => {
                 let (value, width) = (instruction.operand(0), width(instruction.operand(0)));
                 if let Some(interval) = self.of(Site { id, value }) {
                     self.write(site, instruction.operand(1), &interval, width);
                 }
                 None
             }
-            Step::Copy(_) => {
+            Explanation::Copy(_) => {
                 let width = width(instruction);
                 self.write(site, instruction.operand(0), &self.read(id, instruction.operand(1)), width);
                 None
             }
-            Step::Phi => self.accumulated(site).or_else(|| {
+            Explanation::Phi => self.accumulated(site).or_else(|| {
                 instruction
                     .operands()
                     .filter_map(|value| self.of(Site { id, value }))
                     .reduce(|a, b| a.join(&b))
             }),
-            &Step::Call(callee) => {
+            &Explanation::Call(callee) => {
                 let instance = &self.activity.instances[callee];
                 for (argument, parameter) in instruction.operands().zip(instance.function.arguments()) {
                     let interval = self
@@ -242,18 +241,18 @@ impl<'a> Ranges<'a> {
                 }
                 instance.result().and_then(|result| self.of(Site { id: callee, value: result }))
             }
-            Step::Custom(_, linear) => {
+            Explanation::Custom(_, linear) => {
                 let pointers = instruction.operands().zip(linear).filter(|&(_, &is_linear)| is_linear);
                 let holders: Vec<_> = pointers.flat_map(|(pointer, _)| self.holders(id, pointer)).collect();
                 holders.into_iter().for_each(|holder| self.grow(holder, self.residues()));
                 Some(self.residues())
             }
-            Step::Sum(terms) if self.proof.packed.contains_key(&site) => {
+            Explanation::Sum(terms) if self.proof.packed.contains_key(&site) => {
                 let lanes = terms.iter().filter_map(|term| self.of(Site { id, value: term.operand }));
                 Some(lanes.fold(Interval::default(), |all, lane| all.join(&lane)))
             }
-            Step::Sum(terms) => self.sum(site, terms.first()),
-            Step::Clear | Step::Return => None,
+            Explanation::Sum(terms) => self.sum(site, terms.first()),
+            Explanation::Clear | Explanation::Return => None,
         };
         result.into_iter().for_each(|interval| self.grow(Holder::Value(site), interval));
     }

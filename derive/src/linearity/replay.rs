@@ -3,13 +3,13 @@
 //! Code with lazy reduction lets its numbers grow from one pass over an array to the next, and relies on the number
 //! of passes. One interval for a whole array cannot show that, but all counters and tables are known here.
 
+use insitu_algebra::integers::Interval;
 use insitu_codegen::ir::Value;
 use num_bigint::BigInt;
 use rustc_hash::FxHashMap;
 
-use super::bounds::Interval;
 use super::ranges::Ranges;
-use super::step::{Map, Step, Term};
+use super::step::{Explanation, Map, Term};
 use crate::error::{Outcome, Reason};
 use crate::interpreter::{Address, Datum, Event, Interpreter};
 use crate::site::Site;
@@ -48,11 +48,14 @@ impl Ranges<'_> {
     /// The proof or the refusal; none if the function's control flow or its addresses are not fixed.
     pub(super) fn replay(mut self) -> Option<Outcome<()>> {
         let (activity, proof) = (self.activity, self.proof);
-        let is_plain = |(site, step): (Site, &Step)| {
-            matches!(step, Step::Copy(_))
-                || !(proof.packed.contains_key(&site) || matches!(step, Step::Call(_) | Step::Custom(..)))
+        let is_plain = |(site, step): (Site, &Explanation)| {
+            matches!(step, Explanation::Copy(_))
+                || !(proof.packed.contains_key(&site)
+                    || matches!(step, Explanation::Call(_) | Explanation::Custom(..)))
         };
-        proof.iter().all(is_plain).then_some(())?;
+        if !proof.iter().all(is_plain) {
+            return None;
+        }
         let events = Interpreter::new(activity).trace(STEPS).ok()?;
         let mut memory = CellIntervals {
             cells: FxHashMap::default(),
@@ -80,9 +83,9 @@ impl Ranges<'_> {
             };
             let bytes = |value: Value| activity.module.bytes_of(value.ty());
             let result = match proof.steps.get(&site(value)) {
-                Some(Step::Load) => is_cell(operands[0].address()?, bytes(value))
+                Some(Explanation::Load) => is_cell(operands[0].address()?, bytes(value))
                     .map(|()| operands[0].address().map(|address| memory.read(address)))?,
-                Some(Step::Store) => {
+                Some(Explanation::Store) => {
                     let (address, stored) = (operands[1].address()?, value.operand(0));
                     is_cell(address, bytes(stored))?;
                     let interval = self.of(site(stored))?;
@@ -92,7 +95,7 @@ impl Ranges<'_> {
                     memory.write(address, interval);
                     continue;
                 }
-                Some(Step::Copy(_)) => {
+                Some(Explanation::Copy(_)) => {
                     let (to, from, element) =
                         (operands[0].address()?, operands[1].address()?, proof.packed[&site(value)]);
                     let size = activity.module.bytes_of(element);
@@ -106,12 +109,12 @@ impl Ranges<'_> {
                     }
                     continue;
                 }
-                Some(Step::Clear) => {
+                Some(Explanation::Clear) => {
                     let (start, length) = (operands[0].address()?, operands[2].number()?.as_u64()? as i64);
                     (0..length).for_each(|offset| memory.write(start.plus(offset), Interval::default()));
                     continue;
                 }
-                Some(Step::Sum(terms)) => {
+                Some(Explanation::Sum(terms)) => {
                     self.exact_factor = self.factor_in_run(site(value), terms, &operands);
                     self.sum(site(value), terms.first())
                 }

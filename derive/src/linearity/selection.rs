@@ -1,8 +1,8 @@
 //! What a comparison of linear values tells about the arm that it selects, as in `s >= p ? s - p : s`.
 
+use insitu_algebra::integers::{Bound, Interval};
 use insitu_codegen::ir::{IntPredicate, Value};
 
-use super::bounds::{Bound, Interval};
 use super::ranges::Ranges;
 use crate::site::Site;
 
@@ -35,7 +35,9 @@ struct Comparison {
 impl Comparison {
     /// What follows if neither side has wrapped around.
     fn exact(&self, is_equality: bool) -> Option<Fact> {
-        (self.left.interval.within(&self.range) && self.right.interval.within(&self.range)).then_some(())?;
+        if !self.left.interval.within(&self.range) || !self.right.interval.within(&self.range) {
+            return None;
+        }
         let whole = &self.left.interval + &-&self.right.interval;
         let interval = match (is_equality, self.holds) {
             (true, true) => Interval::default(),

@@ -105,7 +105,7 @@ impl Term {
 
 /// What an instruction does to linear values. Operands that are not active are zero.
 #[derive(Clone, Debug)]
-pub enum Step {
+pub enum Explanation {
     Sum(Vec<Term>),
     Phi,
     Load,
@@ -122,9 +122,9 @@ pub enum Step {
 }
 
 /// The active values that a step reads.
-pub fn inputs(activity: &Activity, Site { id, value: instruction }: Site, step: &Step) -> Vec<Value> {
+pub fn inputs(activity: &Activity, Site { id, value: instruction }: Site, step: &Explanation) -> Vec<Value> {
     match step {
-        Step::Sum(terms) => terms.iter().map(|term| term.operand).collect(),
+        Explanation::Sum(terms) => terms.iter().map(|term| term.operand).collect(),
         _ => instruction.operands().filter(|&operand| activity.is_active(id, operand)).collect(),
     }
 }

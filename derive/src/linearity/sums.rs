@@ -1,10 +1,10 @@
 //! Sums of linear values and constants, expanded until they cancel. They show that the two arms of a selection
 //! are congruent modulo p, and how an arm relates to the comparison that selects it.
 
+use insitu_algebra::integers::{Bound, Interval};
 use insitu_codegen::ir::{IntPredicate, Opcode, Value};
 use num_bigint::BigInt;
 
-use super::bounds::{Bound, Interval};
 use super::invariant::{Invariant, source};
 use super::prover::Prover;
 use super::ring::{Modulus, Ring};

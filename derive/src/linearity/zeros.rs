@@ -93,7 +93,9 @@ impl Zeros<'_> {
 
     /// The outcome of a comparison of zero with a literal or with zero.
     fn outcome(&mut self, Site { id, value: test }: Site) -> Option<bool> {
-        test.is(Opcode::ICmp).then_some(())?;
+        if !test.is(Opcode::ICmp) {
+            return None;
+        }
         let mut side = |index| match test.operand(index) {
             literal if literal.is_constant() => Some(literal),
             other => self.attempt(Site { id, value: other }).then(|| other.ty().zero()),

@@ -178,12 +178,16 @@ impl Rewriter {
     fn corrected(&mut self, builder: &Builder, sum: Value, side: usize) -> Option<Value> {
         let (choice, other) = (sum.operand(side), sum.operand(1 - side));
         let is_active = |index| self.active.contains(&choice.operand(index));
-        (choice.is(Opcode::Select) && is_active(0)).then_some(())?;
+        if !choice.is(Opcode::Select) || !is_active(0) {
+            return None;
+        }
         let is_compared = sum.is(Opcode::Sub)
             && self.active.contains(&other)
             && choice.operands().all(|part| part != other)
             && choice.operand(0).operands().any(|compared| compared == other);
-        (is_compared || !(is_active(1) || is_active(2))).then_some(())?;
+        if !is_compared && (is_active(1) || is_active(2)) {
+            return None;
+        }
         let opcode = sum.opcode()?;
         let with = |arm| {
             if side == 0 { builder.binary(opcode, arm, other) } else { builder.binary(opcode, other, arm) }
@@ -263,11 +267,14 @@ fn test_after_shift(builder: &Builder, test: Value) -> Option<Value> {
         SLT | SGT => Opcode::AShr,
         _ => return None,
     };
-    ((sum.is(Opcode::Add) || sum.is(Opcode::Sub)) && sum.operands().any(|term| term.is(Opcode::Mul)))
-        .then_some(())?;
+    if !sum.is(Opcode::Add) && !sum.is(Opcode::Sub) || !sum.operands().any(|term| term.is(Opcode::Mul)) {
+        return None;
+    }
     let amount = sum.users().find(|user| user.is(opcode) && user.operand(0) == sum)?.operand(1);
     let edge = bound.wrapping_add(matches!(predicate, UGT | SGT).into());
-    (u64::from(edge.trailing_zeros()) >= amount.as_u64()?).then_some(())?;
+    if u64::from(edge.trailing_zeros()) < amount.as_u64()? {
+        return None;
+    }
     Some(builder.icmp(
         predicate,
         builder.binary(opcode, sum, amount),
@@ -278,7 +285,9 @@ fn test_after_shift(builder: &Builder, test: Value) -> Option<Value> {
 /// `x - x / p * p` as a remainder.
 fn remainder(builder: &Builder, difference: Value) -> Option<Value> {
     let (dividend, product) = (difference.operand(0), difference.operand(1));
-    product.is(Opcode::Mul).then_some(())?;
+    if !product.is(Opcode::Mul) {
+        return None;
+    }
     (0..2).find_map(|side| {
         let (quotient, divisor) = (product.operand(side), product.operand(1 - side));
         let opcode = match quotient.opcode()? {

@@ -68,12 +68,16 @@ impl TableAddress {
 /// What replaces a load, if it is such a look-up.
 pub fn linear_table(load: Value, active: &FxHashSet<Value>) -> Option<Value> {
     let (ty, module) = (load.ty(), load.block()?.function().module());
-    (load.is_simple_access() && load.users().next().is_some() && ty.int_width().is_some()).then_some(())?;
+    if !load.is_simple_access() || load.users().next().is_none() || ty.int_width().is_none() {
+        return None;
+    }
     let TableAddress { table, start, indices } = TableAddress::of(load.operand(0), module, active)?;
     let contents = table.fixed_contents()?;
     let (linear, rows): (Vec<_>, Vec<_>) = indices.into_iter().partition(|term| active.contains(&term.index));
     let [ScaledIndex { index, scale }] = linear[..] else { return None };
-    (index.ty().int_width()? > INDEX_BITS && scale > 0).then_some(())?;
+    if index.ty().int_width()? <= INDEX_BITS || scale <= 0 {
+        return None;
+    }
     let bits = index.possible_bits(module)?.checked_ilog2().filter(|&top| top < INDEX_BITS)? + 1;
 
     // The rows start at all multiples of the const indices' common step that lie within the table.
@@ -85,7 +89,9 @@ pub fn linear_table(load: Value, active: &FxHashSet<Value>) -> Option<Value> {
     let size = i64::try_from(module.bytes_of(contents.ty())).ok()?;
     let starts: Vec<_> =
         if step == 0 { vec![start] } else { (start.rem_euclid(step)..size).step_by(step as usize).collect() };
-    (starts.len() as i64 <= MOST_ENTRIES >> bits).then_some(())?;
+    if starts.len() as i64 > MOST_ENTRIES >> bits {
+        return None;
+    }
     let entry = |start: i64, at: i64| {
         contents.read_constant(ty, start.checked_add(at.checked_mul(scale)?)?, module)?.unsigned_constant()
     };
@@ -93,7 +99,9 @@ pub fn linear_table(load: Value, active: &FxHashSet<Value>) -> Option<Value> {
         let entries = (0..1 << bits).map(|at| entry(start, at)).collect::<Option<Vec<_>>>()?;
         let is_sum =
             |at: usize| entries[at] == entries[at & at.wrapping_neg()] ^ entries[at & at.wrapping_sub(1)];
-        (0..entries.len()).all(is_sum).then_some(())?;
+        if !(0..entries.len()).all(is_sum) {
+            return None;
+        }
     }
 
     let (builder, size) = (Builder::before(load), module.size_type());

@@ -59,7 +59,9 @@ pub fn tangent(builder: &Builder, result: Value, changes: &[Change], zeros: Stro
     if library::is_complex(&name) {
         return complex_tangent(real.for_slopes(), result, &name, changes);
     }
-    (ty == result.ty()).then_some(())?;
+    if ty != result.ty() {
+        return None;
+    }
     let operand = |index| result.operand(index);
     let product = |a, b| real.plus(real.scaled(a, || operand(1)), real.scaled(b, || operand(0)));
     Some(match (result.opcode()?, changes) {

@@ -168,7 +168,9 @@ impl<'a> Expander<'a> {
                 .map(|at| self.unknowns[at])
                 .is_some_and(|(other, _)| other != phi && !self.open.contains(&other))
         };
-        step.terms.keys().flatten().all(is_fixed).then_some(())?;
+        if !step.terms.keys().flatten().all(is_fixed) {
+            return None;
+        }
         Some(self.expand(first, reading, depth)?.plus(&step.times(&AddressPolynomial::term(&[level], 1)), 1))
     }
 }

@@ -5,14 +5,14 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::cut::Network;
 use super::effects::Mode;
-use super::plan::{Need, Plan, Recovery};
+use super::plan::{Need, Recovery, Reversal};
 use super::route::Decision;
 use crate::library;
 use crate::library::KnownCall;
-use crate::linearity::Step;
+use crate::linearity::Explanation;
 use crate::site::Site;
 
-impl Plan<'_> {
+impl Reversal<'_> {
     /// The way to compute a need again, if there is one.
     fn recomputation(&self, need: Need) -> Option<Recovery> {
         let value = match need {
@@ -153,7 +153,7 @@ impl Plan<'_> {
     /// Whether a kept float in a loop is asked for only while its own block is reversed. `asked` are all needs.
     fn is_local(&self, need: Need, asked: &FxHashSet<Need>) -> bool {
         let block = self.block_of(need);
-        let calls = |value| matches!(self.step(value), Some(Step::Call(_)));
+        let calls = |value| matches!(self.step(value), Some(Explanation::Call(_)));
         let is_plain =
             self.held(need).ty().is_floating() && self.anchor(need) == block && self.depth(need) > 0;
         if !is_plain || self.cfg.blocks[block].instructions().into_iter().any(calls) {

@@ -7,19 +7,19 @@ use super::effects::{Effects, Mode};
 use super::facts::{Facts, SweepOptions};
 use super::frame::Frame;
 use super::induction::Induction;
-use super::plan::Plan;
+use super::plan::Reversal;
 use super::sweeps::{Part, Sweep, Transposer};
 use super::tape::{Helpers, Tape};
 use super::{forward, reverse};
 use crate::activity::Activity;
 use crate::error::{Outcome, Reason};
 use crate::library;
-use crate::linearity::{Proof, Step};
+use crate::linearity::{Explanation, Proof};
 use crate::normalise::{WorkingFunctions, inline_calls_of};
 
 impl Transposer<'_, '_> {
     fn define(&mut self, id: usize, part: Part, function: Function) -> Outcome<()> {
-        let plan = Plan::new(self.facts, id, if part == Part::Both { Mode::Joint } else { Mode::Split })?;
+        let plan = Reversal::new(self.facts, id, if part == Part::Both { Mode::Joint } else { Mode::Split })?;
         let tape = function
             .arguments()
             .last()
@@ -50,7 +50,8 @@ impl Transposer<'_, '_> {
 
 /// The fast-math flags that every linear operation on floats has. A fused product allows contraction.
 fn common_flags(proof: &Proof) -> FastMath {
-    let sums = || proof.iter().filter(|(_, step)| matches!(step, Step::Sum(_))).map(|(site, _)| site.value);
+    let sums =
+        || proof.iter().filter(|(_, step)| matches!(step, Explanation::Sum(_))).map(|(site, _)| site.value);
     let computes = |value: &Value| {
         value.ty().is_floating() && value.operand_count() > 1 && value.operand(0).ty() == value.ty()
     };

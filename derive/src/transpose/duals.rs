@@ -8,8 +8,8 @@ use insitu_codegen::ir::{Builder, FastMath, Opcode, Type, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::arithmetic::{Arithmetic, Shape};
-use super::plan::Plan;
-use crate::linearity::{Ring, Step, Term, inputs};
+use super::plan::Reversal;
+use crate::linearity::{Explanation, Ring, Term, inputs};
 use crate::normalise::{convert, entry_slot};
 use crate::site::Site;
 use crate::strong_zero::StrongZeros;
@@ -41,7 +41,7 @@ struct Use {
 
 /// The duals of one function.
 pub struct Duals<'a> {
-    plan: &'a Plan<'a>,
+    plan: &'a Reversal<'a>,
     pub arithmetic: Arithmetic<'a>,
 
     uses: FxHashMap<Value, Vec<Use>>,
@@ -54,13 +54,13 @@ pub struct Duals<'a> {
 
 impl<'a> Duals<'a> {
     /// Sets all duals to zero where `builder` stands.
-    pub fn new(plan: &'a Plan<'a>, arithmetic: Arithmetic<'a>, builder: &Builder) -> Self {
+    pub fn new(plan: &'a Reversal<'a>, arithmetic: Arithmetic<'a>, builder: &Builder) -> Self {
         let (uses, variables, local, updates) = Default::default();
         let mut duals = Duals { plan, arithmetic, uses, variables, local, updates };
         let (cfg, instructions) = (plan.cfg, plan.cfg.instructions());
         for (user, step) in instructions.iter().filter_map(|&user| Some((user, plan.step(user)?))) {
             let uses: Vec<_> = match step {
-                Step::Phi => user
+                Explanation::Phi => user
                     .incoming()
                     .into_iter()
                     .filter_map(|(value, from)| {
@@ -105,8 +105,8 @@ impl<'a> Duals<'a> {
         let mut loads = Vec::new();
         for &instruction in block {
             match self.plan.step(instruction) {
-                Some(Step::Load) => loads.push(instruction),
-                Some(Step::Store) => {
+                Some(Explanation::Load) => loads.push(instruction),
+                Some(Explanation::Store) => {
                     let (value, address) = (instruction.operand(0), instruction.operand(1));
                     let fits = |load: &Value| load.operand(0) == address && load.ty() == value.ty();
                     let is_whole = self.shape(value).ty == value.ty()
@@ -117,7 +117,7 @@ impl<'a> Duals<'a> {
                         .find(|&load| is_whole && self.passes_unchanged(value, load, UPDATE_DEPTH));
                     self.updates.extend(load.into_iter().flat_map(|load| [load, instruction]));
                 }
-                Some(Step::Sum(_) | Step::Phi) | None => {}
+                Some(Explanation::Sum(_) | Explanation::Phi) | None => {}
                 Some(_) => loads.clear(),
             }
         }
@@ -132,7 +132,7 @@ impl<'a> Duals<'a> {
         };
         is_private
             && (sum == load
-                || matches!(self.plan.step(sum), Some(Step::Sum(terms)) if depth > 0 && terms.iter().any(passes)))
+                || matches!(self.plan.step(sum), Some(Explanation::Sum(terms)) if depth > 0 && terms.iter().any(passes)))
     }
 
     /// Whether a load or a store belongs to `p[i] += v`.

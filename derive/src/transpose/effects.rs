@@ -16,7 +16,7 @@ use crate::activity::{
 use crate::error::{Outcome, Reason};
 use crate::library;
 use crate::library::{Allocation, KnownCall};
-use crate::linearity::{Proof, Step};
+use crate::linearity::{Explanation, Proof};
 use crate::site::Site;
 
 /// How the sweeps of a function are called.
@@ -178,7 +178,7 @@ impl<'a> Effects<'a> {
                 writes: seen(&self.summaries[callee].writes),
             };
         }
-        if let Some(Step::Custom(_, linear)) = self.proof.steps.get(&site) {
+        if let Some(Explanation::Custom(_, linear)) = self.proof.steps.get(&site) {
             let constants = instruction.operands().zip(linear).filter(|&(_, &is_linear)| !is_linear);
             touches.reads = constants.flat_map(|(argument, _)| self.behind(id, argument)).collect();
         }
@@ -347,7 +347,7 @@ impl<'a> Effects<'a> {
     /// Whether an instruction is a step of the proof that the reverse sweep has to transpose.
     pub fn is_reversed(&self, site: Site) -> bool {
         match self.proof.steps.get(&site) {
-            Some(&Step::Call(callee)) => self.reversed[callee],
+            Some(&Explanation::Call(callee)) => self.reversed[callee],
             step => step.is_some(),
         }
     }

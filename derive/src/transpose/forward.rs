@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::effects::Mode;
 use super::frame::Frame;
-use super::plan::{Need, Plan};
+use super::plan::{Need, Reversal};
 use super::route::Route;
 use super::scratch::clear_scratch;
 use super::sweeps::{Part, Transposer};
@@ -16,13 +16,13 @@ use crate::activity::{Object, accesses};
 use crate::cfg::after_phis;
 use crate::error::Outcome;
 use crate::library::{Allocation, KnownCall};
-use crate::linearity::Step;
+use crate::linearity::Explanation;
 use crate::normalise::redirect;
 use crate::site::Site;
 
 struct Forward<'a, 'b> {
     frame: &'b mut Frame<'a>,
-    plan: &'a Plan<'a>,
+    plan: &'a Reversal<'a>,
     /// The copy of each instruction and argument of the original.
     copies: FxHashMap<Value, Value>,
 }
@@ -30,7 +30,7 @@ struct Forward<'a, 'b> {
 /// Writes the forward sweep into `function`, and gives its frame and its `ret`.
 pub fn write<'a>(
     transposer: &mut Transposer,
-    plan: &'a Plan<'a>,
+    plan: &'a Reversal<'a>,
     function: Function,
     tape: Option<Tape>,
 ) -> Outcome<(Frame<'a>, Value)> {
@@ -83,7 +83,7 @@ impl Forward<'_, '_> {
     fn known_repeats(&self, cycle: usize) -> Option<Value> {
         let cfg = self.plan.cfg;
         let is_simple = |&block: &usize| {
-            let calls = |value| matches!(self.plan.step(value), Some(Step::Call(_)));
+            let calls = |value| matches!(self.plan.step(value), Some(Explanation::Call(_)));
             cfg.innermost[block] == Some(cycle) && !cfg.blocks[block].instructions().into_iter().any(calls)
         };
         self.plan.induction.repeats[cycle]
@@ -143,14 +143,14 @@ impl Forward<'_, '_> {
         let (activity, effects, site) =
             (plan.facts.activity, &plan.facts.effects, Site { id: plan.id, value: instruction });
         let is_dropped = match (plan.step(instruction), KnownCall::of(instruction)) {
-            (Some(&Step::Call(callee)), _) if plan.callee_mode(instruction) == Mode::Split => {
+            (Some(&Explanation::Call(callee)), _) if plan.callee_mode(instruction) == Mode::Split => {
                 let callee = transposer.function(callee, Part::Forward);
                 let arguments = [copy.call_arguments(), vec![self.frame.tape().address]].concat();
                 redirect(copy, |builder| builder.call_function(callee, &arguments));
                 return;
             }
             _ if effects.is_mixed(site) => return,
-            (Some(Step::Return), _) => false,
+            (Some(Explanation::Return), _) => false,
             (Some(_), _) => true,
             // What a loop has on the stack is transient; everything else there must last for the reverse sweep.
             (_, Some(KnownCall::Stack)) => {

@@ -3,14 +3,14 @@
 use insitu_codegen::ir::{Builder, IntPredicate, Opcode, Value};
 use rustc_hash::FxHashMap;
 
-use super::plan::{Need, Plan};
+use super::plan::{Need, Reversal};
 use super::tape::{AliasScopes, StackKind, Tape};
-use crate::linearity::Step;
+use crate::linearity::Explanation;
 use crate::normalise::{counted_loop, entry_slot};
 
 /// The state of a function that is being written.
 pub struct Frame<'a> {
-    pub plan: &'a Plan<'a>,
+    pub plan: &'a Reversal<'a>,
     pub scopes: AliasScopes,
     slots: FxHashMap<Need, Value>,
     tape: Option<Tape>,
@@ -19,14 +19,13 @@ pub struct Frame<'a> {
 
 impl<'a> Frame<'a> {
     /// Sets up the frame where `builder` stands. A split sweep is given its tape.
-    pub fn new(plan: &'a Plan<'a>, builder: &Builder, tape: Option<Tape>) -> Self {
+    pub fn new(plan: &'a Reversal<'a>, builder: &Builder, tape: Option<Tape>) -> Self {
         let slot = |&need: &Need| {
             let slot = entry_slot(builder, plan.held(need).ty());
             builder.store(plan.held(need).ty().zero(), slot);
             (need, slot)
         };
-        let is_iteration =
-            |call| matches!(plan.step(call), Some(&Step::Call(callee)) if plan.facts.is_iteration(callee));
+        let is_iteration = |call| matches!(plan.step(call), Some(&Explanation::Call(callee)) if plan.facts.is_iteration(callee));
         let needs_tape = || {
             plan.kept.iter().any(|&need| plan.depth(need) > 0)
                 || plan.split_calls().next().is_some()

@@ -124,7 +124,9 @@ fn add_counter(cfg: &Cfg, cycle: usize, ty: Type) -> Value {
 
 /// The shift and its amount that `step` applies to `value`, also as a sum, a product or a quotient.
 fn shift_in(step: Value, value: Value) -> Option<(Opcode, u32)> {
-    (step.operand_count() == 2 && step.operand(0) == value).then_some(())?;
+    if step.operand_count() != 2 || step.operand(0) != value {
+        return None;
+    }
     let by = step.operand(1);
     let exponent = || {
         by.signed_constant()

@@ -14,7 +14,7 @@ use crate::cfg::Cfg;
 use crate::error::Outcome;
 use crate::library;
 use crate::library::Allocation;
-use crate::linearity::{Map, Proof, Step};
+use crate::linearity::{Explanation, Map, Proof};
 use crate::normalise::{WorkingFunctions, entry_slot, passes};
 use crate::site::Site;
 
@@ -28,7 +28,7 @@ struct Candidate<'a> {
 /// The const values that the factors of some linear steps are computed from.
 fn factors_of(proof: &Proof, steps: impl Iterator<Item = Value>) -> FxHashSet<Value> {
     let terms = steps.filter_map(|value| match proof.steps.get(&Site { id: 0, value })? {
-        Step::Sum(terms) => Some(terms),
+        Explanation::Sum(terms) => Some(terms),
         _ => None,
     });
     let mut pending: Vec<_> = terms.flatten().flat_map(|term| &term.maps).flat_map(Map::constants).collect();

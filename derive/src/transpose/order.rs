@@ -6,27 +6,29 @@
 
 use insitu_codegen::ir::{Opcode, Value};
 
-use super::plan::Plan;
+use super::plan::Reversal;
 use crate::activity::{Origin, accesses};
-use crate::linearity::{Step, Term};
+use crate::linearity::{Explanation, Term};
 use crate::site::Site;
 
 /// How many additions a carried sum is followed through.
 const DEPTH: u32 = 32;
 
 struct Iterations<'a> {
-    plan: &'a Plan<'a>,
+    plan: &'a Reversal<'a>,
     cycle: usize,
 }
 
 /// Whether the iterations of a loop's transpose can run in any order.
-pub fn commutes(plan: &Plan, cycle: usize) -> bool {
+pub fn commutes(plan: &Reversal, cycle: usize) -> bool {
     let (cfg, iterations) = (plan.cfg, Iterations { plan, cycle });
     let instructions: Vec<_> =
         cfg.loops[cycle].blocks.iter().flat_map(|&block| cfg.blocks[block].instructions()).collect();
     let is_simple = |&instruction: &Value| match plan.step(instruction) {
         None => !plan.is_on_heap(instruction),
-        Some(Step::Load | Step::Store | Step::Sum(_) | Step::Phi) => iterations.stays_within(instruction),
+        Some(Explanation::Load | Explanation::Store | Explanation::Sum(_) | Explanation::Phi) => {
+            iterations.stays_within(instruction)
+        }
         Some(_) => false,
     };
     cfg.exiting(cycle) == [cfg.loops[cycle].latch]
@@ -66,7 +68,7 @@ impl Iterations<'_> {
         let is_whole = !self.plan.facts.proof.packed.contains_key(&Site { id: self.plan.id, value: sum });
         depth > 0
             && is_whole
-            && matches!(self.plan.step(sum), Some(Step::Sum(terms)) if terms.iter().any(leads))
+            && matches!(self.plan.step(sum), Some(Explanation::Sum(terms)) if terms.iter().any(leads))
     }
 
     /// Whether the loop stores to at most one address, which no other iteration touches.

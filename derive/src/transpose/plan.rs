@@ -24,7 +24,7 @@ use crate::activity::{Instance, Object};
 use crate::cfg::Cfg;
 use crate::error::{Outcome, Reason};
 use crate::library::{Allocation, KnownCall};
-use crate::linearity::{Map, Ring, Step, Term};
+use crate::linearity::{Explanation, Map, Ring, Term};
 use crate::site::Site;
 
 /// Something that the reverse sweep asks for.
@@ -59,7 +59,7 @@ pub enum Recovery {
 }
 
 /// The plan for one instance in one mode.
-pub struct Plan<'a> {
+pub struct Reversal<'a> {
     pub facts: &'a Facts<'a>,
     pub id: usize,
     pub mode: Mode,
@@ -92,7 +92,7 @@ fn outlives_frame(facts: &Facts, id: usize, mode: Mode, site: Value) -> bool {
         || (mode == Mode::Split && facts.activity.objects(id, site).any(Object::holds_active))
 }
 
-impl<'a> Plan<'a> {
+impl<'a> Reversal<'a> {
     /// Plans the transpose of an instance.
     pub fn new(facts: &'a Facts<'a>, id: usize, mode: Mode) -> Outcome<Self> {
         let plain = Self::undoing(facts, id, mode, Vec::new())?;
@@ -116,7 +116,7 @@ impl<'a> Plan<'a> {
     /// The calls whose two sweeps are joined by the tape.
     pub fn split_calls(&self) -> impl Iterator<Item = Value> {
         let splits = |&call: &Value| {
-            matches!(self.step(call), Some(Step::Call(_))) && self.callee_mode(call) == Mode::Split
+            matches!(self.step(call), Some(Explanation::Call(_))) && self.callee_mode(call) == Mode::Split
         };
         self.cfg.instructions().into_iter().filter(splits)
     }
@@ -129,7 +129,7 @@ impl<'a> Plan<'a> {
                 || outlives_frame(facts, id, mode, value)
                 || undone.contains(&value)
         });
-        let mut plan = Plan {
+        let mut plan = Reversal {
             facts,
             id,
             mode,
@@ -182,7 +182,7 @@ impl<'a> Plan<'a> {
         let is_harmless = |user: Value| match (user.opcode(), self.step(user)) {
             (Some(Opcode::GetElementPtr | Opcode::Phi | Opcode::Select), _) => true,
             (Some(Opcode::ICmp), _) => user.operands().all(is_own),
-            (_, Some(Step::Load | Step::Store | Step::Copy(_) | Step::Clear)) => {
+            (_, Some(Explanation::Load | Explanation::Store | Explanation::Copy(_) | Explanation::Clear)) => {
                 !effects.is_mixed(Site { id: self.id, value: user })
             }
             _ => matches!(KnownCall::of(user), Some(KnownCall::Free)) && is_own(user.operand(0)),
@@ -202,7 +202,7 @@ impl<'a> Plan<'a> {
     }
 
     /// The step that the reverse sweep has to transpose for an instruction.
-    pub fn step(&self, instruction: Value) -> Option<&'a Step> {
+    pub fn step(&self, instruction: Value) -> Option<&'a Explanation> {
         self.facts
             .proof
             .steps
@@ -278,16 +278,16 @@ impl<'a> Plan<'a> {
         let mut values = Vec::new();
         for instruction in self.cfg.instructions() {
             match self.step(instruction) {
-                Some(Step::Custom(..)) if !self.is_stable(instruction) => {
+                Some(Explanation::Custom(..)) if !self.is_stable(instruction) => {
                     return Err(Reason::Overwritten.at(instruction));
                 }
-                Some(Step::Sum(terms)) => {
+                Some(Explanation::Sum(terms)) => {
                     values.extend(terms.iter().flat_map(|term| &term.maps).flat_map(Map::constants))
                 }
-                Some(Step::Load) => values.push(instruction.operand(0)),
-                Some(Step::Store) => values.push(instruction.operand(1)),
-                Some(Step::Clear) => values.extend([instruction.operand(0), instruction.operand(2)]),
-                Some(Step::Copy(_) | Step::Call(_) | Step::Custom(..)) => {
+                Some(Explanation::Load) => values.push(instruction.operand(0)),
+                Some(Explanation::Store) => values.push(instruction.operand(1)),
+                Some(Explanation::Clear) => values.extend([instruction.operand(0), instruction.operand(2)]),
+                Some(Explanation::Copy(_) | Explanation::Call(_) | Explanation::Custom(..)) => {
                     values.extend(
                         instruction
                             .call_arguments()

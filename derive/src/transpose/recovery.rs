@@ -9,7 +9,7 @@ use insitu_codegen::ir::{BasicBlock, Builder, IntPredicate, Opcode, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::frame::Frame;
-use super::plan::{Need, Plan, Recovery};
+use super::plan::{Need, Recovery, Reversal};
 use super::route::{Decision, Next};
 use super::tape::AliasScope;
 use super::{order, tape};
@@ -30,7 +30,7 @@ struct ProgramPoint {
 pub struct Recoverer<'a> {
     pub frame: Frame<'a>,
     pub builder: Builder,
-    plan: &'a Plan<'a>,
+    plan: &'a Reversal<'a>,
     /// What stands for each const argument of the original.
     arguments: FxHashMap<Value, Value>,
     /// For each loop, the address of its counter.

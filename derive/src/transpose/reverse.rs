@@ -11,14 +11,14 @@ use super::duals::{Dual, Duals};
 use super::effects::Mode;
 use super::frame::Frame;
 use super::gather::Gather;
-use super::plan::Plan;
+use super::plan::Reversal;
 use super::recovery::Recoverer;
 use super::route::{Back, Route};
 use super::stencil::Stencil;
 use super::sweeps::{Part, Transposer};
 use super::tape::AliasScope;
 use crate::activity::{Object, Origin};
-use crate::linearity::{Map, Ring, Step, Term};
+use crate::linearity::{Explanation, Map, Ring, Term};
 use crate::normalise::{convert, entry_slot};
 use crate::site::Site;
 
@@ -33,7 +33,7 @@ struct LoopEntry {
 }
 
 struct Reverse<'a> {
-    plan: &'a Plan<'a>,
+    plan: &'a Reversal<'a>,
     recoverer: Recoverer<'a>,
     duals: Duals<'a>,
     /// The dual of the result.
@@ -126,7 +126,7 @@ impl Reverse<'_> {
         let phis = cfg.blocks[to]
             .instructions()
             .into_iter()
-            .filter(|&value| matches!(self.plan.step(value), Some(Step::Phi)));
+            .filter(|&value| matches!(self.plan.step(value), Some(Explanation::Phi)));
         let taken: Vec<_> = phis.filter_map(|phi| Some((phi, self.duals.take(builder, phi)?))).collect();
         taken
             .into_iter()
@@ -159,29 +159,29 @@ impl Reverse<'_> {
             self.recoverer.builder.locate_as(instruction);
         }
         match self.plan.step(instruction) {
-            Some(Step::Sum(terms)) => {
+            Some(Explanation::Sum(terms)) => {
                 let dual = self.duals.take(&self.recoverer.builder, instruction);
                 terms
                     .iter()
                     .zip(dual.into_iter().cycle())
                     .for_each(|(term, dual)| self.term(instruction, term, dual));
             }
-            Some(Step::Load) => self.load(instruction),
-            Some(Step::Store) => self.store(instruction),
-            Some(&Step::Copy(may_overlap)) => self.copy(instruction, may_overlap),
-            Some(Step::Clear) => {
+            Some(Explanation::Load) => self.load(instruction),
+            Some(Explanation::Store) => self.store(instruction),
+            Some(&Explanation::Copy(may_overlap)) => self.copy(instruction, may_overlap),
+            Some(Explanation::Clear) => {
                 let [address, length] = [0, 2].map(|index| self.recoverer.value(instruction.operand(index)));
                 self.note_zeros(instruction, self.recoverer.builder.memset_zero(address, length));
             }
-            Some(&Step::Call(callee)) => self.call(transposer, instruction, callee),
-            Some(Step::Custom(transpose, linear)) => self.given(instruction, *transpose, linear),
-            Some(Step::Return) => {
+            Some(&Explanation::Call(callee)) => self.call(transposer, instruction, callee),
+            Some(Explanation::Custom(transpose, linear)) => self.given(instruction, *transpose, linear),
+            Some(Explanation::Return) => {
                 let dual = self.result.expect("a linear result has a dual");
                 self.duals.contribute(&self.recoverer.builder, instruction.operand(0), dual.into(), false);
             }
             None if self.plan.undone.contains(&instruction) => self.recoverer.undo(instruction),
             None if self.plan.is_on_heap(instruction) => self.recoverer.release(instruction),
-            Some(Step::Phi) | None => {}
+            Some(Explanation::Phi) | None => {}
         }
     }
 
@@ -285,7 +285,9 @@ impl Reverse<'_> {
         let activity = self.plan.facts.activity;
         let is_passed = |object: &Object| matches!(object.origin, Origin::Argument { index, depth: 0, .. } if activity.by_value.contains(&index));
         let may_be_several = shape.element.is_some() || matches!(self.duals.arithmetic.ring, Ring::Bits);
-        (may_be_several && activity.objects(self.plan.id, load.operand(0)).any(is_passed)).then_some(())?;
+        if !may_be_several || !activity.objects(self.plan.id, load.operand(0)).any(is_passed) {
+            return None;
+        }
         let (used, width) = (load.demanded_bits()?, load.ty().int_width()?);
         let bits = match activity.module.is_big_endian() {
             true => width.saturating_sub(used.trailing_zeros()),

@@ -158,11 +158,15 @@ impl Route {
 /// The blocks between a block and its immediate dominator, if both are in one loop and none between has work.
 fn idle_region(cfg: &Cfg, join: usize, busy: &[bool]) -> Option<Vec<usize>> {
     let top = cfg.dominator[join];
-    (cfg.innermost[top] == cfg.innermost[join] && cfg.headed_by(join).is_none()).then_some(())?;
+    if cfg.innermost[top] != cfg.innermost[join] || cfg.headed_by(join).is_some() {
+        return None;
+    }
     let (mut region, mut pending) = (Vec::new(), cfg.predecessors[join].clone());
     while let Some(block) = pending.pop() {
         if block != top && !region.contains(&block) {
-            (!busy[block]).then_some(())?;
+            if busy[block] {
+                return None;
+            }
             region.push(block);
             pending.extend(&cfg.predecessors[block]);
         }

@@ -7,15 +7,15 @@
 use insitu_codegen::ir::{Builder, IntPredicate, Opcode, Value};
 use rustc_hash::FxHashMap;
 
-use super::plan::Plan;
+use super::plan::Reversal;
 use crate::activity::accesses;
 use crate::error::{Outcome, Reason};
-use crate::linearity::Step;
+use crate::linearity::Explanation;
 use crate::normalise::{companion, entry_slot, pointer_starts};
 
 /// Whether the pointer of an access points into scratch memory at run time; none if it never does.
 fn is_scratch(
-    plan: &Plan,
+    plan: &Reversal,
     access: Value,
     pointer: Value,
     copy: &impl Fn(Value) -> Value,
@@ -40,7 +40,7 @@ fn is_scratch(
 }
 
 /// Adds the zeros and the checks to the forward sweep, which `copy` maps the original to and `last` ends.
-pub fn clear_scratch(plan: &Plan, copy: &impl Fn(Value) -> Value, last: Value) -> Outcome<()> {
+pub fn clear_scratch(plan: &Reversal, copy: &impl Fn(Value) -> Value, last: Value) -> Outcome<()> {
     let (activity, helpers) = (plan.facts.activity, plan.facts.helpers);
     if activity.memory.members.scratch.is_empty() {
         return Ok(());
@@ -50,7 +50,7 @@ pub fn clear_scratch(plan: &Plan, copy: &impl Fn(Value) -> Value, last: Value) -
     Builder::before(is_clear.next().expect("a variable is no terminator")).store(flag.const_int(1), is_clear);
     for instruction in plan.cfg.instructions() {
         let Some(step) = plan.step(instruction) else { continue };
-        if matches!(step, Step::Custom(..))
+        if matches!(step, Explanation::Custom(..))
             && instruction
                 .operands()
                 .any(|pointer| activity.objects(plan.id, pointer).any(|object| object.is_scratch))
@@ -71,12 +71,12 @@ pub fn clear_scratch(plan: &Plan, copy: &impl Fn(Value) -> Value, last: Value) -
                 builder.select(applies, length, length.ty().zero())
             };
             match step {
-                Step::Store => {
+                Explanation::Store => {
                     let ty = instruction.operand(0).ty();
                     let place = builder.select(applies, address, entry_slot(&builder, ty));
                     builder.store_aligned(ty.zero(), place, 1)
                 }
-                Step::Load => {
+                Explanation::Load => {
                     let ty = activity.module.int_type(activity.module.bits_of(instruction.ty()));
                     let bits = builder.select(applies, builder.load_aligned(ty, address, 1), ty.zero());
                     demand(builder.icmp(IntPredicate::EQ, bits, ty.zero()))

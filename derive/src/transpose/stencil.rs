@@ -6,9 +6,9 @@
 use insitu_codegen::ir::{Opcode, Type, Value};
 
 use super::affine::{AddressPolynomial, AffineAddress, Expander};
-use super::plan::Plan;
+use super::plan::Reversal;
 use crate::cfg::Cfg;
-use crate::linearity::{Map, Ring, Step, Term};
+use crate::linearity::{Explanation, Map, Ring, Term};
 use crate::site::Site;
 
 /// The deepest nest, the greatest distance of a neighbour and the most loads of a stencil.
@@ -84,7 +84,7 @@ pub enum Position {
 
 impl Stencil {
     /// The stencil of the deepest nest around an innermost loop that has one.
-    pub fn around(plan: &Plan, innermost: usize) -> Option<Self> {
+    pub fn around(plan: &Reversal, innermost: usize) -> Option<Self> {
         let is_plain =
             matches!(plan.facts.proof.ring, Ring::Reals | Ring::Words(_)) && !plan.facts.options.is_small;
         let mut nest: Vec<_> = plan.cfg.nest(plan.cfg.loops[innermost].header).take(MOST_LOOPS).collect();
@@ -92,7 +92,7 @@ impl Stencil {
         (0..nest.len()).filter(|_| is_plain).find_map(|skipped| Self::of(plan, &nest[skipped..]))
     }
 
-    fn of(plan: &Plan, nest: &[usize]) -> Option<Self> {
+    fn of(plan: &Reversal, nest: &[usize]) -> Option<Self> {
         let (guards, store) = (guards(plan, nest)?, only_store(plan, nest)?);
         let mut expander = Expander::new(plan.cfg, plan.facts.activity.module, nest);
         let output = expander.address(store.operand(1))?;
@@ -175,24 +175,30 @@ fn is_invariant(cfg: &Cfg, cycle: usize, value: Value) -> bool {
 }
 
 /// The branches on the way into the innermost loop, if the iterations form a box and need no tape.
-fn guards(plan: &Plan, nest: &[usize]) -> Option<Vec<(Value, bool)>> {
+fn guards(plan: &Reversal, nest: &[usize]) -> Option<Vec<(Value, bool)>> {
     let (cfg, innermost) = (plan.cfg, *nest.last()?);
     let is_counted = |&cycle: &usize| {
         cfg.exiting(cycle) == [cfg.loops[cycle].latch]
             && (cycle == nest[0]
                 || plan.induction.repeats[cycle].is_some_and(|count| is_invariant(cfg, nest[0], count)))
     };
-    (nest.iter().all(is_counted) && !plan.kept.iter().any(|&need| cfg.contains(nest[0], plan.anchor(need))))
-        .then_some(())?;
+    if !nest.iter().all(is_counted) || plan.kept.iter().any(|&need| cfg.contains(nest[0], plan.anchor(need)))
+    {
+        return None;
+    }
     let (mut guards, mut block) = (Vec::new(), cfg.loops[innermost].latch);
     while block != cfg.loops[nest[0]].header {
         let earlier = cfg.dominator[block];
-        (cfg.predecessors[block].len() == 1
-            || cfg.headed_by(block).is_some_and(|cycle| nest.contains(&cycle)))
-        .then_some(())?;
+        if cfg.predecessors[block].len() != 1
+            && !cfg.headed_by(block).is_some_and(|cycle| nest.contains(&cycle))
+        {
+            return None;
+        }
         if cfg.successors[earlier].len() > 1 {
             let condition = cfg.terminator(earlier).operand(0);
-            (!cfg.contains(innermost, earlier) && is_invariant(cfg, nest[0], condition)).then_some(())?;
+            if cfg.contains(innermost, earlier) || !is_invariant(cfg, nest[0], condition) {
+                return None;
+            }
             guards.insert(0, (condition, cfg.successors[earlier][0] == block));
         }
         block = earlier;
@@ -201,15 +207,15 @@ fn guards(plan: &Plan, nest: &[usize]) -> Option<Vec<(Value, bool)>> {
 }
 
 /// The store of a nest whose other linear steps are loads and sums in the innermost loop.
-fn only_store(plan: &Plan, nest: &[usize]) -> Option<Value> {
+fn only_store(plan: &Reversal, nest: &[usize]) -> Option<Value> {
     let (cfg, mut stores) = (plan.cfg, Vec::new());
     for &block in &cfg.loops[nest[0]].blocks {
         for instruction in cfg.blocks[block].instructions() {
             match plan.step(instruction) {
                 None if !plan.is_on_heap(instruction) => {}
                 _ if cfg.innermost[block] != nest.last().copied() => return None,
-                Some(Step::Store) => stores.push(instruction),
-                Some(Step::Load | Step::Sum(_))
+                Some(Explanation::Store) => stores.push(instruction),
+                Some(Explanation::Load | Explanation::Sum(_))
                     if instruction.users().all(|user| {
                         cfg.block_of(user).is_none_or(|at| cfg.innermost[at] == cfg.innermost[block])
                     }) => {}
@@ -223,7 +229,7 @@ fn only_store(plan: &Plan, nest: &[usize]) -> Option<Value> {
 
 /// Reads the stored value as a sum of taps.
 struct TapReader<'a> {
-    plan: &'a Plan<'a>,
+    plan: &'a Reversal<'a>,
     nest: &'a [usize],
     expander: Expander<'a>,
     ty: Type,
@@ -238,14 +244,15 @@ impl TapReader<'_> {
         let (plan, cfg) = (self.plan, self.plan.cfg);
         let shape = plan.facts.shape(Site { id: plan.id, value });
         let is_plain = value.ty() == self.ty && shape.ty == self.ty && shape.element.is_none();
-        (is_plain && cfg.contains(self.nest[0], cfg.block_of(value)?) && self.taps.len() < MOST_TAPS)
-            .then_some(())?;
-        let Step::Sum(terms) = plan.step(value)? else { return self.tap(value.operand(0), changing) };
+        if !is_plain || !cfg.contains(self.nest[0], cfg.block_of(value)?) || self.taps.len() >= MOST_TAPS {
+            return None;
+        }
+        let Explanation::Sum(terms) = plan.step(value)? else { return self.tap(value.operand(0), changing) };
         let read = |term: &Term| {
-            term.maps
-                .iter()
-                .all(|map| matches!(map, Map::Scale(_) | Map::Divide(_) | Map::ShiftLeft(_)))
-                .then_some(())?;
+            if !term.maps.iter().all(|map| matches!(map, Map::Scale(_) | Map::Divide(_) | Map::ShiftLeft(_)))
+            {
+                return None;
+            }
             let is_fixed =
                 |map: &Map| map.constants().into_iter().all(|factor| is_invariant(cfg, self.nest[0], factor));
             let (maps, others): (Vec<_>, Vec<_>) = term.maps.iter().cloned().partition(is_fixed);
@@ -264,8 +271,9 @@ impl TapReader<'_> {
             (None, vec![0; self.nest.len()])
         } else {
             // A nest that reads its neighbours' outputs is a recurrence.
-            (distance(&self.output, &address).is_none() && address.strides.last()?.constant()? != 0)
-                .then_some(())?;
+            if distance(&self.output, &address).is_some() || address.strides.last()?.constant()? == 0 {
+                return None;
+            }
             let known = self
                 .arrays
                 .iter()

@@ -7,13 +7,13 @@
 use insitu_codegen::ir::{Opcode, Value};
 use rustc_hash::FxHashSet;
 
-use super::plan::Plan;
+use super::plan::Reversal;
 use crate::activity::{Object, Origin};
 use crate::library;
 use crate::library::KnownCall;
 use crate::site::Site;
 
-impl Plan<'_> {
+impl Reversal<'_> {
     fn loop_depth(&self, instruction: Value) -> usize {
         self.cfg.block_of(instruction).map_or(0, |block| self.cfg.nest(block).count())
     }

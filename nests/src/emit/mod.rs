@@ -1,13 +1,16 @@
 //! Writes a plan as LLVM IR.
 //!
 //! `splice` puts the new code beside the old, `loops` builds the loops and their pointers, and `vectors` and
-//! `words` build the instructions of a body from the single operations of `operation`.
+//! `words` build the instructions of a kernel at a `position`, from the single operations of `operation`.
 //! `lifetimes` says what becomes of the markers of local variables.
 
 mod lifetimes;
 mod loops;
 mod operation;
+mod position;
 mod splice;
+#[cfg(test)]
+mod tests;
 mod vectors;
 mod words;
 

@@ -4,16 +4,17 @@
 //! block, whose phis hold every value that is used later. The old code stays until the checker has run both.
 
 use insitu_codegen::ir::{BasicBlock, Builder, Function, IntPredicate, Opcode, Value};
+use insitu_codegen::processor::Processor;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::lifetimes::Lifetimes;
-use super::loops::{self, Surroundings};
-use crate::code::Packing;
-use crate::cost::Kernel;
-use crate::plan::Plan;
-use crate::processor::Processor;
+use super::loops;
+use super::position::Surroundings;
+use crate::cost::Sweep;
+use crate::kernel::Packing;
+use crate::plan::Tiling;
 use crate::region::{Region, exported};
-use crate::roll::TABLE_ALIGNMENT;
+use crate::schedule::{Expression, TABLE_ALIGNMENT};
 use crate::trace::{Base, Export, Overlap};
 
 /// How much likelier it is that arrays are apart than that they overlap.
@@ -100,7 +101,7 @@ impl Site {
     pub fn emit(
         &self,
         region: &Region,
-        plan: &Plan,
+        plan: &Tiling,
         mapping: &Mapping,
         processor: &Processor,
         tables: &mut Tables,
@@ -129,6 +130,7 @@ impl Site {
             bases: bases.collect(),
             extents: &region.extents,
             outers,
+            parameters: Vec::new(),
         };
         region.guards.iter().try_for_each(|guard| self.guard(guard, &around))?;
         let entry = builder.new_block();
@@ -137,14 +139,14 @@ impl Site {
         let lifetimes = Lifetimes::new(region);
         let repeat = |&marker: &Value| _ = builder.clone_instruction(mapping.of(marker), |operand| operand);
         lifetimes.starts.iter().for_each(repeat);
-        for kernel in plan.passes.iter().flat_map(|pass| &pass.kernels) {
-            let table = table(kernel, &builder);
+        for sweep in plan.passes.iter().flat_map(|pass| &pass.sweeps) {
+            let table = table(sweep, &builder);
             // A new table goes where the source has put the ones that it is made from.
             if let Some((new, old)) = table.zip(region.tables().find(|old| old.is_placed())) {
                 new.place_like(old);
             }
             tables.0.extend(table);
-            loops::emit(kernel, table, &around);
+            loops::emit(sweep, table, &around);
         }
 
         let mut copies: Vec<(Value, Value)> = Vec::new();
@@ -190,20 +192,20 @@ impl Site {
 }
 
 fn pointer(builder: &Builder, base: &Base, mapping: &Mapping) -> Value {
-    base.terms.iter().fold(mapping.of(base.root), |pointer, &(index, factor)| {
-        let bytes = builder.binary(Opcode::Mul, mapping.of(index), index.ty().const_int(factor as u128));
-        builder.gep(index.ty().sibling_integer(8), pointer, bytes)
-    })
+    let root = mapping.of(base.root);
+    let Some(&(first, _)) = base.terms.first() else { return root };
+    let mut offset = Expression::from(0);
+    for (number, &(_, factor)) in base.terms.iter().enumerate() {
+        offset = offset + Expression::Parameter { number, typical: 0 } * factor.into();
+    }
+    let indices: Vec<Value> = base.terms.iter().map(|&(index, _)| mapping.of(index)).collect();
+    builder.gep(first.ty().sibling_integer(8), root, offset.lower(builder, first.ty(), &indices))
 }
 
-fn table(kernel: &Kernel, builder: &Builder) -> Option<Value> {
-    let (module, bytes) = (builder.target_module(), &kernel.rolled.table);
+fn table(sweep: &Sweep, builder: &Builder) -> Option<Value> {
+    let (module, bytes) = (builder.target_module(), &sweep.schedule.table);
     let entries: Vec<Value> = bytes.iter().map(|&byte| module.int_type(8).const_int(byte.into())).collect();
     let table = (!bytes.is_empty()).then(|| module.add_table("insitu.nest", module.int_type(8), &entries))?;
-    table.state_alignment(if kernel.rolled.code.packing == Packing::Vector {
-        TABLE_ALIGNMENT as u32
-    } else {
-        8
-    });
+    table.state_alignment(if sweep.kernel.packing == Packing::Vector { TABLE_ALIGNMENT as u32 } else { 8 });
     Some(table)
 }

@@ -1,13 +1,13 @@
-//! Builds a body from LLVM's own vector instructions, or from scalar ones if there is one lane.
+//! Builds a kernel from LLVM's own vector instructions, or from scalar ones if there is one lane.
 
 use insitu_codegen::ir::Value;
 use rustc_hash::FxHashMap;
 
-use super::loops::{Lowering, Position};
 use super::operation::{apply, coerce};
-use crate::code::{Action, ValueId};
+use super::position::{Lowering, Position};
+use crate::kernel::{Action, ValueId};
 use crate::op::Op;
-use crate::roll::element_bytes;
+use crate::schedule::element_bytes;
 
 #[derive(Default)]
 pub struct Vectors {
@@ -16,9 +16,9 @@ pub struct Vectors {
 
 impl Lowering for Vectors {
     fn lower(&mut self, id: ValueId, position: &Position) {
-        let (builder, rolled) = (position.around.builder, &position.kernel.rolled);
-        let (code, module) = (&rolled.code, builder.target_module());
-        let (instruction, lanes) = (&code.instructions[id], code.lanes);
+        let (builder, schedule) = (position.around.builder, &position.sweep.schedule);
+        let (kernel, module) = (&position.sweep.kernel, builder.target_module());
+        let (instruction, lanes) = (&kernel[id], kernel.lanes);
         let operands: Vec<Value> = instruction.operands.iter().map(|operand| self.values[operand]).collect();
         let splat = |element: Value| match lanes {
             1 => element,
@@ -28,8 +28,9 @@ impl Lowering for Vectors {
             }
         };
         let load = |width: u32, is_broadcast: bool| {
-            let (address, alignment) = position.address(rolled.locations[id].expect("a load has a location"));
-            let float = module.float_type(width).filter(|_| code.is_read_as_float(id));
+            let (address, alignment) =
+                position.address(schedule.locations[id].expect("a load has a location"));
+            let float = module.float_type(width).filter(|_| kernel.is_read_as_float(id));
             let element = float.unwrap_or_else(|| module.int_type(width));
             match is_broadcast {
                 true => splat(builder.load_aligned(element, address, alignment)),
@@ -42,7 +43,7 @@ impl Lowering for Vectors {
             if is_padded { apply(builder, Op::Extract(0), instruction.width, &[loaded]) } else { loaded }
         };
         let value = match instruction.action {
-            Action::Literal(_) if rolled.locations[id].is_some() => constants(true),
+            Action::Literal(_) if schedule.locations[id].is_some() => constants(true),
             Action::Literal(value) => splat(module.int_type(instruction.width).const_int(value)),
             Action::Outer(index) => splat(position.outer(index)),
             Action::Constants { is_broadcast, .. } => constants(is_broadcast),
@@ -54,7 +55,7 @@ impl Lowering for Vectors {
             }
             Action::Store { lane, .. } => {
                 let (address, alignment) =
-                    position.address(rolled.locations[id].expect("a store has a location"));
+                    position.address(schedule.locations[id].expect("a store has a location"));
                 let value =
                     lane.filter(|_| lanes > 1).map_or(operands[0], |lane| builder.member(operands[0], lane));
                 builder.store_aligned(value, address, alignment)

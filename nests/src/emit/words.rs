@@ -1,4 +1,4 @@
-//! Builds a body whose lanes are the halves or bytes of a 32-bit register.
+//! Builds a kernel whose lanes are the halves or bytes of a 32-bit register.
 //!
 //! Logic works on all lanes at once anywhere, and so do sums with Arm's DSP instructions. Those also multiply
 //! either half of a register, so a half is left where it is, with whatever lies beside it, until a whole word is
@@ -7,11 +7,11 @@
 use insitu_codegen::ir::{Builder, Opcode, Value};
 use rustc_hash::FxHashMap;
 
-use super::loops::{Lowering, Position};
 use super::operation::{apply, coerce};
-use crate::code::{Action, Code, ValueId};
+use super::position::{Lowering, Position};
+use crate::kernel::{Action, Kernel, ValueId};
 use crate::op::{ADD, AND, MUL, OR, Op, SUB, XOR, mask};
-use crate::roll::{Location, Origin, element_bytes};
+use crate::schedule::{Location, Origin, element_bytes};
 
 const WORD: u32 = 32;
 
@@ -71,7 +71,7 @@ impl Words {
     }
 
     fn load(&mut self, position: &Position, location: Location, width: u32) -> Part {
-        let (builder, stream) = (position.around.builder, &position.kernel.rolled.streams[location.stream]);
+        let (builder, stream) = (position.around.builder, &position.sweep.schedule.streams[location.stream]);
         let module = builder.target_module();
         let within = location.displacement % 4;
         if stream.origin == Origin::Table && width < WORD && stream.step % 4 == 0 {
@@ -87,34 +87,31 @@ impl Words {
     }
 
     /// The two factors of a product as halves of registers, if they are such.
-    fn halves(&self, code: &Code, product: ValueId, lane: usize) -> Option<[Part; 2]> {
-        let instruction =
-            Some(&code.instructions[product]).filter(|each| each.action == Action::Apply(MUL))?;
+    fn halves(&self, kernel: &Kernel, product: ValueId, lane: usize) -> Option<[Part; 2]> {
+        let instruction = Some(&kernel[product]).filter(|each| each.action == Action::Apply(MUL))?;
         let half = |id: ValueId| {
-            let is_extended =
-                instruction.width == WORD && code.instructions[id].action == Action::Apply(Op::SExt);
-            let id = if is_extended { code.instructions[id].operands[0] } else { id };
-            Some(self.values[&id][lane])
-                .filter(|part| code.instructions[id].width == 16 && part.shift % 16 == 0)
+            let is_extended = instruction.width == WORD && kernel[id].action == Action::Apply(Op::SExt);
+            let id = if is_extended { kernel[id].operands[0] } else { id };
+            Some(self.values[&id][lane]).filter(|part| kernel[id].width == 16 && part.shift % 16 == 0)
         };
         Some([half(instruction.operands[0])?, half(instruction.operands[1])?])
     }
 
     /// A product of halves, or the sum of one and a word.
-    fn multiply(&self, builder: &Builder, code: &Code, id: ValueId, lane: usize) -> Option<Part> {
-        let instruction = &code.instructions[id];
+    fn multiply(&self, builder: &Builder, kernel: &Kernel, id: ValueId, lane: usize) -> Option<Part> {
+        let instruction = &kernel[id];
         let fused = |product: usize| {
             let is_sum = instruction.action == Action::Apply(ADD) && instruction.width == WORD;
             let (product, other) =
                 is_sum.then(|| (instruction.operands[product], instruction.operands[1 - product]))?;
             let is_only_use =
-                code.instructions.iter().filter(|user| user.operands.contains(&product)).count() == 1;
+                kernel.instructions.iter().filter(|user| user.operands.contains(&product)).count() == 1;
             Some((
-                self.halves(code, product, lane).filter(|_| is_only_use)?,
+                self.halves(kernel, product, lane).filter(|_| is_only_use)?,
                 Some(self.values[&other][lane].holder),
             ))
         };
-        let alone = self.halves(code, id, lane).map(|halves| (halves, None));
+        let alone = self.halves(kernel, id, lane).map(|halves| (halves, None));
         let (halves, addend) = alone.or_else(|| fused(1)).or_else(|| fused(0))?;
         let [left, right] = halves.map(|half| if half.shift == 0 { 'b' } else { 't' });
         let name = format!("llvm.arm.{}{left}{right}", if addend.is_some() { "smla" } else { "smul" });
@@ -123,10 +120,10 @@ impl Words {
     }
 
     fn apply(&mut self, position: &Position, id: ValueId, op: Op) -> Vec<Part> {
-        let (builder, code) = (position.around.builder, &position.kernel.rolled.code);
-        let (instruction, dsp) = (&code.instructions[id], position.around.processor.dsp);
+        let (builder, kernel) = (position.around.builder, &position.sweep.kernel);
+        let (instruction, dsp) = (&kernel[id], position.around.processor.dsp);
         let width = instruction.width;
-        if code.lanes * width == WORD && (matches!(op, AND | OR | XOR) || dsp && matches!(op, ADD | SUB)) {
+        if kernel.lanes * width == WORD && (matches!(op, AND | OR | XOR) || dsp && matches!(op, ADD | SUB)) {
             let words = [0, 1].map(|index| self.pack(builder, instruction.operands[index], width));
             let word = match op {
                 ADD => builder.intrinsic(&format!("llvm.arm.sadd{width}"), &[], &words),
@@ -142,36 +139,39 @@ impl Words {
             {
                 return Part { shift: first.shift + u32::from(low), ..first };
             }
-            dsp.then(|| self.multiply(builder, code, id, lane)).flatten().unwrap_or_else(|| {
-                let operand =
-                    |&id: &ValueId| scalar(builder, self.values[&id][lane], code.instructions[id].width);
+            dsp.then(|| self.multiply(builder, kernel, id, lane)).flatten().unwrap_or_else(|| {
+                let operand = |&id: &ValueId| scalar(builder, self.values[&id][lane], kernel[id].width);
                 part(
                     builder,
                     apply(builder, op, width, &instruction.operands.iter().map(operand).collect::<Vec<_>>()),
                 )
             })
         };
-        (0..code.lanes as usize).map(in_lane).collect()
+        (0..kernel.lanes as usize).map(in_lane).collect()
     }
 }
 
 impl Lowering for Words {
     fn lower(&mut self, id: ValueId, position: &Position) {
-        let (builder, rolled) = (position.around.builder, &position.kernel.rolled);
-        let (instruction, lanes) = (&rolled.code.instructions[id], rolled.code.lanes);
+        let (builder, schedule) = (position.around.builder, &position.sweep.schedule);
+        let (instruction, lanes) = (&position.sweep.kernel.instructions[id], position.sweep.kernel.lanes);
         let width = instruction.width;
         let everywhere = |part: Part| vec![part; lanes as usize];
         let at = |lane: u32, width: u32| {
-            let first = rolled.locations[id].expect("an access has a location");
+            let first = schedule.locations[id].expect("an access has a location");
             Location { displacement: first.displacement + i64::from(lane * width / 8), ..first }
         };
-        let mut load = |width: u32, is_broadcast: bool| match () {
-            () if is_broadcast => everywhere(self.load(position, at(0, width), width)),
-            () if lanes * width == WORD => unpacked(self.load(position, at(0, width), WORD).holder, width),
-            () => (0..lanes).map(|lane| self.load(position, at(lane, width), width)).collect(),
+        let mut load = |width: u32, is_broadcast: bool| {
+            if is_broadcast {
+                everywhere(self.load(position, at(0, width), width))
+            } else if lanes * width == WORD {
+                unpacked(self.load(position, at(0, width), WORD).holder, width)
+            } else {
+                (0..lanes).map(|lane| self.load(position, at(lane, width), width)).collect()
+            }
         };
         let parts = match instruction.action {
-            Action::Literal(_) if rolled.locations[id].is_some() => load(width, true),
+            Action::Literal(_) if schedule.locations[id].is_some() => load(width, true),
             Action::Literal(value) => {
                 everywhere(part(builder, builder.target_module().int_type(width).const_int(value)))
             }

@@ -1,10 +1,10 @@
-//! The trace in single-assignment form: each store makes a new version of a cell, from versions of others.
+//! The trace in single-assignment form: each store makes a new version of an element, from versions of others.
 
 use std::hash::{Hash, Hasher};
 
 use rustc_hash::{FxHashMap, FxHasher};
 
-use super::cells::{Cells, Extent};
+use super::elements::{Elements, Extent};
 use crate::graph::{Graph, Kind, NodeId};
 use crate::op::{Op, mask};
 use crate::refusal::Reason;
@@ -16,15 +16,15 @@ const MOST_CONE: usize = 1500;
 /// How many times the nodes of a graph may be visited, on average, to find the inputs of all stores.
 const MOST_VISITS: usize = 24;
 
-/// Memory that is only read holds coefficients, not data, if more stores than this depend on one of its cells.
+/// Memory that is only read holds coefficients, not data, if more stores than this depend on one of its elements.
 const MOST_READERS_OF_DATA: usize = 16;
 
 pub type VersionId = u32;
 
-/// What a cell holds from one store to the next.
+/// What an element holds from one store to the next.
 pub struct Version {
     pub address: Address,
-    /// What was stored, or `None` for what the cell held before the nest.
+    /// What was stored, or `None` for what the element held before the nest.
     pub value: Option<NodeId>,
     /// The versions that the value is computed from, in the order of their first use.
     pub inputs: Vec<VersionId>,
@@ -60,12 +60,12 @@ impl std::ops::Index<VersionId> for Flow {
 impl Flow {
     /// The flow of some first events of a trace. The bases in `dead` are not read again after them.
     pub fn new(trace: &Trace, events: &[Event], dead: &[u32], word: u32) -> Result<Self, Reason> {
-        let cells = Cells::new(events, trace.bases.len(), word / 8)?;
+        let elements = Elements::new(events, trace.bases.len(), word / 8)?;
         let (graph, versions, current, copies, keys) = Default::default();
         let mut builder =
             Builder { old: &trace.graph, graph, versions, current, copies, keys, splits: false };
         for event in events {
-            builder.replay(event, &cells);
+            builder.replay(event, &elements);
         }
         let Builder { graph, mut versions, current, splits, .. } = builder;
         for (address, id) in current {
@@ -73,7 +73,7 @@ impl Flow {
             version.is_final = version.value.is_some() && !dead.contains(&address.base);
         }
         let holds_data = vec![true; trace.bases.len()];
-        let mut flow = Flow { graph, versions, stores: Vec::new(), extents: cells.extents, holds_data };
+        let mut flow = Flow { graph, versions, stores: Vec::new(), extents: elements.extents, holds_data };
         let joins = flow.find_inputs()?;
         if splits && joins {
             return Err(Reason::MixedWidths);
@@ -88,7 +88,7 @@ impl Flow {
         self[id].readers.iter().copied().chain(overwriters)
     }
 
-    /// Finds the live stores and their inputs, and says whether any computes with several cells as one number.
+    /// Finds the live stores and their inputs, and says whether any computes with several elements as one number.
     fn find_inputs(&mut self) -> Result<bool, Reason> {
         let mut visited_by = vec![VersionId::MAX; self.graph.len()];
         let (mut visits, mut joins) = (0, false);
@@ -150,42 +150,42 @@ struct Builder<'a> {
     /// The new node for each old one so far.
     copies: Vec<NodeId>,
     keys: Vec<Key>,
-    /// Whether a computed number was stored across several cells.
+    /// Whether a computed number was stored across several elements.
     splits: bool,
 }
 
 impl Builder<'_> {
-    fn replay(&mut self, event: &Event, cells: &Cells) {
+    fn replay(&mut self, event: &Event, elements: &Elements) {
         match *event {
             Event::Load(place, node) => {
                 self.copy_below(node);
                 let known = self.old.known(node);
                 let mut whole = None;
-                for cell in cells.pieces(place) {
-                    let low = 8 * (cell.address.offset - place.address.offset);
-                    let part = self.read(cell, known.map(|value| value >> low & mask(8 * cell.bytes)));
+                for element in elements.pieces(place) {
+                    let low = 8 * (element.address.offset - place.address.offset);
+                    let part = self.read(element, known.map(|value| value >> low & mask(8 * element.bytes)));
                     whole = Some(whole.map_or(part, |below| self.graph.concat(below, part)));
                 }
                 self.copies.extend(whole);
             }
             Event::Store(place, node) => {
                 self.copy_below(node + 1);
-                for cell in cells.pieces(place) {
-                    let low = 8 * (cell.address.offset - place.address.offset) as u32;
+                for element in elements.pieces(place) {
+                    let low = 8 * (element.address.offset - place.address.offset) as u32;
                     let before = self.graph.len();
-                    let part = self.graph.extract(self.copies[node as usize], low, 8 * cell.bytes);
+                    let part = self.graph.extract(self.copies[node as usize], low, 8 * element.bytes);
                     self.splits |= self.graph.len() > before && !self.graph[part].is_known();
-                    self.write(cell, part);
+                    self.write(element, part);
                 }
             }
             Event::Copy { to, from } => {
-                let values: Vec<_> = cells.pieces(from).map(|cell| self.read(cell, None)).collect();
-                cells.pieces(to).zip(values).for_each(|(cell, value)| self.write(cell, value));
+                let values: Vec<_> = elements.pieces(from).map(|element| self.read(element, None)).collect();
+                elements.pieces(to).zip(values).for_each(|(element, value)| self.write(element, value));
             }
-            Event::Fill(place, byte) => cells.pieces(place).for_each(|cell| {
-                let width = 8 * cell.bytes;
+            Event::Fill(place, byte) => elements.pieces(place).for_each(|element| {
+                let width = 8 * element.bytes;
                 let value = self.graph.constant(u128::from_le_bytes([byte; 16]) & mask(width), width);
-                self.write(cell, value);
+                self.write(element, value);
             }),
             Event::Discard(_) => {}
         }
@@ -200,14 +200,14 @@ impl Builder<'_> {
         id
     }
 
-    fn read(&mut self, cell: Place, known: Option<u128>) -> NodeId {
-        let version = self.current.get(&cell.address).copied();
-        let version = version.unwrap_or_else(|| self.new_version(cell.address, None));
-        self.graph.push(Kind::Read(version), 8 * cell.bytes, &[], known)
+    fn read(&mut self, element: Place, known: Option<u128>) -> NodeId {
+        let version = self.current.get(&element.address).copied();
+        let version = version.unwrap_or_else(|| self.new_version(element.address, None));
+        self.graph.push(Kind::Read(version), 8 * element.bytes, &[], known)
     }
 
-    fn write(&mut self, cell: Place, value: NodeId) {
-        self.new_version(cell.address, Some(value));
+    fn write(&mut self, element: Place, value: NodeId) {
+        self.new_version(element.address, Some(value));
     }
 
     fn copy_below(&mut self, end: NodeId) {

@@ -15,7 +15,7 @@ use super::layers::Layers;
 use crate::trace::Address;
 
 /// The most values that a tile may load, or store.
-const MOST_CELLS: usize = 64;
+const MOST_ELEMENTS: usize = 64;
 
 /// The most versions that a tile may compute.
 const MOST_VERSIONS: usize = 512;
@@ -31,7 +31,7 @@ pub struct Class {
     /// Which of a tile's versions are stored. The others live in registers only.
     pub is_stored: Vec<bool>,
     /// The values of data that a tile loads, or those that it stores if they are more.
-    pub cells: usize,
+    pub elements: usize,
     /// Whether the tiles must run one after the other.
     pub is_ordered: bool,
 }
@@ -58,7 +58,7 @@ pub fn partition(flow: &Flow, layers: &Layers, range: RangeInclusive<u32>) -> Op
         .map(|(&id, at)| (flow[id].address, at))
         .collect();
 
-    // A store belongs with those that it reads, and with the one that overwrites a cell that it loads. Stores that
+    // A store belongs with those that it reads, and with the one that overwrites an element that it loads. Stores that
     // load the same data are better off together too, unless that chains them all, as it does in a stencil.
     let mut needed = UnionFind::new(stores.len());
     let mut sharing = Vec::new();
@@ -83,7 +83,8 @@ pub fn partition(flow: &Flow, layers: &Layers, range: RangeInclusive<u32>) -> Op
             .for_each(|(set, &id)| tiles.entry(set).or_default().push(id));
         classify(flow, tiles.into_values(), &outlives, false)
     };
-    let is_chain = |classes: &Vec<Class>| differs && classes.iter().any(|class| class.cells > MOST_CELLS / 2);
+    let is_chain =
+        |classes: &Vec<Class>| differs && classes.iter().any(|class| class.elements > MOST_ELEMENTS / 2);
     classes(wanted).filter(|classes| !is_chain(classes)).or_else(|| differs.then(|| classes(needed))?)
 }
 
@@ -143,8 +144,8 @@ fn classify(
                 }
             }
         }
-        let cells = loads.len().max(is_stored.iter().filter(|&&is_stored| is_stored).count());
-        if cells > MOST_CELLS {
+        let elements = loads.len().max(is_stored.iter().filter(|&&is_stored| is_stored).count());
+        if elements > MOST_ELEMENTS {
             return None;
         }
         let run = match classes.last() {
@@ -153,7 +154,7 @@ fn classify(
         };
         classes
             .entry((hasher.finish(), run))
-            .or_insert_with(|| Class { tiles: Vec::new(), is_stored, cells, is_ordered })
+            .or_insert_with(|| Class { tiles: Vec::new(), is_stored, elements, is_ordered })
             .tiles
             .push(tile);
     }

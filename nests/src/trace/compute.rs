@@ -71,8 +71,9 @@ impl Machine<'_> {
         let (Lane::Node(left), Lane::Node(right)) = (left, right) else { return None };
         let mut sum = Sum::default();
         let is_equality = matches!(predicate, IntPredicate::EQ | IntPredicate::NE);
-        (is_equality && self.add_index(&mut sum, left, 1, 0) && self.add_index(&mut sum, right, -1, 0))
-            .then_some(())?;
+        if !is_equality || !self.add_index(&mut sum, left, 1, 0) || !self.add_index(&mut sum, right, -1, 0) {
+            return None;
+        }
         let width = self.processor.word;
         let is_constant = sum.terms.iter().all(|&(_, factor)| factor == 0);
         is_constant

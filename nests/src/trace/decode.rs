@@ -1,10 +1,10 @@
 //! Turns an instruction into a step, so that running it again asks LLVM nothing.
 
 use insitu_codegen::ir::{FastMath, Module, Opcode, Type, Value};
+use insitu_codegen::processor::Processor;
 
 use super::machine::Slot;
 use crate::op::{ADD, AND, MUL, OR, Op, XOR};
-use crate::processor::Processor;
 use crate::refusal::Reason;
 
 /// The widest vector that is traced, in lanes.
@@ -14,7 +14,7 @@ const MOST_LANES: u32 = 1024;
 const LIBRARY: [&str; 8] = ["sin", "cos", "sincos", "tan", "exp", "cexp", "pow", "sqrt"];
 
 #[derive(Clone, Debug)]
-pub enum Action {
+pub enum Effect {
     Nothing,
     /// One operation in each lane.
     Apply(Op),
@@ -56,8 +56,8 @@ pub enum Action {
 }
 
 /// An instruction whose operands have their slots.
-pub struct Step {
-    pub action: Action,
+pub struct Statement {
+    pub action: Effect,
     pub operands: Vec<Slot>,
     pub result: Slot,
 }
@@ -74,40 +74,40 @@ pub fn shape(ty: Type, module: Module) -> Result<Slot, Reason> {
 }
 
 /// What an instruction does, and the operands that it does it to.
-pub fn decode(instruction: Value, processor: &Processor) -> Result<(Action, Vec<Value>), Reason> {
+pub fn decode(instruction: Value, processor: &Processor) -> Result<(Effect, Vec<Value>), Reason> {
     use Opcode::*;
     let opcode = instruction.opcode().unwrap_or(GetElementPtr);
     let unsupported = || Reason::Unsupported(format!("the instruction {opcode:?}").to_lowercase());
     let action = match opcode {
-        Or if instruction.is_disjoint() => Action::DisjointOr,
+        Or if instruction.is_disjoint() => Effect::DisjointOr,
         Add | Sub | Mul | UDiv | SDiv | URem | SRem | Shl | LShr | AShr | And | Or | Xor => {
-            Action::Apply(Op::Integer(opcode))
+            Effect::Apply(Op::Integer(opcode))
         }
         FAdd | FSub | FMul | FDiv | FNeg | FPExt | FPTrunc | SIToFP | UIToFP | FPToSI | FPToUI => {
-            Action::Apply(Op::Float {
+            Effect::Apply(Op::Float {
                 opcode,
                 contract: instruction.fast_math().contains(FastMath::CONTRACT),
             })
         }
-        ICmp => Action::Apply(Op::Compare(instruction.int_predicate().ok_or_else(unsupported)?)),
-        FCmp => Action::Apply(Op::FloatCompare(instruction.float_predicate().ok_or_else(unsupported)?)),
-        Select => Action::Apply(Op::Select),
-        Freeze => Action::Apply(Op::Freeze),
-        Trunc => Action::Apply(Op::Extract(0)),
-        SExt => Action::Apply(Op::SExt),
-        ZExt => Action::Apply(Op::ZExt),
-        BitCast | PtrToInt | PtrToAddr => Action::Reinterpret,
-        ShuffleVector => Action::Shuffle(instruction.shuffle_mask()),
-        ExtractElement => Action::ExtractLane,
-        InsertElement => Action::InsertLane,
-        ExtractValue => Action::Member(instruction.member_path()[0]),
+        ICmp => Effect::Apply(Op::Compare(instruction.int_predicate().ok_or_else(unsupported)?)),
+        FCmp => Effect::Apply(Op::FloatCompare(instruction.float_predicate().ok_or_else(unsupported)?)),
+        Select => Effect::Apply(Op::Select),
+        Freeze => Effect::Apply(Op::Freeze),
+        Trunc => Effect::Apply(Op::Extract(0)),
+        SExt => Effect::Apply(Op::SExt),
+        ZExt => Effect::Apply(Op::ZExt),
+        BitCast | PtrToInt | PtrToAddr => Effect::Reinterpret,
+        ShuffleVector => Effect::Shuffle(instruction.shuffle_mask()),
+        ExtractElement => Effect::ExtractLane,
+        InsertElement => Effect::InsertLane,
+        ExtractValue => Effect::Member(instruction.member_path()[0]),
         Load | Store if !instruction.is_simple_access() => return Err(Reason::Volatile),
         AtomicRMW | AtomicCmpXchg | Fence => return Err(Reason::Volatile),
         Load if instruction.ty().scalar().is_pointer() => return Err(Reason::UnknownAddress),
         Load if instruction.ty().members().is_some() => return Err(unsupported()),
         Store if instruction.operand(0).ty().members().is_some() => return Err(unsupported()),
-        Load => Action::Load { alignment: instruction.access_alignment() },
-        Store => Action::Store { alignment: instruction.access_alignment() },
+        Load => Effect::Load { alignment: instruction.access_alignment() },
+        Store => Effect::Store { alignment: instruction.access_alignment() },
         Call => return call(instruction, processor),
         _ => return Err(unsupported()),
     };
@@ -115,10 +115,10 @@ pub fn decode(instruction: Value, processor: &Processor) -> Result<(Action, Vec<
 }
 
 /// A `getelementptr`, which may be a constant.
-pub fn decode_offset(address: Value, module: Module) -> Option<(Action, Vec<Value>)> {
+pub fn decode_offset(address: Value, module: Module) -> Option<(Effect, Vec<Value>)> {
     let (constant, terms) = address.offset_terms(module).or_else(|| lane_offsets(address, module))?;
     let (indices, factors): (Vec<_>, _) = terms.into_iter().unzip();
-    Some((Action::Offset { constant, factors }, [address.operand(0)].into_iter().chain(indices).collect()))
+    Some((Effect::Offset { constant, factors }, [address.operand(0)].into_iter().chain(indices).collect()))
 }
 
 /// The terms of a `getelementptr` that gives a vector of addresses.
@@ -139,42 +139,42 @@ fn lane_offsets(address: Value, module: Module) -> Option<(i64, Vec<(Value, i64)
 }
 
 fn checked_rounding(
-    action: Action,
+    action: Effect,
     operands: Vec<Value>,
     processor: &Processor,
-) -> Result<(Action, Vec<Value>), Reason> {
-    let is_float = matches!(action, Action::Apply(op) if op.reads_floats() || op.gives_float());
-    let is_x86 = processor.family == insitu_codegen::machine::Family::X86;
-    let differs = !processor.rounds_alike && is_float && (is_x86 || operands[0].ty().lanes().is_some());
+) -> Result<(Effect, Vec<Value>), Reason> {
+    let is_float = matches!(action, Effect::Apply(op) if op.reads_floats() || op.gives_float());
+    let is_vector = operands.first().is_some_and(|first| first.ty().lanes().is_some());
+    let differs = is_float && (!processor.rounds_as_memory || is_vector && !processor.rounds_as_lanes);
     if differs { Err(Reason::Rounding) } else { Ok((action, operands)) }
 }
 
-fn call(instruction: Value, processor: &Processor) -> Result<(Action, Vec<Value>), Reason> {
+fn call(instruction: Value, processor: &Processor) -> Result<(Effect, Vec<Value>), Reason> {
     let mut operands = instruction.call_arguments();
     let Some(name) = instruction.intrinsic() else { return Err(called(instruction)) };
     let alignment = |index| instruction.argument_alignment(index) as u32;
-    let checked = |opcode, is_signed| Action::Checked { opcode, is_signed };
+    let checked = |opcode, is_signed| Effect::Checked { opcode, is_signed };
     let action = match name.trim_start_matches("llvm.") {
         "assume" | "lifetime.start" | "experimental.noalias.scope.decl" => {
-            return Ok((Action::Nothing, Vec::new()));
+            return Ok((Effect::Nothing, Vec::new()));
         }
-        "lifetime.end" => Action::EndLifetime,
+        "lifetime.end" => Effect::EndLifetime,
         "memcpy" | "memmove" | "memset" if operands[3].as_u64() != Some(0) => return Err(Reason::Volatile),
-        "memcpy" | "memmove" => Action::Copy { to_alignment: alignment(0), from_alignment: alignment(1) },
-        "memset" => Action::Fill { alignment: alignment(0) },
-        "masked.load" | "masked.gather" => Action::Load { alignment: alignment(0) },
-        "masked.store" | "masked.scatter" => Action::Store { alignment: alignment(1) },
+        "memcpy" | "memmove" => Effect::Copy { to_alignment: alignment(0), from_alignment: alignment(1) },
+        "memset" => Effect::Fill { alignment: alignment(0) },
+        "masked.load" | "masked.gather" => Effect::Load { alignment: alignment(0) },
+        "masked.store" | "masked.scatter" => Effect::Store { alignment: alignment(1) },
         "uadd.with.overflow" => checked(Opcode::Add, false),
         "usub.with.overflow" => checked(Opcode::Sub, false),
         "umul.with.overflow" => checked(Opcode::Mul, false),
         "sadd.with.overflow" => checked(Opcode::Add, true),
         "ssub.with.overflow" => checked(Opcode::Sub, true),
         "smul.with.overflow" => checked(Opcode::Mul, true),
-        "vector.reduce.add" => Action::Reduce(ADD),
-        "vector.reduce.mul" => Action::Reduce(MUL),
-        "vector.reduce.and" => Action::Reduce(AND),
-        "vector.reduce.or" => Action::Reduce(OR),
-        "vector.reduce.xor" => Action::Reduce(XOR),
+        "vector.reduce.add" => Effect::Reduce(ADD),
+        "vector.reduce.mul" => Effect::Reduce(MUL),
+        "vector.reduce.and" => Effect::Reduce(AND),
+        "vector.reduce.or" => Effect::Reduce(OR),
+        "vector.reduce.xor" => Effect::Reduce(XOR),
         short => {
             let unknown = || match LIBRARY.contains(&short) {
                 true => Reason::LibraryCall(short.to_owned()),
@@ -182,7 +182,7 @@ fn call(instruction: Value, processor: &Processor) -> Result<(Action, Vec<Value>
             };
             let op = Op::intrinsic_named(&name).ok_or_else(unknown)?;
             operands.truncate(op.arity());
-            Action::Apply(op)
+            Effect::Apply(op)
         }
     };
     checked_rounding(action, operands, processor)

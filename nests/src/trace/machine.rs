@@ -1,11 +1,11 @@
 //! The state of a trace: the lanes of every value, and what is known of memory.
 
 use insitu_codegen::ir::{Module, Value};
+use insitu_codegen::processor::Processor;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::record::{Address, Base, Trace};
 use crate::graph::NodeId;
-use crate::processor::Processor;
 use crate::refusal::Reason;
 
 /// The most bases in one trace. A stride that is not constant makes a new one for each element.

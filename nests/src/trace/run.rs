@@ -4,15 +4,15 @@ use std::rc::Rc;
 
 use indexmap::IndexMap;
 use insitu_codegen::ir::{BasicBlock, Opcode, Value};
+use insitu_codegen::processor::Processor;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::decode::{Step, decode, decode_offset, shape};
+use super::decode::{Statement, decode, decode_offset, shape};
 use super::machine::{Lane, Machine, Slot};
 use super::record::{Address, Base, Export, Stop, Trace};
 use crate::budget::Budget;
 use crate::graph::Kind;
 use crate::loops::{Level, Loops};
-use crate::processor::Processor;
 use crate::refusal::{Reason, Refusal};
 
 /// How far back the computation of a value from before the nest is followed.
@@ -43,10 +43,10 @@ fn too_long(work: usize) -> Reason {
 }
 
 /// A basic block, decoded as far as it has run.
-struct Code {
+struct Decoded {
     /// The instructions between the phis and the terminator.
     instructions: Vec<Value>,
-    steps: Vec<Rc<Step>>,
+    steps: Vec<Rc<Statement>>,
     phis: Vec<Value>,
     /// For each predecessor, the slots that the phis copy from and to.
     moves: FxHashMap<BasicBlock, Rc<[(Slot, Slot)]>>,
@@ -58,7 +58,7 @@ struct Code {
 
 struct Tracer<'a> {
     machine: Machine<'a>,
-    blocks: IndexMap<BasicBlock, Code, FxBuildHasher>,
+    blocks: IndexMap<BasicBlock, Decoded, FxBuildHasher>,
     executed: u64,
     limit: usize,
 }
@@ -70,7 +70,7 @@ impl Tracer<'_> {
             let entry = self.blocks.entry(block);
             let (index, is_new) = (entry.index(), matches!(entry, indexmap::map::Entry::Vacant(_)));
             let code = entry.or_insert_with(|| {
-                Code::new(block, Some(start).filter(|_| from.is_none()), loops.level(block, first))
+                Decoded::new(block, Some(start).filter(|_| from.is_none()), loops.level(block, first))
             });
             let (level, terminator) = (code.level, code.terminator);
             if level == Level::Same && !is_new {
@@ -198,14 +198,14 @@ impl Tracer<'_> {
         }
     }
 
-    fn decode(&mut self, instruction: Value, depth: u32) -> Result<Step, Reason> {
+    fn decode(&mut self, instruction: Value, depth: u32) -> Result<Statement, Reason> {
         let (action, operands) = match decode_offset(instruction, self.machine.module) {
             Some(decoded) => decoded,
             None => decode(instruction, self.machine.processor)?,
         };
         let operands =
             operands.into_iter().map(|operand| self.slot(operand, depth)).collect::<Result<_, _>>()?;
-        Ok(Step { action, operands, result: self.result_slot(instruction)? })
+        Ok(Statement { action, operands, result: self.result_slot(instruction)? })
     }
 
     /// The slot of an operand. One that has none yet is a constant, or was computed before the trace began.
@@ -264,7 +264,7 @@ impl Tracer<'_> {
     }
 }
 
-impl Code {
+impl Decoded {
     fn new(block: BasicBlock, start: Option<Value>, level: Level) -> Self {
         let (phis, mut instructions): (Vec<_>, Vec<_>) =
             block.instructions().into_iter().partition(|instruction| instruction.is(Opcode::Phi));
@@ -272,7 +272,7 @@ impl Code {
         let terminator = instructions.pop().expect("a block has a terminator");
         let successors = block.successors();
         let taken = vec![0; successors.len()];
-        Code {
+        Decoded {
             instructions,
             steps: Vec::new(),
             phis,

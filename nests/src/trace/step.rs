@@ -1,30 +1,31 @@
 //! Carries out one step.
 
-use super::decode::{Action, Step};
+use insitu_codegen::processor::Processor;
+
+use super::decode::{Effect, Statement};
 use super::machine::{Lane, Machine, Slot};
 use super::record::{Address, Event};
 use crate::op::{ADD, Op};
-use crate::processor::Processor;
 use crate::refusal::Reason;
 
 impl Machine<'_> {
-    pub fn run(&mut self, Step { action, operands, result }: &Step) -> Result<(), Reason> {
+    pub fn run(&mut self, Statement { action, operands, result }: &Statement) -> Result<(), Reason> {
         self.work += result.lanes.saturating_sub(1) as usize;
         match *action {
-            Action::Nothing => Ok(()),
-            Action::Load { alignment } => self.load(operands, *result, alignment),
-            Action::Store { alignment } => self.store(operands, alignment),
-            Action::Copy { to_alignment, from_alignment } => {
+            Effect::Nothing => Ok(()),
+            Effect::Load { alignment } => self.load(operands, *result, alignment),
+            Effect::Store { alignment } => self.store(operands, alignment),
+            Effect::Copy { to_alignment, from_alignment } => {
                 self.copy(operands, to_alignment, from_alignment)
             }
-            Action::Fill { alignment } => self.fill(operands, alignment),
-            Action::EndLifetime => {
+            Effect::Fill { alignment } => self.fill(operands, alignment),
+            Effect::EndLifetime => {
                 if let Lane::Address(address) = self.get(operands[0], 0) {
                     self.trace.events.push(Event::Discard(address.base));
                 }
                 Ok(())
             }
-            Action::Checked { opcode, is_signed } => {
+            Effect::Checked { opcode, is_signed } => {
                 let operands = [0, 1].map(|index| (self.get(operands[index], 0), result.width));
                 let [value, overflows] = self.checked(opcode, is_signed, operands)?;
                 self.set(*result, 0, value);
@@ -40,16 +41,17 @@ impl Machine<'_> {
     }
 
     /// Roughly how many machine instructions a step takes.
-    pub fn weight(&self, Step { action, operands, result }: &Step) -> u64 {
+    pub fn weight(&self, Statement { action, operands, result }: &Statement) -> u64 {
         let Processor { word, vector, .. } = *self.processor;
         let pieces = |slot: &Slot| match slot.lanes {
-            0 | 1 => slot.width.div_ceil(word),
+            0 | 1 => self.processor.pieces(1, slot.width, false),
+            // Lanes that LLVM has made run in a vector unit, also in one that tiles cannot use.
             lanes => (lanes * slot.width).div_ceil(vector.max(128)),
         };
         match action {
-            Action::Nothing | Action::EndLifetime | Action::Reinterpret | Action::Offset { .. } => 0,
-            Action::Apply(Op::Extract(_) | Op::SExt | Op::ZExt | Op::Freeze) if result.lanes == 1 => 0,
-            Action::Copy { .. } | Action::Fill { .. } => {
+            Effect::Nothing | Effect::EndLifetime | Effect::Reinterpret | Effect::Offset { .. } => 0,
+            Effect::Apply(Op::Extract(_) | Op::SExt | Op::ZExt | Op::Freeze) if result.lanes == 1 => 0,
+            Effect::Copy { .. } | Effect::Fill { .. } => {
                 let bytes = self.known(self.get(operands[2], 0)).unwrap_or(0);
                 16 * bytes as u64 / u64::from(word.max(vector))
             }
@@ -60,7 +62,7 @@ impl Machine<'_> {
 
 fn compute_lane(
     machine: &mut Machine,
-    action: &Action,
+    action: &Effect,
     slots: &[Slot],
     width: u32,
     lane: u32,
@@ -74,8 +76,8 @@ fn compute_lane(
         position.map(|position| position as u32).ok_or(Reason::UnknownAddress)
     };
     match *action {
-        Action::DisjointOr => machine.disjoint_or(width, &[operand(machine, 0), operand(machine, 1)]),
-        Action::Apply(op) => {
+        Effect::DisjointOr => machine.disjoint_or(width, &[operand(machine, 0), operand(machine, 1)]),
+        Effect::Apply(op) => {
             let operands @ [(left, _), (right, _), _] = [0, 1, 2].map(|index| operand(machine, index));
             let shortcut = match op {
                 ADD => machine.step_index(left, right, width),
@@ -84,8 +86,8 @@ fn compute_lane(
             };
             shortcut.map_or_else(|| machine.apply(op, width, &operands[..slots.len()]), Ok)
         }
-        Action::Reinterpret => machine.reinterpret(slots[0], width, lane),
-        Action::Offset { constant, ref factors } => {
+        Effect::Reinterpret => machine.reinterpret(slots[0], width, lane),
+        Effect::Offset { constant, ref factors } => {
             let Lane::Address(mut address) = operand(machine, 0).0 else { return Ok(Lane::Poison) };
             for (index, &factor) in factors.iter().enumerate() {
                 match operand(machine, index + 1) {
@@ -96,13 +98,13 @@ fn compute_lane(
             let offset = crate::op::signed(address.plus(constant).offset as u128, width) as i64;
             Ok(Lane::Address(Address { offset, ..address }))
         }
-        Action::Shuffle(ref sources) => Ok(sources[lane as usize].map_or(Lane::Poison, |source| {
+        Effect::Shuffle(ref sources) => Ok(sources[lane as usize].map_or(Lane::Poison, |source| {
             machine.get(slots[(source / slots[0].lanes) as usize], source % slots[0].lanes)
         })),
-        Action::ExtractLane => Ok(machine.get(slots[0], chosen(machine, 1)?)),
-        Action::InsertLane => Ok(operand(machine, usize::from(chosen(machine, 2)? == lane)).0),
-        Action::Member(index) => Ok(machine.get(slots[0], index)),
-        Action::Reduce(op) => (1..slots[0].lanes).try_fold(machine.get(slots[0], 0), |sum, lane| {
+        Effect::ExtractLane => Ok(machine.get(slots[0], chosen(machine, 1)?)),
+        Effect::InsertLane => Ok(operand(machine, usize::from(chosen(machine, 2)? == lane)).0),
+        Effect::Member(index) => Ok(machine.get(slots[0], index)),
+        Effect::Reduce(op) => (1..slots[0].lanes).try_fold(machine.get(slots[0], 0), |sum, lane| {
             machine.apply(op, width, &[(sum, width), (machine.get(slots[0], lane), width)])
         }),
         _ => unreachable!("{action:?} does not work lane by lane"),

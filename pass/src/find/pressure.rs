@@ -4,8 +4,8 @@
 //! the end of any loop that uses it but does not define it. The back end's schedulers often make matters worse
 //! than that, so a bank that is only mostly full counts as crowded.
 
-use insitu_codegen::ir::{BasicBlock, Function, Opcode, Type, Value};
-use insitu_codegen::machine::{Family, is_thumb1};
+use insitu_codegen::ir::{BasicBlock, Function, Opcode, Value};
+use insitu_codegen::processor::Processor;
 use rustc_hash::FxHashMap;
 
 use super::decode::{is_additive, number};
@@ -37,70 +37,6 @@ pub(crate) struct Pressure {
     pub live_ins: usize,
 }
 
-/// The register files that a target is guessed to have, in bits.
-struct Files {
-    word: u32,
-    integer: u32,
-    /// The bits of all floating-point and vector registers, and the fewest that a value takes there.
-    vector: u32,
-    smallest: u32,
-    /// The bits of a scalable vector register at its shortest.
-    scalable: u32,
-}
-
-impl Files {
-    fn of(function: Function, triple: &str) -> Self {
-        let features = function.target_features();
-        let has = |start: &str| features.iter().any(|feature| feature.starts_with(start));
-        let word = function.module().address_bits();
-        let files = |integer: u32, count: u32, bits: u32, smallest| Files {
-            word,
-            integer: integer * word,
-            vector: count * bits,
-            smallest,
-            scalable: bits,
-        };
-        match Family::of(triple) {
-            Some(Family::X86) => {
-                let bits = if has("+avx512f") {
-                    512
-                } else if has("+avx") {
-                    256
-                } else {
-                    128
-                };
-                let count = if word < 64 {
-                    8
-                } else if bits == 512 {
-                    32
-                } else {
-                    16
-                };
-                files(if word < 64 { 7 } else { 15 }, count, bits, bits)
-            }
-            Some(Family::Arm) if is_thumb1(triple) => files(8, 0, 32, 32),
-            Some(Family::Arm) => files(13, if has("+neon") { 16 } else { 8 }, 128, 32),
-            Some(Family::AArch64) => files(29, 32, 128, 128),
-            Some(Family::RiscV) => files(if has("+e") && !has("+i") { 12 } else { 26 }, 32, 64, 64),
-            None => files(14, 16, 128, 128),
-        }
-    }
-
-    /// The bits that a value of this type takes in the integer file and in the other.
-    fn bits(&self, ty: Type) -> [u32; 2] {
-        let (lanes, element) = ty.scalable_lanes().unwrap_or((ty.lanes().unwrap_or(1), ty.scalar()));
-        let bits = element.int_width().or(element.float_width()).unwrap_or(self.word);
-        match () {
-            () if ty.is_void() || bits == 1 => [0, 0],
-            () if ty.scalable_lanes().is_some() => [0, (lanes * bits).next_multiple_of(self.scalable)],
-            () if self.vector > 0 && (lanes > 1 || element.is_floating()) => {
-                [0, (lanes * bits).next_multiple_of(self.smallest)]
-            }
-            () => [lanes * bits.next_multiple_of(self.word), 0],
-        }
-    }
-}
-
 fn is_sum(instruction: Value) -> bool {
     let is_linear = |name: String| LINEAR_INTRINSICS.iter().any(|part| name.contains(part));
     // Counters and indices are no linear code.
@@ -120,8 +56,8 @@ struct Span {
 }
 
 impl Pressure {
-    pub fn of(function: Function, triple: &str) -> Self {
-        let files = Files::of(function, triple);
+    pub fn of(function: Function, processor: &Processor) -> Self {
+        let files = [processor.integer_registers, processor.float_registers];
         let blocks = function.blocks();
         let (mut values, mut spans) = (function.arguments(), FxHashMap::<BasicBlock, Span>::default());
         for &block in &blocks {
@@ -142,15 +78,15 @@ impl Pressure {
             pressure.live_ins += if span.is_some_and(|span| span.start == at) { live } else { 0 };
             let born = (last_uses[at] > at).then_some((at, 1));
             for (position, sign) in dying[at].iter().map(|&old| (old, -1)).chain(born) {
-                let bits = files.bits(values[position].ty());
-                (0..2).for_each(|file| taken[file] += sign * i64::from(bits[file]));
+                let registers = processor.registers_for(values[position].ty());
+                (0..2).for_each(|file| taken[file] += sign * i64::from(registers[file]));
                 live = live.saturating_add_signed(sign as isize);
             }
             let is_crowded = |(taken, size): (i64, u32)| size > 0 && taken as f32 >= CROWDED * size as f32;
             // Of values that take a quarter of their file each, a scheduler soon loads too many.
-            let is_huge =
-                value.ty().scalable_lanes().is_some() && 4 * files.bits(value.ty())[1] >= files.vector;
-            let is_short = is_huge || taken.into_iter().zip([files.integer, files.vector]).any(is_crowded);
+            let is_huge = value.ty().scalable_lanes().is_some()
+                && 4 * processor.registers_for(value.ty())[1] >= files[1];
+            let is_short = is_huge || taken.into_iter().zip(files).any(is_crowded);
             crowded.extend(
                 span.filter(|span| span.is_linear && is_short).map(|it| (it.start, it.end + 1 - it.start)),
             );

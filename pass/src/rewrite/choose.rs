@@ -8,7 +8,7 @@ use insitu_algebra::word::{
 use insitu_codegen::ir::FastMath;
 
 use super::constraints::Constraints;
-use super::processor::Processor;
+use super::estimate::Estimator;
 use crate::find::{Block, Reason};
 use crate::options::FloatPolicy;
 
@@ -56,13 +56,13 @@ struct Known {
 /// Chooses programs for blocks, and remembers its choices, since unrolled code repeats its blocks.
 pub(super) struct Chooser<'a> {
     pub constraints: &'a Constraints<'a>,
-    pub processor: &'a Processor,
+    pub estimator: &'a Estimator,
     known: rustc_hash::FxHashMap<Circuit, Known>,
 }
 
 impl<'a> Chooser<'a> {
-    pub(super) fn new(constraints: &'a Constraints<'a>, processor: &'a Processor) -> Self {
-        Self { constraints, processor, known: Default::default() }
+    pub(super) fn new(constraints: &'a Constraints<'a>, estimator: &'a Estimator) -> Self {
+        Self { constraints, estimator, known: Default::default() }
     }
 
     /// How many candidates are wanted.
@@ -83,7 +83,7 @@ impl<'a> Chooser<'a> {
         if block.additions() < FEWEST_SUMS && !self.constraints.force {
             return Choices::default();
         }
-        let (circuit, machine) = (block.circuit(), self.processor.machine(block));
+        let (circuit, machine) = (block.circuit(), self.estimator.machine(block));
         if let Some(Known { chosen, .. }) = self.known.get(&circuit).filter(|known| known.machine == machine)
         {
             return chosen.clone();
@@ -91,7 +91,7 @@ impl<'a> Chooser<'a> {
         let chosen = match Reference::new(&circuit) {
             None => Choices::refused(Reason::Intricate),
             Some(reference) if self.constraints.force => self.force(&reference, &machine),
-            Some(reference) => self.improve(&reference, &machine, self.processor.packing(block)),
+            Some(reference) => self.improve(&reference, &machine, self.estimator.packing(block)),
         };
         self.known.insert(circuit, Known { machine, chosen: chosen.clone() });
         chosen

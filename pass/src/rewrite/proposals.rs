@@ -7,8 +7,8 @@ use insitu_codegen::ir::{Function, Value};
 
 use super::choose::{Choices, Chooser};
 use super::constraints::Constraints;
+use super::estimate::Estimator;
 use super::forms;
-use super::processor::Processor;
 use super::splice::{Failure, splice};
 use crate::candidate::{Candidate, Transformation};
 use crate::find::{Block, Reason, Refusal, Survey};
@@ -49,8 +49,8 @@ struct Proposal<'a> {
 }
 
 impl<'a> Base<'a> {
-    fn new(candidate: Candidate, blocks: Cow<'a, [Block]>, processor: &Processor) -> Self {
-        let size = candidate.body().instructions().map(|instruction| processor.weight(instruction)).sum();
+    fn new(candidate: Candidate, blocks: Cow<'a, [Block]>, estimator: &Estimator) -> Self {
+        let size = candidate.body().instructions().map(|instruction| estimator.weight(instruction)).sum();
         Self { candidate, blocks, choices: Vec::new(), size }
     }
 
@@ -83,11 +83,11 @@ impl<'a> Base<'a> {
     }
 
     /// The estimated cost at this rank. A block's estimate scales the size of its instructions.
-    fn estimate(&self, rank: usize, processor: &Processor) -> f32 {
+    fn estimate(&self, rank: usize, estimator: &Estimator) -> f32 {
         let saved = |(block, choices): (&Block, &Choices)| {
             let share =
                 1.0 - choices.at_rank(rank)?.cost.weighed(1.0) / choices.original.weighed(1.0).max(1.0);
-            Some(share * block.instructions().map(|instruction| processor.weight(instruction)).sum::<f32>())
+            Some(share * block.instructions().map(|instruction| estimator.weight(instruction)).sum::<f32>())
         };
         self.size - self.blocks.iter().zip(&self.choices).filter_map(saved).sum::<f32>()
     }
@@ -138,11 +138,11 @@ pub(crate) fn rewrite_candidate(start: &Candidate, survey: &Survey, constraints:
         rewrites.refusals.extend(survey.blocks.first().map(|block| refusal(Reason::BlockAddress, block)));
         return rewrites;
     }
-    let processor = Processor::new(function, constraints);
-    let forms = forms::forms(start, survey, &processor, constraints.most_bytes, &mut rewrites.refusals);
-    let mut bases = vec![Base::new(start.clone(), Cow::Borrowed(&survey.blocks), &processor)];
-    bases.extend(forms.into_iter().map(|(form, found)| Base::new(form, found.blocks.into(), &processor)));
-    let mut chooser = Chooser::new(constraints, &processor);
+    let estimator = Estimator::new(function, constraints);
+    let forms = forms::forms(start, survey, &estimator.processor, constraints, &mut rewrites.refusals);
+    let mut bases = vec![Base::new(start.clone(), Cow::Borrowed(&survey.blocks), &estimator)];
+    bases.extend(forms.into_iter().map(|(form, found)| Base::new(form, found.blocks.into(), &estimator)));
+    let mut chooser = Chooser::new(constraints, &estimator);
     choose_programs(&mut bases, &mut chooser);
     let all_choices = bases.iter().flat_map(|base| &base.choices);
     rewrites.faults.extend(all_choices.flat_map(|choices| choices.faults.iter().cloned()));
@@ -181,18 +181,19 @@ fn proposals<'a>(bases: &'a [Base<'a>], chooser: &Chooser) -> Vec<Proposal<'a>> 
         let is_passing =
             bases[at + 1..].iter().any(|later| later.is_unrolled() && !later.changes(0).is_empty());
         let ranks = base.choices.iter().map(|choices| choices.ranked.len()).max().unwrap_or(0);
-        let limit = match () {
-            () if base.is_widened() => bases[at - 1].estimate(0, chooser.processor),
-            () if base.is_unrolled() => {
-                chooser.constraints.most_bytes.map_or(f32::INFINITY, |bytes| bytes as f32 / FEWEST_BYTES)
-            }
-            () if at == 0 => chooser.processor.worthwhile_share() * base.size,
-            () => LONGEST_FORM * bases[0].size,
+        let limit = if base.is_widened() {
+            bases[at - 1].estimate(0, chooser.estimator)
+        } else if base.is_unrolled() {
+            chooser.constraints.most_bytes.map_or(f32::INFINITY, |bytes| bytes as f32 / FEWEST_BYTES)
+        } else if at == 0 {
+            chooser.estimator.processor.costs.worthwhile_share * base.size
+        } else {
+            LONGEST_FORM * bases[0].size
         };
         for rank in 0..ranks.max(usize::from(at > 0 && !is_passing)) {
             // A later rank is a second opinion on the same form, so other forms get their turn a little sooner.
-            let priority = base.estimate(0, chooser.processor) * (1.0 + 0.25 * rank as f32);
-            if base.estimate(rank, chooser.processor) < limit {
+            let priority = base.estimate(0, chooser.estimator) * (1.0 + 0.25 * rank as f32);
+            if base.estimate(rank, chooser.estimator) < limit {
                 proposals.push(Proposal { base, rank, priority });
             }
         }

@@ -27,6 +27,7 @@ mod workarounds;
 
 use insitu_codegen::guard;
 use insitu_codegen::ir::{Function, Module};
+use insitu_codegen::processor::Processor;
 use insitu_codegen::target::Target;
 use insitu_nests::Merger;
 use originals::Originals;
@@ -51,7 +52,13 @@ pub fn run(module: Module, only: Option<Function>, target: &Target, options: &Op
         }
         let directives = annotated.remove(&function).unwrap_or_default();
         let options = &linking::options_for(function, options);
-        let setting = Setting { target, options, host, originals: &originals };
+        let setting = Setting {
+            target,
+            options,
+            host,
+            processor: &Processor::of(function, target),
+            originals: &originals,
+        };
         let mut winner = None;
         match guard::catch(|| pipeline::decide(function, setting, &directives, &mut merger)) {
             Ok(decision) => {

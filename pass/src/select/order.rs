@@ -5,8 +5,9 @@
 
 use insitu_algebra::order::{self, Bank, Graph, Node, Pipeline, Timing};
 use insitu_codegen::ir::{Aliases, Function, Opcode, Value};
-use insitu_codegen::measure::{CoreKind, Registers};
+use insitu_codegen::measure::CoreKind;
 use insitu_codegen::memory::{self, MOST_NODES};
+use insitu_codegen::processor::{Costs, Processor};
 use insitu_codegen::search;
 use rustc_hash::FxHashMap;
 
@@ -36,15 +37,15 @@ fn runs(function: Function) -> Vec<Vec<Value>> {
 ///
 /// # Panics
 /// If the search's result fails its check.
-pub fn reorder(function: Function, registers: Registers, effort: u8, core: CoreKind) -> bool {
+pub fn reorder(function: Function, processor: &Processor, effort: u8) -> bool {
     let (aliases, effort) =
         (Aliases::new(function), search::affordable(effort, function.instructions().count()));
     let mut moved = false;
     for run in runs(function) {
-        let graph = Model::new(registers, function.module().address_bits()).graph(&run, &aliases);
+        let graph = Model::new(processor).graph(&run, &aliases);
         let mut order = search::best_order(&graph, effort);
-        if matches!(core, CoreKind::InOrder | CoreKind::OutOfOrder) && graph.admits(&order) {
-            order = search::filled(&graph, &pipeline(&run), &order, effort);
+        if matches!(processor.core, CoreKind::InOrder | CoreKind::OutOfOrder) && graph.admits(&order) {
+            order = search::filled(&graph, &pipeline(&run, processor.costs), &order, effort);
         }
         assert!(graph.admits(&order), "an order broke a dependence");
         let end = run[run.len() - 1].next().expect("a terminator follows");
@@ -57,13 +58,13 @@ pub fn reorder(function: Function, registers: Registers, effort: u8, core: CoreK
 }
 
 /// A guess at what a run asks of a core that issues several instructions a cycle.
-fn pipeline(run: &[Value]) -> Pipeline {
+fn pipeline(run: &[Value], costs: &Costs) -> Pipeline {
     let nodes: FxHashMap<Value, u32> = run.iter().copied().zip(0..).collect();
     let latency = |instruction: Value| match instruction.opcode() {
         _ if base(instruction) != instruction => 0,
-        Some(Opcode::Load | Opcode::Mul) => 3,
-        _ if instruction.ty().scalar().is_floating() => 4,
-        _ if instruction.ty().lanes().is_some() => 3,
+        Some(Opcode::Load | Opcode::Mul) => costs.load_distance,
+        _ if instruction.ty().scalar().is_floating() => costs.float_distance,
+        _ if instruction.ty().lanes().is_some() => costs.load_distance,
         _ => 1,
     };
     let timing = |&instruction: &Value| Timing {
@@ -76,28 +77,25 @@ fn pipeline(run: &[Value]) -> Pipeline {
     };
     Pipeline { width: 2, nodes: run.iter().map(timing).collect(), ..Pipeline::default() }
 }
+
 /// Builds the graph of a run, guessing how the back end will hold its values.
-struct Model {
+struct Model<'a> {
     graph: Graph,
-    has_floats: bool,
-    word: u32,
+    processor: &'a Processor,
     values: FxHashMap<Value, u32>,
 }
 
-impl Model {
-    fn new(registers: Registers, word: u32) -> Self {
+impl<'a> Model<'a> {
+    fn new(processor: &'a Processor) -> Self {
         let bank = |count: u32| Bank::of(count.saturating_sub((count / SCRATCH_SHARE).max(1)).max(3) as u16);
-        let graph = Graph::new(vec![bank(registers.integer), bank(registers.float)]);
-        Model { graph, has_floats: registers.float > 0, word, values: FxHashMap::default() }
+        let graph = Graph::new(vec![bank(processor.integer_registers), bank(processor.float_registers)]);
+        Model { graph, processor, values: FxHashMap::default() }
     }
 
     fn value(&mut self, value: Value) -> u32 {
-        let ty = value.ty();
-        let bits = ty.scalar().int_width().or(ty.scalar().float_width()).unwrap_or(self.word);
-        let (bank, weight) = match ty.lanes() {
-            Some(lanes) if self.has_floats => (1, (bits * lanes).div_ceil(128)),
-            None if self.has_floats && ty.float_width().is_some() => (1, 1),
-            lanes => (0, bits.div_ceil(self.word) * lanes.unwrap_or(1)),
+        let (bank, weight) = match self.processor.registers_for(value.ty()) {
+            [integers, 0] => (0, integers.max(1)),
+            [_, floats] => (1, floats),
         };
         let facts = order::Value { bank, weight: weight.min(16) as u8, ..order::Value::default() };
         *self.values.entry(value).or_insert_with(|| self.graph.add_value(facts))

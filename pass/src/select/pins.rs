@@ -6,7 +6,7 @@
 
 use insitu_codegen::ir::{Builder, Function, NaturalLoop, Opcode, Type, Value};
 use insitu_codegen::machine::Family;
-use insitu_codegen::measure::Registers;
+use insitu_codegen::processor::Processor;
 use rustc_hash::FxHashSet;
 
 /// The results that are in a register in any case. A product or a shift may be folded into its user, a sum into
@@ -44,8 +44,8 @@ pub fn fence(function: Function, spacing: usize) -> bool {
 }
 
 /// The assembly constraint for a type that fills one register.
-fn constraint(ty: Type, function: Function, registers: Registers, family: Family) -> Option<&'static str> {
-    let word = function.module().address_bits();
+fn constraint(ty: Type, processor: &Processor) -> Option<&'static str> {
+    let (family, word) = (processor.family?, processor.word);
     if let Some(width) = ty.int_width() {
         return (width == word || width == 32).then_some("r");
     }
@@ -53,12 +53,10 @@ fn constraint(ty: Type, function: Function, registers: Registers, family: Family
         .scalar()
         .float_width()
         .or(ty.scalar().int_width().filter(|bits| matches!(bits, 8 | 16 | 32 | 64)))?;
-    let lacks =
-        |feature: &str| function.target_features().iter().any(|it| it.strip_prefix('-') == Some(feature));
-    match (Some(family).filter(|_| registers.float > 0)?, ty.lanes().map(|lanes| lanes * element)) {
-        (Family::X86, None | Some(128)) if word == 64 && !lacks("sse2") => Some("x"),
+    match (Some(family).filter(|_| processor.float_registers > 0)?, ty.lanes().map(|lanes| lanes * element)) {
+        (Family::X86, None | Some(128)) if word == 64 && processor.vector > 0 => Some("x"),
         (Family::AArch64, None) => Some("w"),
-        (Family::AArch64, Some(64 | 128)) if ty.lanes() > Some(1) && !lacks("neon") => Some("w"),
+        (Family::AArch64, Some(64 | 128)) if ty.lanes() > Some(1) && processor.vector > 0 => Some("w"),
         (Family::Arm, None) if element == 32 => Some("t"),
         (Family::RiscV, None) if element == 32 => Some("f"),
         _ => None,
@@ -66,14 +64,11 @@ fn constraint(ty: Type, function: Function, registers: Registers, family: Family
 }
 
 /// Pins `all` results, or those with several users, and says whether there were any.
-pub fn pin(function: Function, all: bool, registers: Registers, family: Option<Family>) -> bool {
+pub fn pin(function: Function, all: bool, processor: &Processor) -> bool {
     let mut pinned = false;
     for result in results(function) {
         let is_wanted = all || result.users().collect::<FxHashSet<_>>().len() > 1;
-        let letter = family
-            .filter(|_| is_wanted)
-            .and_then(|family| constraint(result.ty(), function, registers, family));
-        let Some(letter) = letter else { continue };
+        let Some(letter) = constraint(result.ty(), processor).filter(|_| is_wanted) else { continue };
         let held = behind(result).pin(result.ty().poison(), letter);
         result.replace_with(held);
         held.set_operand(0, result);

@@ -51,7 +51,7 @@ impl<'a> Job<'a, '_> {
     }
 
     fn open_contest(&self) -> Result<Contest<'a>, Verdict> {
-        let pressure = Pressure::of(self.function, &self.setting.target.triple());
+        let pressure = Pressure::of(self.function, self.setting.processor);
         if pressure.live_ins > MOST_LIVE_INS && !self.directives.no_spill {
             return Err(Verdict::TooManyLiveRanges);
         }

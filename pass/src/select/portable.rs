@@ -5,6 +5,7 @@ use insitu_codegen::measure::CoreKind;
 
 use super::contest::Contest;
 use super::objective::Objective;
+use super::setting::Setting;
 use super::{order, pins};
 use crate::candidate::{Candidate, Transformation};
 
@@ -29,7 +30,7 @@ pub fn try_orders(contest: &mut Contest) {
         bases.push(start.candidate.clone());
     }
     let stock = &start.trial;
-    let (registers, family) = (stock.registers, contest.setting.family());
+    let processor = contest.setting.processor;
     let mut holds = [Transformation::Fence, Transformation::PinAll, Transformation::PinShared];
     if matches!(stock.traits.core, CoreKind::InOrder | CoreKind::OutOfOrder) {
         holds.rotate_left(1);
@@ -49,8 +50,8 @@ pub fn try_orders(contest: &mut Contest) {
         for hold in holds {
             if contest.has_budget() {
                 contest.transform(&ordered, hold, Steps::empty(), |clone| match hold {
-                    Transformation::Fence => family.is_some() && pins::fence(clone, 2),
-                    _ => pins::pin(clone, hold == Transformation::PinAll, registers, family),
+                    Transformation::Fence => processor.family.is_some() && pins::fence(clone, 2),
+                    _ => pins::pin(clone, hold == Transformation::PinAll, processor),
                 });
             }
         }
@@ -59,10 +60,9 @@ pub fn try_orders(contest: &mut Contest) {
 
 /// Measures a candidate whose IR is in an order for few registers.
 pub fn order_ir(contest: &mut Contest, base: &Candidate, steps: Steps) -> Option<Candidate> {
-    let (registers, effort) = (contest.stock.trial.registers, contest.setting.options.effort);
-    let core = contest.stock.trial.traits.core;
+    let Setting { processor, options, .. } = contest.setting;
     contest.transform(base, Transformation::Reorder, steps, |clone| {
-        order::reorder(clone, registers, effort, core)
+        order::reorder(clone, processor, options.effort)
     })
 }
 

@@ -1,6 +1,7 @@
 //! What holds while one function is optimised.
 
 use insitu_codegen::machine::Family;
+use insitu_codegen::processor::Processor;
 use insitu_codegen::target::Target;
 
 use super::originals::Originals;
@@ -12,6 +13,7 @@ pub struct Setting<'a> {
     pub target: &'a Target,
     pub options: &'a Options,
     pub host: Host,
+    pub processor: &'a Processor,
     pub originals: &'a Originals<'a>,
 }
 
@@ -22,6 +24,6 @@ impl Setting<'_> {
     }
 
     pub fn family(&self) -> Option<Family> {
-        Family::of(&self.target.triple())
+        self.processor.family
     }
 }

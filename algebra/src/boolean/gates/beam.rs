@@ -89,7 +89,9 @@ fn run(
                 return Some(assemble(&expanded, parent));
             }
             *work = work.saturating_sub(100 * gates.len() as u64);
-            (*work > 0).then_some(())?;
+            if *work == 0 {
+                return None;
+            }
             for (&gate, is_first) in gates.iter().flat_map(|gate| [(gate, false), (gate, true)]) {
                 let (map, inverse) = if is_first {
                     (node.map.after(gate), node.inverse.then(gate))

@@ -35,7 +35,9 @@ pub(super) fn circuit(table: &Table, search: &Search) -> Option<Vec<Gate>> {
     while meeting.is_none() {
         let side = usize::from(frontiers[1].last.len() < frontiers[0].last.len());
         let [own, other] = frontiers.get_disjoint_mut([side, 1 - side]).ok()?;
-        (!own.last.is_empty()).then_some(())?;
+        if own.last.is_empty() {
+            return None;
+        }
         for state in std::mem::take(&mut own.last) {
             work =
                 work.checked_sub(1500).filter(|_| own.parents.len() + other.parents.len() < MOST_STATES)?;

@@ -20,7 +20,7 @@ unsafe extern "C" {
         state: *mut c_void,
         term: TermSink,
     ) -> bool;
-    fn insitu_linear_constant(value: LLVMValueRef, words: *mut [u64; 2]) -> bool;
+    fn insitu_splat_bits(value: LLVMValueRef, words: *mut [u64; 2]) -> bool;
     fn insitu_has_equal_bits(instruction: LLVMValueRef) -> bool;
     fn insitu_fixed_contents(value: LLVMValueRef) -> LLVMValueRef;
     fn insitu_argument_alignment(call: LLVMValueRef, index: u32) -> u64;
@@ -129,7 +129,7 @@ impl Value {
     pub fn splat_bits(self) -> Option<u128> {
         let mut words = [0; 2];
         // SAFETY: a live handle, and room for two words.
-        unsafe { insitu_linear_constant(self.0, &mut words) }.then(|| from_words(&words))
+        unsafe { insitu_splat_bits(self.0, &mut words) }.then(|| from_words(&words))
     }
 
     /// A scalar integer constant of at most 128 bits, zero-extended.

@@ -8,10 +8,12 @@ mod unroll;
 mod widths;
 
 use insitu_codegen::ir::{Function, FunctionClone, Opcode, Value};
+use insitu_codegen::processor::Processor;
 
-use super::processor::Processor;
+use super::constraints::Constraints;
 use crate::candidate::{Candidate, Transformation};
 use crate::find::{MOST_OPERATIONS, Refusal, Survey, survey};
+use crate::options::FloatPolicy;
 
 /// Takes vectors apart.
 const SCALARISE: &str = "expand-reductions,scalarizer<load-store>";
@@ -24,9 +26,10 @@ pub(super) fn forms(
     original: &Candidate,
     found: &Survey,
     processor: &Processor,
-    most_bytes: Option<u32>,
+    constraints: &Constraints,
     refusals: &mut Vec<Refusal>,
 ) -> Vec<(Candidate, Survey)> {
+    let may_split_floats = processor.rounds_as_lanes || constraints.floats == FloatPolicy::Relaxed;
     let mut forms: Vec<(Candidate, Survey)> = Vec::new();
     let mut apply = |transformation, change: &mut dyn FnMut(Function, &Survey) -> Option<FunctionClone>| {
         let (source, known) = forms.last().map_or((original, found), |(form, known)| (form, known));
@@ -36,14 +39,18 @@ pub(super) fn forms(
         }
     };
     apply(Transformation::Unroll, &mut |source, known| {
-        unroll::unrolled(source, &known.hints.counters, most_bytes).unwrap_or_else(|refusal| {
+        unroll::unrolled(source, &known.hints.counters, constraints.most_bytes).unwrap_or_else(|refusal| {
             refusals.push(refusal);
             None
         })
     });
     apply(Transformation::Scalarise, &mut |source, known| {
         // That would take the lanes of merged tiles apart too.
-        if known.hints.crosses_lanes && !original.is_merged() { scalarised(source, processor) } else { None }
+        if known.hints.crosses_lanes && !original.is_merged() {
+            scalarised(source, may_split_floats)
+        } else {
+            None
+        }
     });
     apply(Transformation::Widen, &mut |source, known| {
         let clone = known.hints.changes_width.then(|| source.clone_function())?;
@@ -72,8 +79,8 @@ fn computes_with_float_lanes(instruction: Value) -> bool {
         && instruction.operands().any(has_float_lanes)
 }
 
-fn scalarised(function: Function, processor: &Processor) -> Option<FunctionClone> {
-    let rounds_otherwise = |each: Value| !processor.may_split_floats && computes_with_float_lanes(each);
+fn scalarised(function: Function, may_split_floats: bool) -> Option<FunctionClone> {
+    let rounds_otherwise = |each: Value| !may_split_floats && computes_with_float_lanes(each);
     if function.instructions().any(|each| has_wild_lane(each) || rounds_otherwise(each)) {
         return None;
     }

@@ -5,7 +5,8 @@
 //! Where a bound would overflow, an operand keeps its remainder. A conditional subtraction that completes a
 //! reduction counts as a remainder.
 
-use insitu_codegen::ir::{BasicBlock, Builder, Function, IntPredicate, Opcode, Value};
+use insitu_algebra::integers::Ranges;
+use insitu_codegen::ir::{AnyLane, BasicBlock, Builder, Function, Opcode, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::find::number;
@@ -22,7 +23,7 @@ pub(super) fn delay(function: Function) -> bool {
         freeze_early(block);
         let mut delayer = Delayer::default();
         for outer in block.instructions() {
-            let Some((operand, modulus)) = delayer.reduction(outer, DEEPEST) else { continue };
+            let Some((operand, modulus)) = delayer.reduction(outer) else { continue };
             let relaxed = delayer.relax(operand, outer, modulus, DEEPEST);
             // Code that only subtracts conditionally gets no division.
             if relaxed.value != operand && (relaxed.saves_division || remainder(outer).is_some()) {
@@ -39,18 +40,6 @@ pub(super) fn delay(function: Function) -> bool {
 fn remainder(value: Value) -> Option<(Value, u128)> {
     let modulus = (value.opcode() == Some(Opcode::URem)).then(|| number(value.operand(1)))??;
     (modulus > 1).then(|| (value.operand(0), modulus))
-}
-
-/// The `x` and `m` of `x < m ? x : x - m`, which LLVM makes of a remainder if `x` is below `2m`.
-fn conditional_subtraction(value: Value) -> Option<(Value, u128)> {
-    let (kept, lowered) =
-        (value.opcode()? == Opcode::Select).then(|| (value.operand(1), value.operand(2)))?;
-    let test = Some(value.operand(0)).filter(|test| test.int_predicate() == Some(IntPredicate::ULT))?;
-    let modulus = number(test.operand(1)).filter(|&modulus| modulus > 1 && test.operand(0) == kept)?;
-    let subtracts = lowered.opcode() == Some(Opcode::Add)
-        && lowered.operand(0) == kept
-        && number(lowered.operand(1)) == Some(modulus.wrapping_neg() & largest(value));
-    subtracts.then_some((kept, modulus))
 }
 
 /// Moves each `freeze` up to the values that the arithmetic before it starts from. No bound passes a `freeze`,
@@ -97,7 +86,7 @@ fn freeze_early(block: BasicBlock) {
 }
 
 fn largest(value: Value) -> u128 {
-    u128::MAX >> (128 - value.ty().scalar().int_width().unwrap_or(128).min(128))
+    Ranges::largest(AnyLane(value))
 }
 
 /// A value, and a number that it does not exceed.
@@ -109,54 +98,20 @@ struct Bounded {
     saves_division: bool,
 }
 
-/// The bound on the result of a sum, product or left shift, unless it may wrap.
-fn combined(operation: Value, left: u128, right: u128) -> Option<u128> {
-    let bound = match operation.opcode()? {
-        Opcode::Add => left.checked_add(right),
-        Opcode::Mul => left.checked_mul(right),
-        Opcode::Shl => left.checked_mul(1u128.checked_shl(number(operation.operand(1))?.try_into().ok()?)?),
-        _ => None,
-    };
-    bound.filter(|&bound| bound <= largest(operation))
-}
-
 #[derive(Default)]
 struct Delayer {
-    bounds: FxHashMap<Value, u128>,
+    ranges: Ranges<AnyLane>,
     relaxed: FxHashMap<(Value, u128), Bounded>,
 }
 
 impl Delayer {
     /// The operand and the modulus of a remainder in either form.
-    fn reduction(&mut self, value: Value, depth: u32) -> Option<(Value, u128)> {
-        let is_full = |&(operand, modulus): &(Value, u128)| self.bound(operand, depth) / 2 < modulus;
-        remainder(value).or_else(|| conditional_subtraction(value).filter(is_full))
+    fn reduction(&mut self, value: Value) -> Option<(Value, u128)> {
+        self.ranges.remainder(AnyLane(value)).map(|(operand, modulus)| (operand.0, modulus))
     }
 
     fn kept(&mut self, value: Value) -> Bounded {
-        Bounded { value, bound: self.bound(value, DEEPEST), saves_division: false }
-    }
-
-    fn bound(&mut self, value: Value, depth: u32) -> u128 {
-        if let Some(known) = self.bounds.get(&value).copied().or_else(|| number(value)) {
-            return known;
-        }
-        let mut operand = |at: usize| self.bound(value.operand(at), depth - 1);
-        let bound = match value.opcode().filter(|_| depth > 0) {
-            Some(Opcode::ZExt | Opcode::Trunc) if value.operand(0).ty().scalar().int_width() <= Some(128) => {
-                Some(operand(0))
-            }
-            Some(Opcode::And) => Some(operand(0).min(operand(1))),
-            Some(Opcode::URem | Opcode::Select) => {
-                self.reduction(value, depth - 1).map(|(_, modulus)| modulus - 1)
-            }
-            Some(Opcode::LShr) => {
-                number(value.operand(1)).and_then(|amount| operand(0).checked_shr(amount.try_into().ok()?))
-            }
-            Some(Opcode::Add | Opcode::Mul | Opcode::Shl) => combined(value, operand(0), operand(1)),
-            _ => None,
-        };
-        *self.bounds.entry(value).or_insert(bound.unwrap_or(u128::MAX).min(largest(value)))
+        Bounded { value, bound: self.ranges.bound(AnyLane(value)), saves_division: false }
     }
 
     /// A value congruent to `value` with fewer remainders in it. New instructions go in front of `outer`.
@@ -167,7 +122,7 @@ impl Delayer {
         let kept = self.kept(value);
         let relaxed = match value.opcode().filter(|_| depth > 0 && value.block() == outer.block()) {
             Some(opcode @ (Opcode::URem | Opcode::Select)) => {
-                let inner = self.reduction(value, DEEPEST).filter(|&(_, modulus)| modulus == by);
+                let inner = self.reduction(value).filter(|&(_, modulus)| modulus == by);
                 let inner = inner.map(|(operand, _)| self.relax(operand, outer, by, depth - 1));
                 inner.map(|it| Bounded { saves_division: it.saves_division || opcode == Opcode::URem, ..it })
             }
@@ -182,15 +137,16 @@ impl Delayer {
     fn unconverted(&mut self, extension: Value) -> Option<Value> {
         let narrow = Some(extension.operand(0)).filter(|narrow| narrow.opcode() == Some(Opcode::Trunc))?;
         Some(narrow.operand(0))
-            .filter(|&wide| wide.ty() == extension.ty() && self.bound(wide, DEEPEST) <= largest(narrow))
+            .filter(|&wide| wide.ty() == extension.ty() && self.kept(wide).bound <= largest(narrow))
     }
 
     fn relax_operands(&mut self, operation: Value, outer: Value, by: u128, depth: u32) -> Option<Bounded> {
         let old = [0, 1].map(|at| self.kept(operation.operand(at)));
-        combined(operation, old[0].bound, old[1].bound)?;
+        Ranges::combined(AnyLane(operation), old[0].bound, old[1].bound)?;
         let new = old.map(|operand| self.relax(operand.value, outer, by, depth));
-        let fitting =
-            |[left, right]: [Bounded; 2]| Some((left, right, combined(operation, left.bound, right.bound)?));
+        let fitting = |[left, right]: [Bounded; 2]| {
+            Some((left, right, Ranges::combined(AnyLane(operation), left.bound, right.bound)?))
+        };
         let (left, right, bound) = [new, [new[0], old[1]], [old[0], new[1]]].into_iter().find_map(fitting)?;
         let opcode =
             operation.opcode().filter(|_| (left.value, right.value) != (old[0].value, old[1].value))?;

@@ -14,7 +14,6 @@ mod edit;
 mod freeze;
 mod halves;
 mod inline;
-mod isa;
 mod offsets;
 mod web;
 
@@ -24,8 +23,8 @@ use basis::Basis;
 use edit::Edit;
 pub(crate) use inline::{helper_calls, inlined};
 use insitu_codegen::ir::{Function, Opcode, Value};
-use insitu_codegen::target::Target;
-use isa::{Interleaving, Isa};
+use insitu_codegen::machine::Family;
+use insitu_codegen::processor::{Interleaving, Processor};
 use web::{Flow, is_rotation, shift_amount};
 
 use crate::candidate::{Candidate, Transformation};
@@ -37,7 +36,7 @@ const LEAST_GAIN: f64 = 0.01;
 const OPERATIONS_PER_MOVE: f64 = 12.0;
 
 /// A rewrite that is estimated to gain.
-enum Step {
+enum Form {
     Complement,
     /// Of the webs that have these gates.
     Change(Basis, Vec<Value>),
@@ -47,17 +46,24 @@ enum Step {
 }
 
 /// Decides on the rewrites of one function.
-struct Planner {
+struct Planner<'a> {
     flow: Flow,
-    isa: Isa,
+    processor: &'a Processor,
+    /// Whether the words may change their basis.
+    may_convert: bool,
 }
 
-impl Planner {
-    fn new(function: Function, isa: Isa) -> Option<Self> {
+impl<'a> Planner<'a> {
+    fn new(function: Function, processor: &'a Processor, may_convert: bool) -> Option<Self> {
         let moves_bits =
             |each: Value| is_rotation(each) || shift_amount(each).is_some() && halves::is_term(each);
         let flow = function.instructions().any(moves_bits).then(|| Flow::of(function))??;
-        Some(Planner { flow, isa })
+        Some(Planner { flow, processor, may_convert })
+    }
+
+    /// Whether this is 32-bit Arm with shifted operands, which its additions have too.
+    fn is_arm(&self) -> bool {
+        self.processor.is(Family::Arm) && !self.processor.is_thumb1
     }
 
     fn executed(&self, instructions: &[Value]) -> f64 {
@@ -70,65 +76,75 @@ impl Planner {
 
     fn repays_interleaving(&self, web: &[Value], costs: Interleaving) -> bool {
         // Splitting saves half as much on a rotation that is only added, and costs nothing.
-        let share = |gate: Value| if self.isa.is_arm && halves::is_term(gate) { 0.5 } else { 1.0 };
+        let share = |gate: Value| if self.is_arm() && halves::is_term(gate) { 0.5 } else { 1.0 };
         let rotations = web.iter().filter(|&&gate| is_rotation(gate));
         let saved: f64 = rotations.map(|&gate| costs.rotation * share(gate) * self.flow.weight(gate)).sum();
         self.is_worth(saved - costs.conversion * basis::conversions(&self.flow, web))
     }
 
-    fn change_of_basis(&self) -> Option<Step> {
-        let (basis, webs): (_, Vec<_>) = if let Some(costs) = self.isa.interleaving {
+    fn change_of_basis(&self) -> Option<Form> {
+        let interleaving = self.processor.costs.interleaving.filter(|_| self.processor.word == 32);
+        let (basis, webs): (_, Vec<_>) = if !self.may_convert {
+            return None;
+        } else if let Some(costs) = interleaving {
             let webs = self.flow.webs(64).into_iter();
             (Basis::Interleaved, webs.filter(|web| self.repays_interleaving(web, costs)).collect())
         } else {
-            let widths = self.isa.lane_widths.iter();
+            let widths = self.processor.ternary_lanes.iter().filter(|_| self.processor.integer_vectors);
             let repays = |web: &Vec<Value>| {
                 self.executed(web) > OPERATIONS_PER_MOVE * basis::conversions(&self.flow, web)
             };
             (Basis::Lane, widths.flat_map(|&width| self.flow.webs(width)).filter(repays).collect())
         };
-        (!webs.is_empty()).then(|| Step::Change(basis, webs.concat()))
+        (!webs.is_empty()).then(|| Form::Change(basis, webs.concat()))
     }
 
     /// The rewrites in their order. Each is judged when it is asked for, on the function as it is then.
-    fn steps(&self) -> impl Iterator<Item = Step> {
-        let splits = || (self.isa.is_arm && self.is_worth(halves::gain(&self.flow))).then_some(Step::Split);
-        let defers = |&&width: &&u32| self.is_worth(defer::gain(&self.flow, width, self.isa.is_arm));
-        let complements = self.isa.is_thumb2 && self.is_worth(complement::gain(&self.flow));
-        let first = once(complements.then_some(Step::Complement))
+    fn steps(&self) -> impl Iterator<Item = Form> {
+        let splits = || (self.is_arm() && self.is_worth(halves::gain(&self.flow))).then_some(Form::Split);
+        let defers = |&&width: &&u32| self.is_worth(defer::gain(&self.flow, width, self.is_arm()));
+        let complements = self.processor.is_thumb2 && self.is_worth(complement::gain(&self.flow));
+        let first = once(complements.then_some(Form::Complement))
             .chain(once_with(|| self.change_of_basis()))
             .chain(once_with(splits));
-        first.flatten().chain(self.isa.folded_widths.iter().filter(defers).map(|&width| Step::Defer(width)))
+        first
+            .flatten()
+            .chain(self.processor.shifted_operands.iter().filter(defers).map(|&width| Form::Defer(width)))
     }
 
-    fn edit(&self, step: Step) -> (Transformation, Edit) {
+    fn edit(&self, step: Form) -> (Transformation, Edit) {
         match step {
-            Step::Complement => (Transformation::Complement, complement::rewrite(&self.flow)),
-            Step::Change(basis, gates) => {
+            Form::Complement => (Transformation::Complement, complement::rewrite(&self.flow)),
+            Form::Change(basis, gates) => {
                 let name =
                     if basis == Basis::Lane { Transformation::Lane } else { Transformation::Interleave };
                 (name, basis::rewrite(&self.flow, &gates, basis))
             }
-            Step::Split => (Transformation::Split, halves::rewrite(&self.flow)),
-            Step::Defer(width) => (Transformation::Defer, defer::rewrite(&self.flow, width, self.isa.is_arm)),
+            Form::Split => (Transformation::Split, halves::rewrite(&self.flow)),
+            Form::Defer(width) => (Transformation::Defer, defer::rewrite(&self.flow, width, self.is_arm())),
         }
     }
 }
 
-fn has_steps(function: Function, isa: Isa) -> bool {
-    Planner::new(function, isa).is_some_and(|planner| planner.steps().next().is_some())
-}
-
 /// Whether some rewrite of the function's words may gain.
-pub(crate) fn may_gain(function: Function, target: &Target) -> bool {
-    has_steps(function, Isa::of(function, &target.triple()))
+pub(crate) fn may_gain(function: Function, processor: &Processor) -> bool {
+    has_steps(function, processor, true)
 }
 
-fn rewritten(base: &Candidate, isa: Isa) -> Result<Option<Candidate>, String> {
-    let Some(clone) = has_steps(base.body(), isa).then(|| base.body().clone_function()) else {
+fn has_steps(function: Function, processor: &Processor, may_convert: bool) -> bool {
+    Planner::new(function, processor, may_convert).is_some_and(|planner| planner.steps().next().is_some())
+}
+
+fn rewritten(
+    base: &Candidate,
+    processor: &Processor,
+    may_convert: bool,
+) -> Result<Option<Candidate>, String> {
+    if !has_steps(base.body(), processor, may_convert) {
         return Ok(None);
-    };
-    let Some(planner) = Planner::new(*clone, isa) else { return Ok(None) };
+    }
+    let clone = base.body().clone_function();
+    let Some(planner) = Planner::new(*clone, processor, may_convert) else { return Ok(None) };
     let mut done = Vec::new();
     for step in planner.steps() {
         let (transformation, edit) = planner.edit(step);
@@ -140,15 +156,10 @@ fn rewritten(base: &Candidate, isa: Isa) -> Result<Option<Candidate>, String> {
 }
 
 /// The forms of `base` that are estimated to gain, the best first. The error tells of a rewrite that failed its check.
-pub(crate) fn propose(
-    base: &Candidate,
-    target: &Target,
-    allows_vectors: bool,
-) -> Result<Vec<Candidate>, String> {
-    let isa = Isa::of(base.body(), &target.triple());
-    let plain = Isa { interleaving: None, lane_widths: &[], ..isa };
-    let first = rewritten(base, if allows_vectors { isa } else { Isa { lane_widths: &[], ..isa } })?;
+pub(crate) fn propose(base: &Candidate, processor: &Processor) -> Result<Vec<Candidate>, String> {
+    let first = rewritten(base, processor, true)?;
     let changes_basis = |it: &Candidate| it.has(Transformation::Interleave) || it.has(Transformation::Lane);
-    let second = if first.as_ref().is_some_and(changes_basis) { rewritten(base, plain)? } else { None };
+    let second =
+        if first.as_ref().is_some_and(changes_basis) { rewritten(base, processor, false)? } else { None };
     Ok(first.into_iter().chain(second).collect())
 }

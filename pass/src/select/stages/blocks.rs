@@ -19,7 +19,7 @@ pub fn run(job: &mut Job) -> Result<(), Verdict> {
     job.reporter.found(&survey);
     let has_work = survey.is_promising()
         || is_forced && !survey.blocks.is_empty()
-        || words::may_gain(start.body(), job.setting.target);
+        || words::may_gain(start.body(), job.setting.processor);
     if !has_work && start.is_transformed() {
         return Ok(());
     }
@@ -45,7 +45,7 @@ pub fn run(job: &mut Job) -> Result<(), Verdict> {
 
 /// Whether a function without notable blocks may gain from a plan, or from its helpers.
 fn may_gain_otherwise(function: Function, job: &Job) -> bool {
-    Pressure::of(function, &job.setting.target.triple()).is_crowded
+    Pressure::of(function, job.setting.processor).is_crowded
         || find::shares_wide_factor(function)
         || !words::helper_calls(function, job.setting.target, job.setting.options.growth).is_empty()
 }
@@ -106,12 +106,12 @@ pub fn enter(contest: &mut Contest, start: &Candidate, mut rewrites: Vec<Candida
 
 /// The forms of `base` that suit the target's words.
 pub fn word_forms(contest: &mut Contest, base: &Candidate) -> Vec<Candidate> {
-    let forms = words::propose(base, contest.setting.target, contest.allows_fp_registers()).unwrap_or_else(
-        |complaint| {
-            fault::warn(contest.function(), &complaint);
-            Vec::new()
-        },
-    );
+    let mut processor = *contest.setting.processor;
+    processor.integer_vectors = contest.allows_fp_registers();
+    let forms = words::propose(base, &processor).unwrap_or_else(|complaint| {
+        fault::warn(contest.function(), &complaint);
+        Vec::new()
+    });
     // In a short round, one spill more or less weighs as much as the form, and the longest search is cheap.
     let (start, effort) = (&contest.start.trial.measurement, contest.setting.options.effort);
     let is_short = start.in_loops > 0 && start.instructions <= strategy::SHORT && effort > 1;

@@ -192,9 +192,12 @@ fn attempt(contest: &mut Contest, base: &Candidate, reserve: u32, effort: Option
         high_registers: if is_thumb1 && reserve <= AMPLE_RESERVE { HIGH_REGISTERS } else { 0 },
     };
     let clone = base.body().clone_function();
-    let ordered_for = Registers { integer: registers.integer + budget.high_registers as u32, ..registers };
-    let is_reordered =
-        effort.is_some_and(|effort| order::reorder(*clone, ordered_for, effort, CoreKind::Unknown));
+    let mut smaller = *setting.processor;
+    smaller.integer_registers = registers.integer + budget.high_registers as u32;
+    smaller.float_registers = registers.float;
+    // Filling stalls would take the registers that the order saves.
+    smaller.core = CoreKind::Unknown;
+    let is_reordered = effort.is_some_and(|effort| order::reorder(*clone, &smaller, effort));
     let cell_accesses = use_cells(*clone, budget)?;
     let is_fenced = (!is_backed || is_thumb1) && setting.family().is_some() && pins::fence(*clone, 1);
     let done = [

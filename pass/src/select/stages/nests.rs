@@ -3,7 +3,8 @@
 //! Its candidates have a round of their own. Their rival is a clone of the original whose branches have the weights
 //! that the trace found, since LLVM cannot guess how often a loop runs whose bounds double.
 
-use insitu_nests::{Nest, Processor};
+use insitu_codegen::processor::Processor;
+use insitu_nests::Nest;
 
 use crate::candidate::{Candidate, Transformation};
 use crate::options::Mode;
@@ -35,7 +36,10 @@ pub fn run(job: &mut Job) -> Result<(), Verdict> {
     if !job.may_rewrite() || job.objective == Objective::Size && job.mode != Mode::Force {
         return Ok(());
     }
-    let Some(mut processor) = Processor::new(function, job.setting.target) else { return Ok(()) };
+    let mut processor = *job.setting.processor;
+    if processor.family.is_none() || function.module().is_big_endian() {
+        return Ok(());
+    }
     if promises::forbids_fp_registers(function, options.fp_registers) {
         processor = processor.without_integer_vectors();
     }

@@ -1,4 +1,4 @@
-//! Divides the memory of a trace into cells: the largest pieces that every access takes whole.
+//! Divides the memory of a trace into elements: the largest pieces that every access takes whole.
 
 use std::ops::Range;
 
@@ -62,46 +62,46 @@ impl Extent {
     }
 }
 
-pub struct Cells {
-    /// The addresses at which a cell begins or ends.
+pub struct Elements {
+    /// The addresses at which an element begins or ends.
     cuts: FxHashSet<Address>,
     pub extents: Vec<Extent>,
 }
 
-impl Cells {
+impl Elements {
     /// Bytes that are only copied or filled are cut into words of `word` bytes.
     pub fn new(events: &[Event], bases: usize, word: u32) -> Result<Self, Reason> {
-        let mut cells = Cells { cuts: FxHashSet::default(), extents: vec![Extent::default(); bases] };
+        let mut elements = Elements { cuts: FxHashSet::default(), extents: vec![Extent::default(); bases] };
         let (mut copies, mut bulk) = (Vec::new(), Vec::new());
         for event in events {
             match *event {
-                Event::Load(place, _) => cells.add(place, false),
-                Event::Store(place, _) => cells.add(place, true),
+                Event::Load(place, _) => elements.add(place, false),
+                Event::Store(place, _) => elements.add(place, true),
                 Event::Fill(place, _) => {
-                    cells.add(place, true);
+                    elements.add(place, true);
                     bulk.push(place);
                 }
                 Event::Copy { to, from } => {
-                    cells.add(to, true);
-                    cells.add(from, false);
+                    elements.add(to, true);
+                    elements.add(from, false);
                     copies.push((to, from));
                     bulk.push(to);
                 }
                 Event::Discard(_) => {}
             }
         }
-        cells.extents.iter_mut().for_each(Extent::join_runs);
+        elements.extents.iter_mut().for_each(Extent::join_runs);
         for _ in 0..MOST_ROUNDS {
-            let before = cells.cuts.len();
+            let before = elements.cuts.len();
             for &(to, from) in copies.iter().chain(copies.iter().rev()) {
-                cells.pass_on(from, to);
-                cells.pass_on(to, from);
+                elements.pass_on(from, to);
+                elements.pass_on(to, from);
             }
-            if cells.cuts.len() == before {
-                bulk.iter().for_each(|&place| cells.cut_into_words(place, word));
+            if elements.cuts.len() == before {
+                bulk.iter().for_each(|&place| elements.cut_into_words(place, word));
             }
-            if cells.cuts.len() == before {
-                return Ok(cells);
+            if elements.cuts.len() == before {
+                return Ok(elements);
             }
         }
         Err(Reason::MixedWidths)
@@ -129,7 +129,7 @@ impl Cells {
         }
     }
 
-    /// The cells of an access, from the lowest.
+    /// The elements of an access, from the lowest.
     pub fn pieces(&self, place: Place) -> impl Iterator<Item = Place> {
         let is_cut =
             move |&end: &u32| end == place.bytes || self.cuts.contains(&place.address.plus(end.into()));

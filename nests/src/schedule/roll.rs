@@ -1,57 +1,16 @@
-//! Rolls the iterations of some code into a nest of counted loops.
+//! Rolls the listed iterations of a kernel into a nest of counted loops.
 //!
 //! The loops are chosen so that addresses advance by constant strides. Accesses that advance alike share a
 //! pointer. Constants go into a table in the order of their use, indexed only by the loops that they depend on.
 //! Addresses that follow no stride, such as bit-reversed ones, are listed in that table too.
 
-use crate::body::Addresses;
-use crate::code::{Action, Code, Instruction};
+use super::{Addresses, Expression, Listing, Location, Origin, Schedule, Stream, TABLE_ALIGNMENT};
+use crate::kernel::{Action, Instruction, Kernel};
 
 /// The deepest nest.
 const MOST_LOOPS: usize = 4;
 
-/// The alignment of a table.
-pub const TABLE_ALIGNMENT: usize = 32;
-
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub enum Origin {
-    Base(u32),
-    Table,
-}
-
-/// A pointer that moves through memory as the loops run.
-#[derive(Clone, PartialEq, Debug)]
-pub struct Stream {
-    pub origin: Origin,
-    /// Its offset in the first iteration.
-    pub start: i64,
-    /// Its step in each loop, from the innermost.
-    pub strides: Vec<i64>,
-    /// Where a further offset is listed for each iteration, and the width of the entries.
-    pub listed: Option<(Location, u32)>,
-    /// A number that divides every distance between two of its positions, or 0.
-    pub step: i64,
-}
-
-/// Where an instruction loads or stores.
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub struct Location {
-    pub stream: usize,
-    pub displacement: i64,
-}
-
-#[derive(Clone, Debug)]
-pub struct Rolled {
-    pub code: Code,
-    /// How often each loop runs, from the innermost.
-    pub trips: Vec<usize>,
-    pub streams: Vec<Stream>,
-    /// For each instruction that touches memory, where it does.
-    pub locations: Vec<Option<Location>>,
-    pub table: Vec<u8>,
-}
-
-/// One loop: its trips, and how many of the code's iterations one trip advances.
+/// One loop: its trips, and how many of the listed iterations one trip advances.
 #[derive(Clone, Copy)]
 struct Dimension {
     trips: usize,
@@ -87,13 +46,6 @@ impl Column {
     }
 }
 
-fn addresses(instruction: &Instruction) -> Option<&Addresses> {
-    match &instruction.action {
-        Action::Load { addresses, .. } | Action::Store { addresses, .. } => Some(addresses),
-        _ => None,
-    }
-}
-
 fn strides(offsets: &[i64], dimensions: &[Dimension]) -> Option<Vec<i64>> {
     let strides: Vec<i64> = dimensions.iter().map(|dimension| offsets[dimension.step] - offsets[0]).collect();
     let expected = |at| {
@@ -121,45 +73,47 @@ fn dimensions(columns: &[&[i64]], iterations: usize) -> Option<Vec<Dimension>> {
     columns.iter().all(|offsets| strides(offsets, &found).is_some()).then_some(found)
 }
 
-/// Rolls `code`. The literals for which `is_tabled` holds are read from the table like other constants.
-pub fn roll(code: Code, is_tabled: &[bool]) -> Rolled {
+/// The literals for which `is_tabled` holds are read from the table like other constants.
+pub fn roll(kernel: &Kernel, listing: &Listing, is_tabled: &[bool]) -> Schedule {
+    let addresses = |each: &Instruction| Some(&listing[each.port()?]);
     let columns = |wanted: fn(&Instruction) -> bool| -> Vec<&[i64]> {
-        code.instructions
+        kernel
+            .instructions
             .iter()
             .filter(|each| wanted(each))
             .filter_map(addresses)
             .map(|at| &at.offsets[..])
             .collect()
     };
-    let mut loops = dimensions(&columns(|_| true), code.iterations)
-        .or_else(|| dimensions(&columns(|each| matches!(each.action, Action::Store { .. })), code.iterations))
-        .unwrap_or_else(|| vec![Dimension { trips: code.iterations, step: 1 }]);
+    let mut loops = dimensions(&columns(|_| true), listing.iterations)
+        .or_else(|| dimensions(&columns(Instruction::is_store), listing.iterations))
+        .unwrap_or_else(|| vec![Dimension { trips: listing.iterations, step: 1 }]);
 
-    let uses = code.use_counts();
-    let constants = code.instructions.iter().enumerate().filter_map(|(id, each)| {
+    let uses = kernel.use_counts();
+    let constants = kernel.instructions.iter().enumerate().filter_map(|(id, each)| {
         let values = match &each.action {
             Action::Constants { values, .. } => values.clone(),
-            Action::Literal(value) if is_tabled[id] => vec![*value; code.iterations],
+            Action::Literal(value) if is_tabled[id] => vec![*value; listing.iterations],
             _ => return None,
         };
-        let (per_iteration, bytes) = (values.len() / code.iterations, element_bytes(each.width));
+        let (per_iteration, bytes) = (values.len() / listing.iterations, element_bytes(each.width));
         Some((id, Column { values, per_iteration, bytes, uses: uses[id] }))
     });
     let (readers, mut columns): (Vec<usize>, Vec<Column>) = constants.unzip();
 
     // The loop in which the fewest coefficients change goes innermost, so that they can stay in registers.
     let changes = |dimension: &Dimension| {
-        let loads = code.instructions.iter().filter_map(addresses);
+        let loads = kernel.instructions.iter().filter_map(addresses);
         let moving = loads.filter(|at| at.offsets[dimension.step] != at.offsets[0]).count();
         moving + columns.iter().filter(|column| column.depends_on(*dimension)).count()
     };
-    if !code.is_ordered {
+    if !listing.is_ordered {
         loops.sort_by_cached_key(|dimension| (dimension.trips < 4, changes(dimension), dimension.step));
     }
 
-    let mut roller = Roller { loops, streams: Vec::new(), table: Vec::new(), iterations: code.iterations };
-    let mut locations = vec![None; code.instructions.len()];
-    let lists = roller.follow_addresses(&code, &mut locations);
+    let mut roller = Roller { loops, streams: Vec::new(), table: Vec::new(), iterations: listing.iterations };
+    let mut locations = vec![None; kernel.instructions.len()];
+    let lists = roller.follow_addresses(kernel, listing, &mut locations);
     let listed: Vec<usize> = lists.iter().map(|&(stream, _)| stream).collect();
     columns.extend(lists.into_iter().map(|(_, column)| column));
     let placed = roller.tabulate(&columns);
@@ -167,8 +121,8 @@ pub fn roll(code: Code, is_tabled: &[bool]) -> Rolled {
     for (index, stream) in (readers.len()..).zip(listed) {
         roller.streams[stream].listed = Some((placed[index], 8 * columns[index].bytes as u32));
     }
-    let trips = roller.loops.iter().map(|dimension| dimension.trips).collect();
-    Rolled { code, trips, streams: roller.streams, locations, table: roller.table }
+    let trips = roller.loops.iter().map(|dimension| Expression::Constant(dimension.trips as i64)).collect();
+    Schedule { trips, streams: roller.streams, locations, table: roller.table }
 }
 
 /// The bytes that a constant takes in a table.
@@ -185,12 +139,17 @@ struct Roller {
 
 impl Roller {
     /// Makes a stream for each way in which addresses move. Gives the streams that need a list, with the list.
-    fn follow_addresses(&mut self, code: &Code, locations: &mut [Option<Location>]) -> Vec<(usize, Column)> {
-        let mut accesses: Vec<_> = code
+    fn follow_addresses(
+        &mut self,
+        kernel: &Kernel,
+        listing: &Listing,
+        locations: &mut [Option<Location>],
+    ) -> Vec<(usize, Column)> {
+        let mut accesses: Vec<_> = kernel
             .instructions
             .iter()
             .enumerate()
-            .filter_map(|(id, each)| Some((id, addresses(each)?)))
+            .filter_map(|(id, each)| Some((id, &listing[each.port()?])))
             .collect();
         accesses.sort_by_key(|(_, at)| at.offsets[0]);
         let (mut movements, mut lists) = (Vec::<Addresses>::new(), Vec::new());
@@ -214,14 +173,15 @@ impl Roller {
                 });
                 self.streams.push(Stream {
                     origin: Origin::Base(at.base),
-                    start,
-                    strides,
+                    start: start.into(),
+                    strides: strides.into_iter().map(Expression::from).collect(),
                     listed: None,
                     step,
                 });
                 movements.push(movement);
             }
-            locations[id] = Some(Location { stream, displacement: start - self.streams[stream].start });
+            locations[id] =
+                Some(Location { stream, displacement: start - self.streams[stream].start.typical() });
         }
         lists
     }
@@ -273,8 +233,8 @@ impl Roller {
             let step = strides.iter().fold(0, |all, stride| all | stride);
             self.streams.push(Stream {
                 origin: Origin::Table,
-                start: start as i64,
-                strides,
+                start: (start as i64).into(),
+                strides: strides.into_iter().map(Expression::from).collect(),
                 listed: None,
                 step,
             });

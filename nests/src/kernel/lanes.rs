@@ -1,38 +1,43 @@
-//! Runs consecutive tiles of a body side by side in lanes.
+//! Runs consecutive tiles of a kernel side by side in lanes.
 //!
-//! If the lanes of a load lie next to each other in memory, it is a vector load. Where a tile's own cells are the
+//! If the lanes of a load lie next to each other in memory, it is a vector load. Where a tile's own elements are the
 //! neighbours, whole vectors are loaded and transposed by Eklundh's method: each step exchanges one bit of the
 //! lane's number with one bit of the register's. Stores go the other way. What fits neither pattern is picked from
 //! a few vectors that cover it, or is moved element by element.
 
-use indexmap::IndexSet;
-use rustc_hash::FxBuildHasher;
+use super::{Action, Kernel, Packing, ValueId};
+use crate::schedule::{Addresses, Listing, Port};
+use crate::tile::Extent;
 
-use crate::body::{Addresses, Body, Source, TermId};
-use crate::code::{Action, Code, Instruction, Packing, ValueId};
-use crate::tile::Flow;
-
-/// The code that runs `lanes` tiles of `body` at a time. `lanes` is a power of two and divides their number.
-pub fn spread(body: &Body, flow: &Flow, packing: Packing, lanes: u32) -> Code {
+/// The kernel that runs `lanes` tiles of `tile` at a time, and its addresses. `lanes` is a power of two and divides
+/// their number.
+pub fn spread(
+    tile: &Kernel,
+    tiles: &Listing,
+    extents: &[Extent],
+    packing: Packing,
+    lanes: u32,
+) -> (Kernel, Listing) {
     let mut spreader = Spreader {
-        body,
-        flow,
+        tile,
+        tiles,
+        extents,
         order: (0..lanes as usize).collect(),
-        instructions: IndexSet::default(),
-        values: vec![None; body.terms.len()],
+        kernel: Kernel::new(packing, lanes),
+        listing: Listing::new(tiles.iterations / lanes as usize),
+        values: vec![None; tile.len()],
         loads: Vec::new(),
     };
     spreader.choose_order();
     spreader.run();
-    let instructions = spreader.instructions.into_iter().collect();
-    Code { instructions, packing, lanes, iterations: body.tiles / lanes as usize, is_ordered: false }
+    (spreader.kernel, spreader.listing)
 }
 
-/// A load or store of the body, seen by lanes.
+/// A load or store of the tile, seen by lanes.
 #[derive(Clone)]
 struct Access {
     /// What is loaded or stored.
-    term: TermId,
+    term: ValueId,
     width: u32,
     /// The addresses of each lane.
     lanes: Vec<Addresses>,
@@ -56,7 +61,7 @@ impl Access {
 struct Transposition {
     /// For each bit of a position in a vector of memory, the bit of the lane's number that ends up there.
     lane_bits: Vec<u32>,
-    /// The positions' bits that tell a tile's own cells apart, each with the distance between the vectors that
+    /// The positions' bits that tell a tile's own elements apart, each with the distance between the vectors that
     /// its step combines.
     steps: Vec<(u32, i64)>,
 }
@@ -66,7 +71,9 @@ impl Transposition {
         let bits = pattern.len().ilog2();
         let stride = |bit: u32| pattern[1 << bit];
         let sum = |lane: usize| (0..bits).filter(|bit| lane >> bit & 1 != 0).map(stride).sum::<i64>();
-        (0..pattern.len()).all(|lane| pattern[lane] == sum(lane)).then_some(())?;
+        if (0..pattern.len()).any(|lane| pattern[lane] != sum(lane)) {
+            return None;
+        }
         let native: Vec<_> =
             (0..bits).map(|position| (0..bits).find(|&bit| stride(bit) == 1 << position)).collect();
         let mut foreign = (0..bits).filter(|&bit| !native.contains(&Some(bit)));
@@ -144,11 +151,14 @@ impl Group {
 }
 
 struct Spreader<'a> {
-    body: &'a Body,
-    flow: &'a Flow,
+    tile: &'a Kernel,
+    tiles: &'a Listing,
+    extents: &'a [Extent],
     /// Which of an iteration's tiles each lane holds.
     order: Vec<usize>,
-    instructions: IndexSet<Instruction, FxBuildHasher>,
+    kernel: Kernel,
+    listing: Listing,
+    /// The new value for each of the tile's.
     values: Vec<Option<ValueId>>,
     /// The loads that are still to be emitted.
     loads: Vec<Group>,
@@ -159,13 +169,14 @@ impl Spreader<'_> {
         self.order.len()
     }
 
-    fn access(&self, term: TermId, addresses: &Addresses) -> Access {
+    fn access(&self, term: ValueId, port: Port) -> Access {
+        let addresses = &self.tiles[port];
         let column = |&tile: &usize| {
             let offsets = addresses.offsets.iter().skip(tile).step_by(self.lanes()).copied().collect();
             Addresses { base: addresses.base, offsets }
         };
         let lanes: Vec<_> = self.order.iter().map(column).collect();
-        let mut access = Access { term, width: self.body.terms[term].width, lanes, pattern: None };
+        let mut access = Access { term, width: self.tile[term].width, lanes, pattern: None };
         let distance = |lane: &Addresses| {
             let elements = (lane.offsets[0] - access.lanes[0].offsets[0]) / access.bytes();
             (access.moved(elements) == *lane).then_some(elements)
@@ -174,9 +185,14 @@ impl Spreader<'_> {
         access
     }
 
+    fn stores(&self) -> impl Iterator<Item = Access> {
+        let stores = self.tile.instructions.iter().filter(|each| each.is_store());
+        stores.filter_map(|store| Some(self.access(store.operands[0], store.port()?)))
+    }
+
     /// Numbers the lanes so that the first store needs nothing but the steps of its transposition.
     fn choose_order(&mut self) {
-        let first = self.body.stores.first().map(|store| self.access(store.value, &store.addresses));
+        let first = self.stores().next();
         if let Some(transposition) = first.and_then(|first| Transposition::new(&first.pattern?)) {
             self.order = (0..self.lanes()).map(|position| transposition.lane_at(position)).collect();
         }
@@ -185,23 +201,19 @@ impl Spreader<'_> {
     /// Emits the loads of what the nest writes, which must precede every store, and then the operations in their
     /// order. Anything else is loaded when it is first needed, and each store follows its value.
     fn run(&mut self) {
-        let (body, live) = (self.body, self.body.live());
-        let terms = || body.terms.iter().enumerate().filter(|&(id, _)| live[id]);
-        let loads = terms().filter_map(|(id, term)| match &term.source {
-            Source::Load(addresses) => Some(self.access(id, addresses)),
-            _ => None,
-        });
-        let is_written =
-            |group: &Group| self.flow.extents[group.members()[0].lanes[0].base as usize].is_written;
+        let (tile, live) = (self.tile, self.tile.live());
+        let terms =
+            || tile.instructions.iter().enumerate().filter(|&(id, term)| live[id] && !term.is_store());
+        let loads = terms().filter_map(|(id, term)| Some(self.access(id, term.port()?)));
+        let is_written = |group: &Group| self.extents[group.members()[0].lanes[0].base as usize].is_written;
         let (first, later): (Vec<_>, _) = Group::all(loads.collect()).into_iter().partition(is_written);
         self.loads = later;
         first.iter().for_each(|group| self.load(group));
-        let mut stores =
-            Group::all(body.stores.iter().map(|store| self.access(store.value, &store.addresses)).collect());
+        let mut stores = Group::all(self.stores().collect());
         stores.sort_by_key(|group| group.members().iter().map(|member| member.term).max());
         let mut stores = stores.into_iter().peekable();
         for (id, term) in terms() {
-            if matches!(term.source, Source::Apply(..)) {
+            if matches!(term.action, Action::Apply(_)) {
                 self.value(id);
             }
             while let Some(group) =
@@ -212,32 +224,24 @@ impl Spreader<'_> {
         }
     }
 
-    fn push(&mut self, action: Action, operands: &[ValueId], width: u32) -> ValueId {
-        self.instructions.insert_full(Instruction { action, operands: operands.to_vec(), width }).0
-    }
-
-    fn value(&mut self, id: TermId) -> ValueId {
+    fn value(&mut self, id: ValueId) -> ValueId {
         if let Some(value) = self.values[id] {
             return value;
         }
-        let term = &self.body.terms[id];
-        let value = match &term.source {
-            Source::Constants(column) if column.len() == 1 => {
-                self.push(Action::Literal(column[0]), &[], term.width)
-            }
-            Source::Constants(column) => self.push(self.constants(column), &[], term.width),
-            Source::Outer(index) => self.push(Action::Outer(*index), &[], term.width),
-            Source::Apply(op, operands) => {
-                let operands: Vec<_> = operands.iter().map(|&operand| self.value(operand)).collect();
-                self.push(Action::Apply(*op), &operands, term.width)
-            }
-            Source::Load(_) => {
+        let term = &self.tile[id];
+        let value = match &term.action {
+            Action::Constants { values, .. } => self.kernel.add(self.constants(values), &[], term.width),
+            Action::Load { .. } => {
                 let holds = |group: &Group| group.members().iter().any(|member| member.term == id);
                 let group = self
                     .loads
                     .swap_remove(self.loads.iter().position(holds).expect("a live load has a group"));
                 self.load(&group);
                 return self.value(id);
+            }
+            action => {
+                let operands: Vec<_> = term.operands.iter().map(|&operand| self.value(operand)).collect();
+                self.kernel.add(action.clone(), &operands, term.width)
             }
         };
         *self.values[id].insert(value)
@@ -256,7 +260,7 @@ impl Spreader<'_> {
         if mask.iter().copied().eq(0..self.lanes() as u32) {
             return first;
         }
-        self.push(Action::Shuffle(mask), &[first, second], self.instructions[first].width)
+        self.kernel.add(Action::Shuffle(mask), &[first, second], self.kernel[first].width)
     }
 
     /// Does every step of a transposition. The steps commute, and each undoes itself.
@@ -274,7 +278,8 @@ impl Spreader<'_> {
     }
 
     fn load_from(&mut self, addresses: Addresses, is_broadcast: bool, width: u32) -> ValueId {
-        self.push(Action::Load { addresses, is_broadcast: is_broadcast || self.lanes() == 1 }, &[], width)
+        let port = self.listing.port(addresses);
+        self.kernel.add(Action::Load { port, is_broadcast: is_broadcast || self.lanes() == 1 }, &[], width)
     }
 
     fn load(&mut self, group: &Group) {
@@ -303,7 +308,7 @@ impl Spreader<'_> {
         let pattern =
             access.pattern.as_ref().filter(|pattern| pattern.iter().any(|&distance| distance != 0))?;
         let (lanes, starts) = (self.lanes(), &access.lanes[0].offsets);
-        let extent = &self.flow.extents[access.lanes[0].base as usize];
+        let extent = &self.extents[access.lanes[0].base as usize];
         let is_readable = |window: i64| {
             let (first, end) = (window * access.bytes(), (window + lanes as i64) * access.bytes());
             starts.iter().all(|start| extent.is_readable(start + first..start + end))
@@ -357,12 +362,14 @@ impl Spreader<'_> {
                 }
                 self.transpose(transposition, &mut registers);
                 for (addresses, register) in bundle.vectors().into_iter().zip(registers) {
-                    self.push(Action::Store { addresses, lane: None }, &[register], width);
+                    let port = self.listing.port(addresses);
+                    self.kernel.add(Action::Store { port, lane: None }, &[register], width);
                 }
             }
             Group::Single(access) => {
                 for (addresses, lane) in access.lanes.iter().cloned().zip(0..) {
-                    self.push(Action::Store { addresses, lane: Some(lane) }, &registers, width);
+                    let port = self.listing.port(addresses);
+                    self.kernel.add(Action::Store { port, lane: Some(lane) }, &registers, width);
                 }
             }
         }

@@ -1,128 +1,184 @@
 """Runs random loop nests compiled with and without insitu, and compares what they compute.
 
-Each batch is one C file for one processor. Every case runs on arrays that are apart, that touch,
-and, unless they are `restrict`, that overlap in several ways. Any warning is a failure too.
+Each batch is one C file for one processor. A case fails if its results differ, if it crashes or earns a warning, if it
+loses a call that must stay, or if its trace tells secrets apart that stock's does not. The whole run fails too if
+fewer than half of the cases that could be merged are.
 """
 
 import argparse
 import random
 import re
-import struct
 import sys
 import tempfile
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import cached_property
+from itertools import chain
 from pathlib import Path
 
-from nest_generator import ARRAY_BYTES, WIDTHS, Nest, generate
-from suite.images import IMAGE_BYTES
-from suite.machine import execute, link, object_file
+import nest_images
+from generator import inspection, programs, trace
+from generator.processors import PROCESSORS, TRACED, can_run
+from nest_functions import HELPERS, KEEP_CALLS, Recipe
+from nest_generator import LAYOUTS, Nest, generate
+from nest_tails import LEAVE
+from suite.listing import disassemble
+from suite.machine import execute, is_native
 from suite.targets import BY_NAME, Target
 from suite.tools import BUILD, Command, ToolError, llvm, run, write_text
 
-
-def _relative(base: str, name: str, flags: str) -> Target:
-    return replace(BY_NAME[base], name=name, flags=(*BY_NAME[base].flags, *flags.split()))
-
-
-_RELATIVES = (
-    _relative("x86-64", "haswell", "-march=haswell"),
-    _relative("cortex-m4", "cortex-m7", "-mcpu=cortex-m7 -mfpu=fpv5-d16"),
-    _relative("cortex-m0", "cortex-m3", "--target=thumbv7m-none-eabi -mcpu=cortex-m3"),
-    _relative("rv32", "rv32-float", "-march=rv32imafdc_zba_zbb"),
-)
-PROCESSORS = BY_NAME | {target.name: target for target in _RELATIVES}
-TARGETS = (*PROCESSORS, "haswell", "haswell", "cortex-m4", "cortex-m4", "aarch64")
+HERE = Path(__file__).parent
+RELATIVES = ("haswell", "avx512", "i686-x87", "cortex-m7", "cortex-m3", "rv32-float", "sme")
+TARGETS = (*BY_NAME, *RELATIVES, "haswell", "haswell", "cortex-m4", "cortex-m4", "aarch64")
 HOSTS = ("insitu-llc", "clang", "opt")
-LAYOUTS = ((0, ARRAY_BYTES, 2 * ARRAY_BYTES), (2 * ARRAY_BYTES, 0, ARRAY_BYTES))
-"""Where the three arrays begin."""
-OVERLAPS = ((0, 0, 2560), (0, 8, 2560), (120, 0, 2560), (0, 2560, 24), (0, 128, 256), (504, 2560, 0))
+LEVELS = ("-O2", "-O2", "-O3", "-O1 -funroll-loops", "-O2 -g")
+LEAST_MERGED = 0.5
+"""The share of the mergeable cases that must be merged. Below it, equal results say little about merging."""
 
 
-def _caller(nests: Sequence[Nest]) -> str:
-    """The function that runs the case that the image's last words name."""
-    cases = "".join(
-        f"case {nest.seed}: if (may_overlap_{nest.seed} || !control[5])"
-        f" control[6] = nest_{nest.seed}(AT(1), AT(2), AT(3), control[4]); break;\n"
-        for nest in nests
+def _source(nests: Sequence[Nest]) -> str:
+    table = f"nest *const nests[] = {{{', '.join(f'(nest *)nest_{nest.seed}' for nest in nests)}}};"
+    return "\n".join([(HERE / "nest.h").read_text(), LEAVE, *(nest.text for nest in nests), table, ""])
+
+
+def _compile(given: argparse.Namespace, host: str, clang: Command, source: Path) -> str:
+    """Write stock.o and insitu.o beside the source, and give what insitu says."""
+    module, stock, product = (source.with_name(name) for name in ("nests.bc", "stock.o", "insitu.o"))
+    options, plugin = (
+        [f"-insitu-mode={given.mode}", f"-insitu-effort={given.effort}"],
+        given.insitu / "libinsitu.so",
     )
-    return (
-        "#define AT(index) (void *)(image + control[index])\n"
-        '__attribute__((annotate("insitu.off"))) void call(char *image) {\n'
-        f"int *control = (int *)(image + {IMAGE_BYTES - 32});\nswitch (control[0]) {{\n{cases}}} }}\n"
-    )
-
-
-def _images(nest: Nest) -> bytes:
-    generator, images = random.Random(nest.seed), list[bytes]()
-    count = (IMAGE_BYTES - 32) // WIDTHS[nest.element]
-    code = {"float": "f", "double": "d"}.get(nest.element)
-    for starts in (*LAYOUTS, *OVERLAPS):
-        if code:
-            data = struct.pack(f"<{count}{code}", *(generator.uniform(-1e-3, 1e-3) for _ in range(count)))
-        else:
-            data = generator.randbytes(IMAGE_BYTES - 32)
-        images.append(
-            data + struct.pack("<8i", nest.seed, *starts, 1 + len(images) % 3, starts in OVERLAPS, 0, 0)
-        )
-    return b"".join(images)
-
-
-def _commands(given: argparse.Namespace, host: str, clang: Command, source: Path) -> list[Command]:
-    module, product = source.with_suffix(".bc"), source.with_name("insitu.o")
-    options = [f"-insitu-mode={given.mode}", f"-insitu-effort={given.effort}", "-pass-remarks=insitu"]
-    plugin, back_end = given.insitu / "libinsitu.so", ["-O2", "-filetype=obj", "-o", str(product)]
     if host == "clang":
-        passed = [word for option in options[:2] for word in ("-mllvm", option)]
-        return [[*clang, f"-fpass-plugin={plugin}", "-Rpass=insitu", *passed, source, "-o", product]]
-    front_end: Command = [*clang, "-emit-llvm", source, "-o", module]
-    if host == "opt":
-        passes = [f"-load-pass-plugin={plugin}", "-passes=insitu,verify", *options]
-        return [front_end, [llvm("opt"), *passes, module, "-o", module], [llvm("llc"), module, *back_end]]
-    return [front_end, [given.insitu / "insitu-llc", *options, module, *back_end]]
+        run([*clang, source, "-o", stock])
+        passed = [
+            f"-fpass-plugin={plugin}",
+            "-Rpass=insitu",
+            *chain(*(("-mllvm", option) for option in options)),
+        ]
+        return run([*clang, *passed, source, "-o", product]).stderr.decode()
+    back_end: Command = ["-O2", "-filetype=obj", module, "-o"]
+    options.append("-pass-remarks=insitu")
+    run([*clang, "-emit-llvm", source, "-o", module])
+    run([llvm("llc"), *back_end, stock])
+    if host == "insitu-llc":
+        return run([given.insitu / "insitu-llc", *options, *back_end, product]).stderr.decode()
+    said = run(
+        [llvm("opt"), f"-load-pass-plugin={plugin}", "-passes=insitu,verify", *options, module, "-o", module]
+    )
+    run([llvm("llc"), *back_end, product])
+    return said.stderr.decode()
 
 
-def _check(given: argparse.Namespace, first: int, folder: Path) -> Counter[str]:
-    """Compare the two builds of the batch that begins with this seed."""
-    choose = random.Random(f"batch {first}").choice
-    target: Target = PROCESSORS[choose(given.targets)]
-    host, level = choose(given.hosts), choose(["-O2", "-O2", "-O3", "-O1 -funroll-loops", "-O2 -g"])
-    nests = [generate(seed) for seed in range(first, min(first + given.batch, given.first + given.cases))]
-    text = "\n".join(["#include <stddef.h>", "#include <stdint.h>", *(nest.text for nest in nests)])
-    source = write_text(folder / "nests.c", f"{text}\n{_caller(nests)}")
-    flags = [*level.split(), "-fwrapv", "-ffreestanding", "-fbuiltin", "-fno-pic"]
-    clang: Command = [llvm("clang"), *target.flags, *flags, "-fno-caret-diagnostics", "-c"]
-    stock = object_file(source, target, *flags, product=folder / "stock.o")
-    messages = "".join(run(command).stderr.decode() for command in _commands(given, host, clang, source))
-    inputs = b"".join(_images(nest) for nest in nests)
-    products = (stock, folder / "insitu.o")
-    before, after = (execute(link([each], target, each.with_suffix("")), target, inputs) for each in products)
+class _Build:
+    """A linked program of nests."""
 
-    counts = Counter(merged=len(re.findall(r"rewrote \w+ by merged", messages)))
-    share = len(inputs) // len(nests)
+    def __init__(self, product: Path, recipe: Recipe) -> None:
+        flags = [f"-D{name}={value}" for name, value in nest_images.DEFINES.items()]
+        flags += ["-ffreestanding", "-fomit-frame-pointer", *["-fexceptions"] * recipe.exceptions]
+        caller = programs.support(HERE / "nest_caller.c", recipe.target, product.parent, *flags)
+        self.program = programs.program([product, caller], recipe.target, recipe.exceptions)
+        self.code = disassemble(self.program)
+
+    @cached_property
+    def tracer(self) -> trace.Tracer:
+        return trace.Tracer(self.program, chain(*self.code.values()))
+
+
+def _difference(nest: Nest, index: int, target: Target, stock: _Build, new: _Build) -> str | None:
+    inputs = b"".join(nest_images.runs(nest, index))
+    expected = execute(stock.program, target, inputs)
+    try:
+        return None if execute(new.program, target, inputs) == expected else "the results differ"
+    except ToolError as error:
+        return f"it crashes: {' '.join(str(error).split())}"
+
+
+def _check(
+    nests: Sequence[Nest], recipe: Recipe, folder: Path, messages: str
+) -> tuple[Counter[str], list[str]]:
+    """Compare the two builds. Gives counts of what was checked, and a complaint for each case that fails."""
+    stock, new = (_Build(folder / name, recipe) for name in ("stock.o", "insitu.o"))
+    counts, complaints = Counter[str](), []
     for index, nest in enumerate(nests):
-        faults = re.findall(rf"insitu: .* of nest_{nest.seed} was dropped.*", messages)
-        part = slice(index * share, (index + 1) * share)
-        if len(after) != len(inputs) or before[part] != after[part]:
-            faults.append("the results differ")
-        if faults:
-            kept = write_text(given.keep / f"nests-{first}.c", source.read_text())
-            print(f"{kept}: nest_{nest.seed}, {target.name} {host} {level}: {faults[0]}", flush=True)
-        counts["failed" if faults else "passed"] += 1
+        name, helper = f"nest_{nest.seed}", f"helper_{nest.seed}"
+        faults: list[str | None] = re.findall(rf"insitu: .* of (?:{name}|{helper}) was dropped.*", messages)
+        is_merged = f"rewrote {name} by merged" in messages
+        lost = inspection.lost_call(stock.code[name], new.code[name], helper)
+        counts.update(merged=is_merged, inlined=bool(lost), mergeable=nest.is_mergeable)
+        counts.update(merged_as_expected=is_merged and nest.is_mergeable)
+        if nest.keeps_call:
+            faults.append(lost)
+        if can_run(recipe.target):
+            faults.append(_difference(nest, index, recipe.target, stock, new))
+        if is_merged and recipe.target.name in TRACED and not recipe.exceptions and not nest.has_planes:
+            finding = trace.examine(stock.tracer, new.tracer, nest_images.secrets(nest, index))
+            counts.update(traced=1, constant=finding.is_constant)
+            faults.append(finding.leak)
+        if any(faults):
+            complaints.append(f"{name}: {'; '.join(filter(None, faults))}")
+    counts["passed"] = len(nests) - len(complaints)
+    return counts, complaints
+
+
+def _run_batch(given: argparse.Namespace, first: int, folder: Path) -> Counter[str]:
+    """Check the batch that begins with this seed, and keep its source if it fails."""
+    generator = random.Random(f"batch {first}")
+    target, host, level = (
+        PROCESSORS[generator.choice(given.targets)],
+        generator.choice(given.hosts),
+        generator.choice(LEVELS),
+    )
+    recipe = Recipe(
+        target, is_native(target) and generator.random() < given.throwing, given.helpers, given.layouts
+    )
+    nests = [
+        generate(seed, recipe) for seed in range(first, min(first + given.batch, given.first + given.cases))
+    ]
+    source = write_text(folder / "nests.c", _source(nests))
+    flags = [*target.flags, *level.split(), "-fwrapv", "-ffreestanding", "-fbuiltin", "-fno-pic", *KEEP_CALLS]
+    flags += ["-fexceptions"] * recipe.exceptions
+    try:
+        messages = _compile(given, host, [llvm("clang"), *flags, "-fno-caret-diagnostics", "-c"], source)
+        counts, complaints = _check(nests, recipe, folder, messages)
+    except ToolError as error:
+        counts, complaints = Counter(), [str(error)]
+    for complaint in complaints:
+        kept = write_text(
+            given.keep / f"nests-{first}.c",
+            f"// {host}, {given.mode}: {' '.join(flags)}\n{source.read_text()}",
+        )
+        print(f"{kept}: {target.name} {host}: {complaint}", flush=True)
+    counts["failed"] = len(complaints)
     return counts
 
 
 def main() -> int:
-    """Exit with 1 if a case fails."""
+    """Exit with 1 if a case fails or too few are merged."""
     parser = argparse.ArgumentParser(description=__doc__)
     option = parser.add_argument
     option("--first", type=int, default=0, help="the first seed")
     option("--cases", type=int, default=200)
     option("--batch", type=int, default=8, help="cases in a file")
-    option("--targets", nargs="+", choices=PROCESSORS, default=TARGETS)
+    option("--targets", nargs="+", choices=(*BY_NAME, *RELATIVES), default=TARGETS)
     option("--hosts", nargs="+", choices=HOSTS, default=HOSTS)
-    option("--mode", choices=("auto", "force"), default="force", help="`force` keeps every merged nest")
+    option(
+        "--helpers",
+        nargs="+",
+        choices=HELPERS,
+        default=[*HELPERS, "transform", *["none"] * 4],
+        help="what stays a call",
+    )
+    option(
+        "--layouts",
+        nargs="+",
+        choices=LAYOUTS,
+        default=[*LAYOUTS, "line", "line"],
+        help="how the elements lie",
+    )
+    option("--throwing", type=float, default=0.3, help="the share of native batches with exceptions")
+    option(
+        "--mode", choices=("auto", "force", "off"), default="force", help="`force` keeps every merged nest"
+    )
     option("--effort", choices="123", default="1")
     option("--insitu", type=Path, default=BUILD / "release", metavar="FOLDER")
     option("--keep", type=Path, default=BUILD / "random", metavar="FOLDER", help="where faulty cases go")
@@ -130,13 +186,14 @@ def main() -> int:
     counts = Counter[str]()
     for first in range(given.first, given.first + given.cases, given.batch):
         with tempfile.TemporaryDirectory() as folder:
-            try:
-                counts += _check(given, first, Path(folder))
-            except ToolError as error:
-                print(f"the batch from {first}: {error}", flush=True)
-                counts["failed"] += 1
-    print(f"{counts['merged']} functions merged\n{counts['passed']} passed, {counts['failed']} failed")
-    return 1 if counts["failed"] else 0
+            counts += _run_batch(given, first, Path(folder))
+    is_enough = counts["merged_as_expected"] >= LEAST_MERGED * counts["mergeable"]
+    verdict = "" if is_enough else ", which is too few"
+    print(f"{counts['merged_as_expected']} of {counts['mergeable']} mergeable cases merged{verdict}")
+    print(f"{counts['merged']} functions merged, {counts['inlined']} with a helper inlined")
+    print(f"{counts['traced']} were traced, {counts['constant']} with one trace for all secrets")
+    print(f"{counts['passed']} passed, {counts['failed']} failed")
+    return 0 if is_enough and not counts["failed"] else 1
 
 
 if __name__ == "__main__":

@@ -1,14 +1,23 @@
 """Writes random transforms as loop nests in C, and near misses of them.
 
-A case is a function of three arrays and a number. It is defined for all contents and overlaps of
+A case is a function of three arrays, a number and the extras of nest.h. It is defined for all contents and overlaps of
 the arrays if signed arithmetic wraps, and its floats stay finite if they begin small.
 """
 
 import random
 from dataclasses import dataclass
 
+from generator.processors import has_x87
+from nest_functions import Parts, Recipe, wrap
+
+PAGE = 4096
 ARRAY_BYTES = 2560
-"""No case reaches further into one of its arrays."""
+"""No case reaches further into one of its arrays, except into a second plane."""
+FACTORS = 256
+LARGEST_UNROLLED = 32
+"""LLVM may unroll a nest over so many elements completely, which leaves no layers to merge."""
+LAYOUTS = ("line", "records", "square", "batch", "repeated", "either", "planes")
+"""`planes` transforms one member of the records in two arrays, between which lies a guard page."""
 
 WIDTHS = {"uint8_t": 1, "int8_t": 1, "int16_t": 2, "uint16_t": 2, "int32_t": 4, "uint32_t": 4}
 WIDTHS |= {"uint64_t": 8, "float": 4, "double": 8}
@@ -22,6 +31,14 @@ class Nest:
     seed: int
     text: str
     element: str
+    reaches: tuple[int, int, int]
+    """How many elements of each array it may access; of planes, those of one."""
+    has_planes: bool
+    may_overlap: bool
+    keeps_call: bool
+    """Whether an attribute forbids inlining its helper."""
+    is_mergeable: bool
+    """Whether it meets all the conditions for merging that the manual states."""
 
 
 def _product(generator: random.Random, element: str) -> str:
@@ -116,15 +133,16 @@ def _spoiled(step: str, miss: str | None) -> str:
     return f"{step} {additions.get(miss or '', '')}"
 
 
-def generate(seed: int) -> Nest:
+def generate(seed: int, recipe: Recipe) -> Nest:
     """The case of a seed."""
     generator = random.Random(seed)
     choose = generator.choice
     element = choose([*WIDTHS, "int16_t"])
     miss = choose(NEAR_MISSES) if generator.random() < 0.25 else None
-    layout = choose(["line", "line", "line", "records", "square", "batch", "repeated", "either"])
-    size = choose([16, 32, 64, 128, 256])
-    while size * {"line": 1, "square": size}.get(layout, 3) * WIDTHS[element] > ARRAY_BYTES - 512:
+    layout, helper = choose(recipe.layouts), choose(recipe.helpers)
+    size, members = choose([16, 32, 64, 128, 256]), choose([2, 2, 4])
+    rows = {"line": 1, "records": 2, "either": 2, "planes": members}.get(layout, 3)
+    while size * (size if layout == "square" else rows) * WIDTHS[element] > ARRAY_BYTES - 512:
         size //= 2
     factor = choose(
         [
@@ -142,11 +160,11 @@ def generate(seed: int) -> Nest:
     calls = {
         "line": "LINE(a, 1)",
         "records": "LINE(a, 2) LINE(a + 1, 2)",
-        "square": f"for (I r = 0; r < {size}; r++) LINE(a + r * {size}, 1)"
-        f" for (I r = 0; r < {size}; r++) LINE(a + r, {size})",
-        "batch": f"for (I r = 0; r < 3; r++) LINE(a + r * {size}, 1)",
+        "square": "for (I r = 0; r < size; r++) LINE(a + r * size, 1) for (I r = 0; r < size; r++) LINE(a + r, size)",
+        "batch": "for (I r = 0; r < 3; r++) LINE(a + r * size, 1)",
         "either": "if (n & 1) LINE(a, 1) else LINE(a + 1, 2)",
-        "repeated": f"for (I r = 0; r < n; r++) LINE(a + r * {size}, 1)",
+        "repeated": "for (I r = 0; r < n; r++) LINE(a + r * size, 1)",
+        "planes": f"for (I r = 0; r < 2; r++) LINE(a + r * {2 * PAGE // WIDTHS[element]} + {generator.randrange(members)}, {members})",
     }[layout]
     every = f"for (I i = 0; i < {size}; i++)"
     reversal = f"I j = __builtin_bitreverse32(i) >> {33 - size.bit_length()};"
@@ -170,22 +188,33 @@ def generate(seed: int) -> Nest:
     macros = {
         "T": element,
         "I": choose(["int", "unsigned", "size_t"]),
-        "N": f"({size // 2} << (n & 1))" if miss == "size" else str(size),
+        "N": f"({size // 2} << (n & 1))" if miss == "size" else "(int)size",
         "LAST": choose(["1", "1", "2"]),
         "P(i)": "v[(i) * STRIDE]",
         "LINE(at, by)": f"{{ {qualifier} T *v = at; const I STRIDE = by; I k = 1; T w = table[0]; {layers}"
         " count += k; }",
-        **{name: f"{name.lower()}_{seed}" for name in ("MUL", "table", "opaque")},
+        **{name: f"{name.lower()}_{seed}" for name in ("table", "opaque")},
     }
+    statements = f"T carry = 0; int count = 0; {before} {calls} {after}"
+    functions = wrap(seed, Parts(pointers, statements, _product(generator, element), size), helper, recipe)
     lines = [
         *(f"#define {name} {value}" for name, value in macros.items()),
-        f"static const T table[256] = {{{', '.join(_constant(generator, element) for _ in range(256))}}};",
-        f"static inline T MUL(T x, T w) {{ {_product(generator, element)} }}",
+        f"static const T table[] = {{{', '.join(_constant(generator, element) for _ in range(FACTORS))}}};",
         "__attribute__((noinline, unused)) static T opaque(T x) { return x + 1; }",
-        f"__attribute__((noinline)) int nest_{seed}({pointers}, int n) {{",
-        f"  T carry = 0; int count = 0; {before} {calls} {after}",
-        "  return count + (carry > 0);\n}",
-        f"enum {{ may_overlap_{seed} = {int(not restrict)} }};",
+        functions.text,
         *(f"#undef {name.partition('(')[0]}" for name in macros),
     ]
-    return Nest(seed, "\n".join(lines), element)
+    rounds_in_spills = element in ("float", "double") and has_x87(recipe.target)
+    return Nest(
+        seed,
+        "\n".join(lines),
+        element,
+        reaches=(size * (size if layout == "square" else rows), size, FACTORS),
+        has_planes=layout == "planes",
+        may_overlap=not restrict,
+        keeps_call=functions.keeps_call,
+        is_mergeable=functions.allows_merging
+        and not miss
+        and not rounds_in_spills
+        and size > LARGEST_UNROLLED,
+    )

@@ -1,7 +1,7 @@
 """Runs random functions compiled with and without insitu, and compares what they compute.
 
-Seeds are cut into batches of one module each. A batch's first seed decides its target, host, mode
-and size, unless options do. A batch that fails as a whole is halved until single cases remain, and
+Seeds are cut into batches of one module each. A batch's first seed decides its shape, target, host,
+mode and size, unless options do. A batch that fails as a whole is halved until single cases remain, and
 each faulty case is kept as a module of its own. With --trace, the builds must also keep the same
 secrets: see generator/trace.py.
 """
@@ -17,11 +17,13 @@ from functools import partial
 from pathlib import Path
 
 from generator.batch import HOSTS, Setup, StockFailure, check, module_text
-from generator.case import Case, Recipe, generate
+from generator.case import Case, Recipe
 from generator.function import Abilities
-from generator.processors import HANDLERS, PROCESSORS, TRACED, family, reserved_register, usual_mix
+from generator.processors import HANDLERS, PROCESSORS, TRACED, can_run, family, has_x87, reserved_register
+from generator.shapes import SHAPES, Shape
 from suite.compilers import Insitu
 from suite.machine import is_native
+from suite.targets import Target
 from suite.tools import BUILD, ToolError, write_text
 
 MODES = ("auto", "force", "plan")
@@ -37,6 +39,7 @@ def arguments() -> argparse.Namespace:
     option("--cases", type=int, default=1000)
     option("--batch", type=int, default=50, help="cases in a module")
     option("--trace", action="store_true", help="run the trace test too, on code in constant-time style")
+    option("--shapes", nargs="+", choices=SHAPES, default=[*SHAPES, *["general"] * 5])
     option("--targets", nargs="+", choices=PROCESSORS)
     option("--hosts", nargs="+", choices=HOSTS, default=[*HOSTS, *["insitu-llc"] * 4])
     option("--modes", nargs="+", choices=MODES, help="`plan` imposes random back-end steps")
@@ -50,10 +53,7 @@ def arguments() -> argparse.Namespace:
     option("--keep", type=Path, default=BUILD / "random", metavar="FOLDER", help="where faulty cases go")
     option("--jobs", type=int, default=1)
     given = parser.parse_args()
-    given.targets = given.targets or (TRACED if given.trace else usual_mix())
-    # An imposed plan has had no trial, and so no check of its branches.
-    given.modes = given.modes or (("auto", "force") if given.trace else MODES)
-    if given.trace and not set(given.targets) <= set(TRACED):
+    if given.trace and not set(given.targets or ()) <= set(TRACED):
         parser.error(f"the trace test runs on {', '.join(TRACED)}")
     return given
 
@@ -90,12 +90,25 @@ def examine(cases: Sequence[Case], setup: Setup, given: argparse.Namespace) -> C
     return counts
 
 
+def _targets(given: argparse.Namespace, shape: Shape) -> list[str]:
+    if given.trace:
+        return given.targets or [name for name in TRACED if name in shape.targets]
+    return given.targets or [name for name in shape.targets if can_run(PROCESSORS[name])]
+
+
+def _modes(given: argparse.Namespace, shape: Shape, target: Target) -> list[str]:
+    """An imposed plan has had no trial, and so no check of its branches or of its rounding."""
+    allows_plans = not given.trace and not has_x87(target)
+    return given.modes or [mode for mode in shape.modes if mode != "plan" or allows_plans]
+
+
 def run_batch(given: argparse.Namespace, first: int) -> Counter[str]:
     """Check the batch that begins with this seed."""
     generator = random.Random(f"batch {first}")
     choose = generator.choice
-    target = PROCESSORS[choose(given.targets)]
-    mode, host, largest = choose(given.modes), choose(given.hosts), choose(given.largest)
+    shape = SHAPES[random.Random(f"shape {first}").choice(given.shapes)]
+    target = PROCESSORS[choose(_targets(given, shape))]
+    mode, host, largest = choose(_modes(given, shape, target)), choose(given.hosts), choose(given.largest)
     if planned := mode == "plan":
         # Plans run in the back end alone, and do little unless the function spills.
         mode, host, largest = "off", "insitu-llc", 2 * largest
@@ -111,10 +124,10 @@ def run_batch(given: argparse.Namespace, first: int) -> Counter[str]:
         reserved_register=reserved_register(target),
     )
     handler = None if given.trace or throws else HANDLERS.get(family(target))
-    recipe = Recipe(largest, abilities, planned, given.trace, handler)
+    recipe = Recipe(target, largest, abilities, planned, given.trace, handler)
     seeds = range(first, min(first + given.batch, given.first + given.cases))
     setup = Setup(target, host, mode, effort, fp_registers, throws, given.trace)
-    return examine([generate(seed, recipe) for seed in seeds], setup, given)
+    return examine([shape.generate(seed, recipe) for seed in seeds], setup, given)
 
 
 def main() -> int:

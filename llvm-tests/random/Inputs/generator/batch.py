@@ -1,6 +1,5 @@
 """Compiles a batch of cases as one module, with and without insitu, and compares the two builds."""
 
-import functools
 import random
 import re
 from collections import Counter
@@ -12,13 +11,13 @@ from pathlib import Path
 from suite.compilers import Insitu
 from suite.images import IMAGE_BYTES
 from suite.listing import Instruction, disassemble
-from suite.machine import execute, link
+from suite.machine import execute
 from suite.targets import Target
 from suite.tools import Command, ToolError, llvm, run, write_text
 
-from . import inspection, memory, trace
+from . import attributes, inspection, memory, programs, trace
 from .case import Case
-from .processors import family
+from .processors import family, has_x87
 
 HOSTS = ("insitu-llc", "llc", "opt", "clang")
 CORNERS = (0, 0.03, 0.3, 0.9)
@@ -74,13 +73,10 @@ class Setup:
         return " ".join((self.target.name, self.host, *self.options, *["(traced)"] * self.traced))
 
 
-@functools.cache
 def _preamble(target: Target) -> str:
     """The triple, layout and processor attributes that clang gives a function."""
-    clang = [str(llvm("clang")), *target.flags, "-O2", "-S", "-emit-llvm", "-xc", "-", "-o", "-"]
-    module = run(clang, feed=b"void f(void) {}").stdout.decode()
-    attributes = " ".join(re.findall(r'"target-(?:cpu|features)"="[^"]*"', module))
-    return "\n".join([*re.findall(r"(?m)^target .*", module), f"attributes #0 = {{ {attributes} }}"])
+    layout = re.findall(r"(?m)^target .*", attributes.empty_module(target))
+    return "\n".join([*layout, f"attributes #0 = {{ {attributes.in_ir(target)} }}"])
 
 
 def module_text(cases: Sequence[Case], setup: Setup) -> str:
@@ -92,12 +88,12 @@ def module_text(cases: Sequence[Case], setup: Setup) -> str:
     return "\n".join([_preamble(setup.target), table, *declarations, *(c.text for c in cases), METADATA])
 
 
-@functools.cache
-def _object(name: str, target: Target) -> bytes:
+def _caller(setup: Setup, folder: Path) -> Path:
     layout = {"ZONE": memory.ZONE, "SMALL_AT": memory.SMALL_AT, "CONTROL_AT": memory.CONTROL_AT}
-    defines = [f"-D{name}={value}" for name, value in layout.items()]
-    flags = [*target.flags, *defines, "-O1", *["-ffreestanding"] * name.endswith(".c")]
-    return run([llvm("clang"), *flags, "-c", Path(__file__).with_name(name), "-o", "-"]).stdout
+    flags = [f"-D{name}={value}" for name, value in layout.items()] + ["-fexceptions"] * setup.exceptions
+    return programs.support(
+        Path(__file__).with_name("caller.c"), setup.target, folder, "-ffreestanding", *flags
+    )
 
 
 def _inputs(cases: Sequence[Case]) -> bytes:
@@ -122,10 +118,12 @@ def _commands(insitu: Insitu, setup: Setup, module: Path, product: Path) -> list
     options, plugin = [*setup.options, "-pass-remarks=insitu"], f"-load-pass-plugin={insitu.plugin}"
     if setup.host == "opt":
         # The stock pipeline after the pass exploits any flag or poison that the pass got wrong. It also
-        # makes and removes branches, which the trace test would hold against insitu.
+        # makes and removes branches, which the trace test would hold against insitu, and on the x87 it
+        # changes roundings.
         rewritten = module.with_suffix(".bc")
-        after = "" if setup.traced else ",function(instcombine<no-verify-fixpoint>,gvn,simplifycfg)"
-        passes = f"-passes=insitu,verify{after}"
+        passes = "-passes=insitu,verify"
+        if not setup.traced and not has_x87(setup.target):
+            passes += ",function(instcombine<no-verify-fixpoint>,gvn,simplifycfg)"
         return [
             [llvm("opt"), plugin, passes, *options, module, "-o", rewritten],
             [llvm("llc"), rewritten, *back_end],
@@ -155,20 +153,18 @@ class _Build:
     """A linked program of cases, with its code and what it makes of the inputs."""
 
     def __init__(self, product: Path, setup: Setup, inputs: bytes) -> None:
-        objects, self.program = [product], product.with_suffix(".elf")
-        for name in ("caller.c", *["throwing.cpp"] * setup.exceptions):
-            objects.append(product.with_name(f"{name}.o"))
-            objects[-1].write_bytes(_object(name, setup.target))
-        if setup.exceptions:
-            run([llvm("clang++"), "-fuse-ld=lld", "-no-pie", *objects, "-o", self.program])
-        else:
-            link(objects, setup.target, self.program)
+        objects = [product, _caller(setup, product.parent)]
+        self.program = programs.program(objects, setup.target, setup.exceptions)
         self.outputs = execute(self.program, setup.target, inputs)
         if len(self.outputs) != len(inputs):
             raise ToolError(f"{self.program} stopped early")
         # An object that llc writes does not name the NEON that only its functions ask for.
         neon = ["--mattr=+neon"] if "-mcpu=cortex-a7" in setup.target.flags else []
         self.code = disassemble(self.program, *neon)
+
+    def code_of(self, case: Case) -> list[Instruction]:
+        """The instructions of the case's function and of its helper."""
+        return self.code[case.function] + self.code.get(case.helper, [])
 
     def tracer(self) -> trace.Tracer:
         return trace.Tracer(self.program, chain(*self.code.values()))
@@ -191,7 +187,7 @@ class Verdict:
         winners = re.findall(r"rewrote \w+ by (\S+):", messages)
         self.steps += [step for winner in winners for step in winner.split("+")]
         messages = re.sub(r"(?m)^.*(remark:|note: could not determine).*\n", "", messages)
-        warnings = re.findall(r"in function (?:case|handler)_(\d+) .*?\): (.*)", messages)
+        warnings = re.findall(r"in function (?:case|handler|helper)_(\d+) .*?\): (.*)", messages)
         if messages and not warnings:
             raise ToolError(messages)
         self.faults |= {int(seed): warning for seed, warning in warnings}
@@ -242,10 +238,12 @@ def check(insitu: Insitu, setup: Setup, cases: Sequence[Case], folder: Path) -> 
         verdict.read(_compile(command))
     new, changed = _Build(folder / "insitu.o", setup, inputs), {}
     for index, case in enumerate(cases):
-        before, after = stock.code[case.function], new.code[case.function]
+        before, after = stock.code_of(case), new.code_of(case)
         if len(before) != len(after) or _shape(before) != _shape(after):
             changed[index] = case
         found = _difference(case, index, stock, new)
+        if not found and case.keeps_call:
+            found = inspection.lost_call(before, after, case.helper)
         # The passes that follow insitu in `opt` are not its responsibility.
         if not found and (setup.traced or setup.host != "opt"):
             found = inspection.fault(

@@ -3,6 +3,8 @@
 import random
 from dataclasses import dataclass
 
+from suite.targets import Target
+
 from . import firmware, memory
 from .builder import Builder
 from .function import Abilities, Body, Style
@@ -13,6 +15,7 @@ LEVELS = ("", "optsize", "optsize minsize")
 """The attributes that -O2, -Os and -Oz give a function."""
 ROUNDS = 0.12
 """The share of the cases that are rounds of a cipher."""
+PERSONALITY = "personality ptr @__gxx_personality_v0"
 PROTECTORS = ("sspreq", "sspreq", "sspstrong")
 PLAN_STEPS = (
     *("order", "fill", "loose", "cluster", "remat", "eager", "evict", "park", "park-fp", "colour"),
@@ -27,9 +30,13 @@ class Case:
     seed: int
     text: str
     declarations: frozenset[str]
-    exact: bool
-    is_handler: bool
+    exact: bool = True
+    is_handler: bool = False
     """The code is then in an interrupt handler, which `case_<seed>` raises."""
+    helper: str = ""
+    """The name of the helper that the function calls, if it has one."""
+    keeps_call: bool = False
+    """Whether an attribute forbids inlining that helper."""
 
     @property
     def function(self) -> str:
@@ -41,6 +48,7 @@ class Case:
 class Recipe:
     """What the cases of a batch have in common."""
 
+    target: Target
     largest: int
     """The most values in a block."""
     abilities: Abilities
@@ -65,14 +73,16 @@ def _attributes(generator: random.Random, recipe: Recipe, is_handler: bool) -> s
     return " ".join(attributes)
 
 
-def generate(seed: int, recipe: Recipe) -> Case:
-    """The case of a seed."""
+def generate(seed: int, recipe: Recipe, is_permutation: bool = False) -> Case:
+    """The case of a seed. A permutation has nothing but the rounds of `words.permutation_round`."""
     generator, rare = random.Random(seed), random.Random(f"shapes {seed}").random
     leaky, rounds = (
         rare() < (0.75 if recipe.traced else 0.05),
         random.Random(f"rounds {seed}").random() < ROUNDS,
     )
     style = Style(leaky=leaky, firmware=rare() < 0.2, rounds=rounds and not leaky)
+    if is_permutation:
+        style = Style(leaky=False, firmware=False, rounds=True, permutation=True)
     handler = recipe.handler if rare() < 0.08 else None
     name = f"handler_{seed}" if handler else f"case_{seed}"
     scope = 10 + 2 * seed if generator.random() < 0.25 else 0
@@ -83,7 +93,7 @@ def generate(seed: int, recipe: Recipe) -> Case:
     body.emit(recipe.largest)
     attributes = f"nounwind {_attributes(generator, recipe, bool(handler))} #0"
     if recipe.abilities.exceptions:
-        attributes += " personality ptr @__gxx_personality_v0"
+        attributes += f" {PERSONALITY}"
         builder.declarations.add("declare i32 @__gxx_personality_v0(...)")
     if scope:
         attributes += f" !dbg !{scope}"

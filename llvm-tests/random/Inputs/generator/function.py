@@ -56,6 +56,8 @@ class Style:
     """It holds the results of `firmware`'s operations, and has such operations inside its blocks."""
     rounds: bool
     """Its stages are those of `words`, and they stand in a loop of many rounds."""
+    permutation: bool = False
+    """Its rounds are only bitwise, and its words stay out of memory from the first round to the last."""
 
 
 class Body:
@@ -265,6 +267,8 @@ class Body:
         ]
 
     def _stages(self, groups: list[Group], depth: int) -> list[Group]:
+        if self.style.permutation:
+            return [words.permutation_round(self.builder, group) for group in groups]
         if self.exact and depth < 2 and self.builder.chance(0.15 * len(self.detours)):
             groups = self.random.choice(self.detours)(groups, depth)
             if self.builder.chance(0.7):
@@ -295,6 +299,8 @@ class Body:
         )
         if self.style.leaky:
             kinds = [self.random.choice(leaks.TYPES)]
+        elif self.style.permutation:
+            kinds = [words.PERMUTED]
         elif self.style.rounds:
             kinds = [self.random.choice(words.TYPES)]
         else:
@@ -302,7 +308,8 @@ class Body:
             if self.exact and builder.chance(0.15):
                 kinds.append(_type(builder, builder.chance(0.5)))
         sizes = [self.random.randint(2, max(3, largest * 64 // max(64, kind.bits))) for kind in kinds]
-        stages = self._loop if self.style.rounds and builder.chance(0.7) else self._stages
+        loops = self.style.permutation or (self.style.rounds and builder.chance(0.7))
+        stages = self._loop if loops else self._stages
         for group in stages([self._load(*shape) for shape in zip(kinds, sizes, strict=True)], 0):
             self._store(group[: self.random.randint(1, len(group))] if builder.chance(0.2) else group)
         if held:

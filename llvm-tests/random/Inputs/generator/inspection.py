@@ -61,6 +61,12 @@ def floating_point_use(code: Sequence[Instruction], family: str) -> Instruction 
     return next((each for each in code if FLOATING_POINT[family].search(each.operands)), None)
 
 
+def lost_call(stock: Sequence[Instruction], new: Sequence[Instruction], helper: str) -> str | None:
+    """The complaint if only stock's code calls a helper that must not be inlined."""
+    before, after = (any(f"<{helper}>" in each.operands for each in code) for code in (stock, new))
+    return f"{helper} is inlined, although an attribute forbids that" if before and not after else None
+
+
 def fault(
     stock: Sequence[Instruction], new: Sequence[Instruction], family: str, may_add_fp: bool, is_chosen: bool
 ) -> str | None:

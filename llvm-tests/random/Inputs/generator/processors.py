@@ -24,6 +24,8 @@ def _relative(base: str, name: str, flags: str, cpu: str = "", emulator: str = "
 _RELATIVES = (
     _relative("x86-64", "haswell", "-march=haswell"),
     _relative("x86-64", "avx512", "-march=x86-64-v4"),
+    _relative("x86-64", "atom", "-march=atom"),
+    _relative("i686", "i686-x87", "-march=atom -mno-sse -mno-mmx -mfpmath=387"),
     _relative("cortex-m4", "cortex-m7", "-mcpu=cortex-m7 -mfpu=fpv5-d16"),
     replace(
         _relative("cortex-m4", "cortex-a7", "--target=armv7a-none-eabihf -mcpu=cortex-a7 -marm"),
@@ -42,6 +44,14 @@ _RELATIVES = (
     _relative("aarch64", "aarch64", "-mno-outline-atomics"),
     _relative("aarch64", "cortex-a53", "-mno-outline-atomics -mcpu=cortex-a53"),
     _relative("aarch64", "sve", "-march=armv9-a"),
+    _relative("aarch64", "sha3", "-mcpu=apple-m1"),
+    # Streaming code has longer vectors than other code. Its unwind tables would need a library routine.
+    _relative(
+        "aarch64",
+        "sme",
+        "-march=armv9-a+sme -fno-unwind-tables -fno-asynchronous-unwind-tables",
+        "max,sve-default-vector-length=16,sme-default-vector-length=64",
+    ),
     _relative("cortex-m4", "cortex-m4-reserved", "-ffixed-r9"),
     _relative("rv32", "rv32-reserved", "-ffixed-x31"),
     _relative("aarch64", "aarch64-reserved", "-mno-outline-atomics -ffixed-x18"),
@@ -54,7 +64,7 @@ _RELATIVES = (
 )
 
 PROCESSORS = BY_NAME | {target.name: target for target in _RELATIVES}
-TRACED = ("x86-64", "cortex-m0", "cortex-m4", "rv32", "aarch64")
+TRACED = ("x86-64", "atom", "cortex-m0", "cortex-m4", "rv32", "aarch64")
 """The processors of the trace test."""
 FAMILIES = {
     "qemu-x86_64": "x86",
@@ -71,10 +81,14 @@ HANDLERS = {
 }
 
 
-def usual_mix() -> list[str]:
-    """The names to draw from, the benchmark's targets most often. No emulator has AVX-512."""
-    has_avx512 = "avx512vl" in Path("/proc/cpuinfo").read_text()
-    return [*BY_NAME, "x86-64", "x86-64", *(name for name in PROCESSORS if name != "avx512" or has_avx512)]
+def can_run(target: Target) -> bool:
+    """Whether this machine can run the target's code. No emulator has AVX-512."""
+    return target.name != "avx512" or "avx512vl" in Path("/proc/cpuinfo").read_text()
+
+
+def has_x87(target: Target) -> bool:
+    """Whether floats are computed on the x87, where a spill changes their rounding."""
+    return "-mfpmath=387" in target.flags
 
 
 def family(target: Target) -> str:

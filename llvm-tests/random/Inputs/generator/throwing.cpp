@@ -1,4 +1,4 @@
-// The program for cases that catch exceptions, which need the host's libraries.
+// The program for cases that throw exceptions, which need the host's libraries.
 #include <cstdio>
 #include <cxxabi.h>
 
@@ -19,7 +19,11 @@ void caught(void *thrown) {
 int main() {
   alignas(64) static image memory;
   while (std::fread(&memory, sizeof memory, 1, stdin)) {
-    call(&memory);
+    try {
+      call(&memory);
+    } catch (int) {
+      // A case may let an exception pass. The image shows how far it came.
+    }
     std::fwrite(&memory, sizeof memory, 1, stdout);
   }
 }

@@ -3,6 +3,8 @@
 from .builder import Builder, Type, Value, integers
 
 TYPES = (Type(32), Type(64), Type(64))
+PERMUTED = Type(64)
+"""The words of a permutation. Every processor that can change their basis does so at this width."""
 
 
 def _rotated(builder: Builder, word: Value) -> Value:
@@ -54,3 +56,28 @@ def stage(builder: Builder, group: list[Value]) -> list[Value]:
     for index in list(range(len(group))) * builder.random.randint(1, 3):
         group[index] = _step(builder, group[index], group[:index] + group[index + 1 :], shifts_and_adds)
     return group
+
+
+def permutation_round(builder: Builder, group: list[Value]) -> list[Value]:
+    """A round in the manner of Keccak: parities, rotated sums, and a gate on each word's neighbours.
+
+    It has many rotations, which repay bit interleaving, and many gates of three inputs, which repay vector lanes.
+    """
+    generator = builder.random
+
+    def parity() -> Value:
+        first, second, third = (
+            _rotated(builder, word) if builder.chance(0.1) else word
+            for word in generator.sample(group * 2, 3)
+        )
+        return builder.binary("xor", builder.binary("xor", first, second), third)
+
+    parities = [parity() for _ in range(generator.randint(1, 3))]
+    mixed = [_rotated(builder, builder.binary("xor", word, generator.choice(parities))) for word in group]
+    generator.shuffle(mixed)
+    results = []
+    for index, word in enumerate(mixed):
+        gate = builder.binary("and", _inverted(builder, mixed[index - 1]), mixed[index - 2])
+        word = builder.binary("xor", word, gate)
+        results.append(_step(builder, word, mixed, shifts_and_adds=False) if builder.chance(0.15) else word)
+    return results

@@ -1,8 +1,8 @@
 """Runs random loop nests compiled with and without insitu, and compares what they compute.
 
-Each batch is one C file for one processor. A case fails if its results differ, if it crashes or earns a warning, if it
-loses a call that must stay, or if its trace tells secrets apart that stock's does not. The whole run fails too if
-fewer than half of the cases that could be merged are.
+Each batch is one C file for one processor. A case fails if its results differ, if it crashes or earns a
+warning, if it loses a call that must stay, or if its trace tells secrets apart that stock's does not. The
+whole run fails too if fewer than half of the cases that could be merged are.
 """
 
 import argparse

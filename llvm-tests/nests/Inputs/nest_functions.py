@@ -11,7 +11,7 @@ from generator.processors import has_x87
 from suite.targets import Target
 
 HELPERS = ("none", "transform", "product")
-"""What stays a call: nothing, the whole transform with its size as an argument, or the product in its butterflies."""
+"""What stays a call: nothing, the transform with its size as an argument, or the butterflies' product."""
 KEEP_CALLS = ("-mllvm", "-inline-threshold=0", "-mllvm", "-inline-call-penalty=0")
 """With these flags clang inlines little that is not declared `inline`."""
 

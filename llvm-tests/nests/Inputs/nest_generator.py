@@ -1,7 +1,7 @@
 """Writes random transforms as loop nests in C, and near misses of them.
 
-A case is a function of three arrays, a number and the extras of nest.h. It is defined for all contents and overlaps of
-the arrays if signed arithmetic wraps, and its floats stay finite if they begin small.
+A case is a function of three arrays, a number and the extras of nest.h. It is defined for all contents and
+overlaps of the arrays if signed arithmetic wraps, and its floats stay finite if they begin small.
 """
 
 import random
@@ -157,14 +157,16 @@ def generate(seed: int, recipe: Recipe) -> Nest:
         ]
     )
     layers = _layers(generator, _spoiled(_butterfly(generator, element), miss), factor)
+    plane, member = 2 * PAGE // WIDTHS[element], generator.randrange(members)
     calls = {
         "line": "LINE(a, 1)",
         "records": "LINE(a, 2) LINE(a + 1, 2)",
-        "square": "for (I r = 0; r < size; r++) LINE(a + r * size, 1) for (I r = 0; r < size; r++) LINE(a + r, size)",
+        "square": "for (I r = 0; r < size; r++) LINE(a + r * size, 1)"
+        " for (I r = 0; r < size; r++) LINE(a + r, size)",
         "batch": "for (I r = 0; r < 3; r++) LINE(a + r * size, 1)",
         "either": "if (n & 1) LINE(a, 1) else LINE(a + 1, 2)",
         "repeated": "for (I r = 0; r < n; r++) LINE(a + r * size, 1)",
-        "planes": f"for (I r = 0; r < 2; r++) LINE(a + r * {2 * PAGE // WIDTHS[element]} + {generator.randrange(members)}, {members})",
+        "planes": f"for (I r = 0; r < 2; r++) LINE(a + r * {plane} + {member}, {members})",
     }[layout]
     every = f"for (I i = 0; i < {size}; i++)"
     reversal = f"I j = __builtin_bitreverse32(i) >> {33 - size.bit_length()};"

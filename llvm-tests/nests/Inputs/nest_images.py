@@ -1,8 +1,8 @@
 """The memory images on which a random nest runs.
 
-An image holds three arrays, the `struct extras` of nest.h and the control words of nest_caller.c. For a *guarded* run
-the caller copies the data to pages that have a guard page on either side, and leaves a hash of them in the image. The
-first two of those pages belong to the first array, and one to each of the others.
+An image holds three arrays, the `struct extras` of nest.h and the control words of nest_caller.c. For a
+*guarded* run the caller copies the data to pages that have a guard page on either side, and leaves a hash of
+them in the image. The first two of those pages belong to the first array, and one to each of the others.
 """
 
 import random
@@ -55,7 +55,7 @@ def runs(nest: Nest, index: int) -> list[bytes]:
 
 
 def secrets(nest: Nest, index: int) -> list[bytes]:
-    """Images with the same control words: three that differ only in their keys, and one with other data too."""
+    """Images of one call: three that differ only in their keys, and one with other data too."""
     generator, control = random.Random(f"secrets {nest.seed}"), CONTROL.pack(index, *APART[0], 1, False)
     first, other = (_image(generator, nest, control) for _ in range(2))
     head, tail = first[:EXTRAS_AT], first[EXTRAS_AT + KEY_BYTES :]

@@ -1,7 +1,7 @@
 """Statements that follow a nest in its function, and that merging or inlining must leave as they behave.
 
-They work on `e`, the `struct extras` of nest.h. In a helper, `neutral`, `p`, `q` and `r` are arguments that are
-constant at the call.
+They work on `e`, the `struct extras` of nest.h. In a helper, `neutral`, `p`, `q` and `r` are arguments that
+are constant at the call.
 """
 
 import random

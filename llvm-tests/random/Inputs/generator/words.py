@@ -61,7 +61,7 @@ def stage(builder: Builder, group: list[Value]) -> list[Value]:
 def permutation_round(builder: Builder, group: list[Value]) -> list[Value]:
     """A round in the manner of Keccak: parities, rotated sums, and a gate on each word's neighbours.
 
-    It has many rotations, which repay bit interleaving, and many gates of three inputs, which repay vector lanes.
+    Its many rotations repay bit interleaving, and its gates of three inputs repay vector lanes.
     """
     generator = builder.random
 

@@ -30,6 +30,10 @@ FALSE_ALARMS = (
     "# After ARM constant island placement",
     # LLVM's allocator spills Helium registers of a class that has q8 to q15 too, though they are reserved.
     "Expected a MQPR register, but got a QPR register",
+    # The outliner may end a function with a jump through any register.
+    r"instruction: tTAILJMPr .*\n.*\n.* is not a tcGPR register",
+    # For an Atom, LLVM turns a move into a `lea` with a 32-bit address.
+    r"instruction: .* = LEA32r .*\n.*\n.* is not a GR64 register",
 )
 """Complaints of the machine verifier that stock LLVM earns too, for code that is right."""
 
@@ -143,7 +147,7 @@ def _compile(command: Command) -> str:
     try:
         return run(command, timeout=COMPILE_SECONDS).stderr.decode()
     except ToolError as error:
-        if not any(alarm in str(error) for alarm in FALSE_ALARMS):
+        if not any(re.search(alarm, str(error)) for alarm in FALSE_ALARMS):
             raise
     unverified = [f"{VERIFIER}=0" if word == VERIFIER else word for word in command]
     return run(unverified, timeout=COMPILE_SECONDS).stderr.decode()

@@ -119,6 +119,9 @@ def generate(seed: int, recipe: Recipe) -> Case:
 
     caller = Builder(f"case_{seed}", generator)
     caller.label("entry")
+    if caller.chance(0.8):
+        # Otherwise only the helper shows that these pointers are no secrets.
+        memory.store(caller, "%c", memory.load(caller, "%b", I32, 0), SPARE_SLOT + 2)
     # The factors may be constant only where no later pass of LLVM would fold them.
     for _ in range(generator.randint(2, 4)):
         factors = ", ".join(map(str, _factors(caller, kind, recipe.abilities.constant_products)))

@@ -138,7 +138,8 @@ def _run_batch(given: argparse.Namespace, first: int, folder: Path) -> Counter[s
     flags = [*target.flags, *level.split(), "-fwrapv", "-ffreestanding", "-fbuiltin", "-fno-pic", *KEEP_CALLS]
     flags += ["-fexceptions"] * recipe.exceptions
     try:
-        messages = _compile(given, host, [llvm("clang"), *flags, "-fno-caret-diagnostics", "-c"], source)
+        clang: Command = [llvm("clang"), *flags, "-fno-caret-diagnostics", "-fno-crash-diagnostics", "-c"]
+        messages = _compile(given, host, clang, source)
         counts, complaints = _check(nests, recipe, folder, messages)
     except ToolError as error:
         counts, complaints = Counter(), [str(error)]

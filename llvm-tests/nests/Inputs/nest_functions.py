@@ -51,11 +51,11 @@ def _call(asked: Attributes, call: str) -> str:
     return f"{'[[clang::noinline]]' * asked.is_noinline_call} {call}"
 
 
-def _helper_tails(generator: random.Random, target: Target, operator: str) -> list[str]:
-    tails = [nest_tails.selection(generator, operator), nest_tails.division(generator)]
+def _helper_tails(generator: random.Random, target: Target) -> list[str]:
+    tails = [nest_tails.division(generator)]
     if target.name == "avx512":
         tails.append(nest_tails.wide_product(generator))
-    return [tail for tail in tails if generator.random() < 0.7]
+    return [tail for tail in tails if generator.random() < 0.6]
 
 
 def wrap(seed: int, parts: Parts, helper: str, recipe: Recipe) -> Functions:
@@ -65,7 +65,8 @@ def wrap(seed: int, parts: Parts, helper: str, recipe: Recipe) -> Functions:
     parameters, name = f"{parts.pointers}, int n, struct extras *restrict e", f"helper_{seed}"
     head = f"__attribute__((noinline)) {asked.caller} int nest_{seed}({parameters})"
     has_floats = generator.random() < (0.6 if has_x87(target) else 0.2)
-    throws = helper == "transform" and recipe.exceptions and generator.random() < 0.7
+    throws = helper == "transform" and recipe.exceptions and generator.random() < 0.5
+    selects = helper == "transform" and generator.random() < 0.4
 
     if helper == "product":
         lines = [
@@ -80,7 +81,8 @@ def wrap(seed: int, parts: Parts, helper: str, recipe: Recipe) -> Functions:
         statements = [
             nest_tails.SCOPE_GUARD * throws,
             parts.statements,
-            *_helper_tails(generator, target, operator),
+            nest_tails.selection(generator, operator) * selects,
+            *_helper_tails(generator, target),
         ]
         statements += [nest_tails.product(generator) * has_floats, nest_tails.THROW * throws, result]
         # Every integer argument is constant, as insitu looks no further otherwise.
@@ -95,5 +97,7 @@ def wrap(seed: int, parts: Parts, helper: str, recipe: Recipe) -> Functions:
     else:
         floats = nest_tails.rotations(generator) * has_floats
         lines += [f"{head} {{ enum {{ size = {parts.size} }};", floats, parts.statements, result, "}"]
-    is_hindered = asked.keeps_call or bool(asked.caller) or throws or (has_floats and has_x87(target))
+    # Once it is inlined, a selection may become a branch, and merging is then rightly given up.
+    is_hindered = asked.keeps_call or bool(asked.caller) or throws or selects
+    is_hindered |= has_floats and has_x87(target)
     return Functions("\n".join([*lines, "#undef MUL"]), asked.keeps_call, not is_hindered)

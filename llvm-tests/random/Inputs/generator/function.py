@@ -172,7 +172,8 @@ class Body:
         phis = self._phis(start)
         results = self._stages(phis[1:], depth + 1)
         count = builder.binary("add nuw nsw", phis[0][0], integers(effects.I32, [1]))
-        trips = "20" if self.style.rounds and depth == 0 else self.random.choice(("%n", "%n", "3"))
+        rounds = words.PERMUTATION_ROUNDS if self.style.permutation else 20
+        trips = rounds if self.style.rounds and depth == 0 else self.random.choice(("%n", "%n", "3"))
         again = builder.assign(f"icmp ult {count}, {trips}")
         builder.statement(f"br i1 {again}, label %{head}, label %{after}")
         builder.lines[place:place] = self._join(phis, {before: start, builder.block: [[count], *results]})

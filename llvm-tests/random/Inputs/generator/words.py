@@ -5,6 +5,8 @@ from .builder import Builder, Type, Value, integers
 TYPES = (Type(32), Type(64), Type(64))
 PERMUTED = Type(64)
 """The words of a permutation. Every processor that can change their basis does so at this width."""
+PERMUTATION_ROUNDS = 80
+"""So many rounds repay the conversion of the words, even on RV32."""
 
 
 def _rotated(builder: Builder, word: Value) -> Value:

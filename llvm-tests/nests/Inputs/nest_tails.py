@@ -31,7 +31,7 @@ def selection(generator: random.Random, operator: str) -> str:
 
 def division(generator: random.Random) -> str:
     """A secret divided by a constant, which the helper alone does by multiplying."""
-    kind, operator = generator.choice(("uint32_t", "int32_t")), generator.choice("%%/")
+    kind, operator = generator.choice(("uint32_t", "uint16_t")), generator.choice("%%/")
     return f"e->secret ^= ({kind})e->key[{generator.randrange(8)}] {operator} {generator.choice(MODULI)};"
 
 

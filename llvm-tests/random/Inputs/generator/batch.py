@@ -2,6 +2,7 @@
 
 import random
 import re
+import subprocess
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -134,7 +135,7 @@ def _commands(insitu: Insitu, setup: Setup, module: Path, product: Path) -> list
         ]
     if setup.host == "clang":
         flags = [*setup.target.flags, "-O2", "-c", f"-fpass-plugin={insitu.plugin}"]
-        flags += ["-Rpass=insitu", "-fno-caret-diagnostics"]
+        flags += ["-Rpass=insitu", "-fno-caret-diagnostics", "-fno-crash-diagnostics"]
         flags += [word for option in (*setup.options, VERIFIER) for word in ("-mllvm", option)]
         return [[llvm("clang"), *flags, module, "-o", product]]
     if setup.host == "llc":
@@ -142,12 +143,19 @@ def _commands(insitu: Insitu, setup: Setup, module: Path, product: Path) -> list
     return [[insitu.llc, *options, module, *back_end]]
 
 
+def _raises_false_alarm(command: Command) -> bool:
+    """Run a failed command again, since its `ToolError` holds only the two ends of what it said."""
+    said = subprocess.run([str(word) for word in command], capture_output=True, check=False).stderr
+    return any(re.search(alarm, said.decode(errors="replace")) for alarm in FALSE_ALARMS)
+
+
 def _compile(command: Command) -> str:
     """What the compiler says."""
     try:
         return run(command, timeout=COMPILE_SECONDS).stderr.decode()
     except ToolError as error:
-        if not any(re.search(alarm, str(error)) for alarm in FALSE_ALARMS):
+        # An error has a cause if the compiler is missing or hangs.
+        if error.__cause__ or not _raises_false_alarm(command):
             raise
     unverified = [f"{VERIFIER}=0" if word == VERIFIER else word for word in command]
     return run(unverified, timeout=COMPILE_SECONDS).stderr.decode()

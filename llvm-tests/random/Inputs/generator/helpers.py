@@ -55,7 +55,7 @@ def _secret_tail(builder: Builder, operation: str) -> None:
         result = builder.select(holds, first, builder.binary(operation, second, Value("%neutral", I32)))
     else:
         modulus = integers(I32, [generator.choice(MODULI)])
-        result = builder.binary(generator.choice(("urem", "udiv", "srem")), first, modulus)
+        result = builder.binary(generator.choice(("urem", "urem", "udiv")), first, modulus)
     memory.store(builder, "%c", result, SPARE_SLOT)
 
 

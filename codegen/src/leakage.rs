@@ -156,7 +156,8 @@ pub struct Leak {
 /// The inputs that reach each channel.
 #[derive(Clone, Debug, Default)]
 pub struct Leakage {
-    sightings: BTreeMap<(Channel, Input), Sighting>,
+    /// Those in loops are kept apart from the others.
+    sightings: BTreeMap<(Channel, Input, bool), Sighting>,
     /// The pointer arguments that the code follows, which their accesses give away in full.
     pointers: BTreeSet<Input>,
     /// The inputs that its result depends on.
@@ -166,9 +167,8 @@ pub struct Leakage {
 impl Leakage {
     pub(crate) fn observe(&mut self, channel: Channel, input: &Input, sighting: &Sighting) {
         let none = || Sighting { count: 0.0, ..sighting.clone() };
-        let known = self.sightings.entry((channel, input.clone())).or_insert_with(none);
+        let known = self.sightings.entry((channel, input.clone(), sighting.is_in_loop)).or_insert_with(none);
         known.count += sighting.count.max(RAREST);
-        known.is_in_loop |= sighting.is_in_loop;
     }
 
     pub(crate) fn follow(&mut self, pointer: &Input) {
@@ -180,7 +180,7 @@ impl Leakage {
     }
 
     pub(crate) fn sightings(&self) -> impl Iterator<Item = (Channel, &Input, &Sighting)> {
-        self.sightings.iter().map(|((channel, input), sighting)| (*channel, input, sighting))
+        self.sightings.iter().map(|((channel, input, _), sighting)| (*channel, input, sighting))
     }
 
     pub(crate) fn pointers(&self) -> impl Iterator<Item = &Input> {
@@ -200,6 +200,14 @@ impl Leakage {
             sighting.count = sighting.count.max(UNBOUNDED);
         }
         unbounded
+    }
+
+    /// Internal: the branches and divisions outside loops, whose counts no guess at a loop's trips affects.
+    #[doc(hidden)]
+    pub fn outside_loops(&self) -> Leakage {
+        let mut outside = self.clone();
+        outside.sightings.retain(|(channel, _, is_in_loop), _| channel.is_counted() && !is_in_loop);
+        outside
     }
 
     /// A channel through which this code tells more than `original` does.

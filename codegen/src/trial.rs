@@ -10,6 +10,7 @@ use crate::ir::{Function, c_string};
 use crate::leakage::{Callees, Leakage};
 use crate::machine::Plan;
 use crate::machine::probe::Probe;
+use crate::machine::taint::copies_by_index;
 pub use crate::measure::Traits;
 use crate::measure::{Measurement, Registers};
 use crate::processor::Processor;
@@ -91,6 +92,7 @@ fn run(target: &Target, function: Function, plan: Plan, mut probe: Probe) -> Res
     }
     let processor = Processor::of(function, target);
     (probe.traits.core, probe.has_short_pipeline) = (processor.core, processor.has_short_pipeline);
+    probe.copies_by_index = copies_by_index(function);
     // SAFETY: live handles and a function that can be copied. The probe is used only during the call.
     unsafe {
         insitu_trial(target.raw(), function.0, c_string(&plan.to_string()).as_ptr(), (&raw mut probe).cast())

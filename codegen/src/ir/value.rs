@@ -228,6 +228,18 @@ impl Value {
         self.is_a(LLVMIsAInlineAsm)
     }
 
+    /// Internal: whether it is such a text, and has no instruction.
+    #[doc(hidden)]
+    pub fn is_empty_assembly(self) -> bool {
+        if !self.is_assembly() {
+            return false;
+        }
+        let mut length = 0;
+        // SAFETY: an assembly statement.
+        unsafe { LLVMGetInlineAsmAsmString(self.0, &mut length) };
+        length == 0
+    }
+
     /// Whether this is an empty assembly statement that returns its operand, as `Builder::pin` makes.
     pub fn is_pin(self) -> bool {
         if !self.is_a(LLVMIsACallInst) || self.operand_count() != 2 || !self.operand(1).is_a(LLVMIsAInlineAsm)

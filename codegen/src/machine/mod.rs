@@ -34,7 +34,7 @@ mod spill;
 mod spilled;
 mod step;
 mod steps;
-mod taint;
+pub(crate) mod taint;
 mod unchanged;
 
 use std::ffi::{CStr, c_char};

@@ -22,6 +22,8 @@ const X87_CLASSES: [&str; 2] = ["RFP32", "RFP64"];
 pub struct Probe {
     pub wants_bounds: bool,
     pub callees: Callees,
+    /// Whether the pointers that it hands to `memcpy` and the like may be made of an index alone.
+    pub copies_by_index: bool,
     /// Whether a Cortex-M refills its pipeline in one cycle.
     pub has_short_pipeline: bool,
     pub measurement: Measurement,
@@ -179,7 +181,7 @@ impl Probe {
     }
 
     fn observe_promises(&mut self, session: &mut Session, code: &Code, triple: &str) {
-        self.leakage = taint::leakage(session, code, triple, &self.callees);
+        self.leakage = taint::leakage(session, code, triple, &self.callees, self.copies_by_index);
         self.stack_bytes = session.stack_bytes();
         // Arm's constants lie among the code.
         self.has_constant_pool = session.has_constant_pool() && Family::of(triple) != Some(Family::Arm);

@@ -140,7 +140,10 @@ impl<'a> Gate<'a> {
         match &self.weighted {
             Some((_, weighted)) if candidate.is_merged() => {
                 let leak = trial.leakage.leak_beyond(&stock.with_unbounded_loops());
+                // The weighted clone has the helpers inlined. Where that alone tells more, it is no measure.
+                let outside = |code: &Leakage| code.outside_loops().leak_beyond(&stock.outside_loops());
                 leak.or_else(|| trial.leakage.leak_beyond(weighted))
+                    .or_else(|| outside(weighted).and_then(|_| outside(&trial.leakage)))
             }
             _ => trial.leakage.leak_beyond(stock),
         }

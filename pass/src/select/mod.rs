@@ -25,6 +25,8 @@ mod verdict;
 mod wipes;
 mod workarounds;
 
+use std::cell::LazyCell;
+
 use insitu_codegen::guard;
 use insitu_codegen::ir::{Function, Module};
 use insitu_codegen::processor::Processor;
@@ -56,7 +58,7 @@ pub fn run(module: Module, only: Option<Function>, target: &Target, options: &Op
             target,
             options,
             host,
-            processor: &Processor::of(function, target),
+            processor: &LazyCell::new(|| Processor::of(function, target)),
             originals: &originals,
         };
         let mut winner = None;

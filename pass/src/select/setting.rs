@@ -1,5 +1,7 @@
 //! What holds while one function is optimised.
 
+use std::ops::Deref;
+
 use insitu_codegen::machine::Family;
 use insitu_codegen::processor::Processor;
 use insitu_codegen::target::Target;
@@ -13,7 +15,8 @@ pub struct Setting<'a> {
     pub target: &'a Target,
     pub options: &'a Options,
     pub host: Host,
-    pub processor: &'a Processor,
+    /// LLVM is asked for it on first use, since it ends the process over features that it does not support.
+    pub processor: &'a dyn Deref<Target = Processor>,
     pub originals: &'a Originals<'a>,
 }
 

@@ -12,10 +12,13 @@ pub fn wipes_a_local(function: Function) -> bool {
     for &local in order.iter().filter(|each| each.is(Opcode::Alloca)) {
         let pointers = pointers_into(local);
         let mut uses = order.iter().copied().filter(|&each| is_use(each, &pointers));
-        let is_volatile_fill =
-            |each: Value| each.is(Opcode::Store) && !each.is_simple_access() && fills(each, &pointers);
+        // This takes in the store of its address to a volatile pointer, behind which nothing can be followed.
+        let is_volatile_store = |each: Value| each.is(Opcode::Store) && !each.is_simple_access();
+        let bytes = local.pointee_type().map(|ty| function.module().bytes_of(ty));
         // LLVM deletes a plain store that nothing reads, so a last one is there because the source insists on it.
-        if uses.clone().any(is_volatile_fill) || uses.next_back().is_some_and(|last| fills(last, &pointers)) {
+        if uses.clone().any(is_volatile_store)
+            || uses.next_back().is_some_and(|last| fills(last, &pointers, bytes))
+        {
             return true;
         }
     }
@@ -36,32 +39,34 @@ fn pointers_into(local: Value) -> FxHashSet<Value> {
     pointers
 }
 
-/// Whether an instruction may read or write the local. Markers and barriers do neither.
+/// Whether an instruction may compute with the local or write it. Markers, barriers and volatile loads, which follow a
+/// wipe to keep it, do neither.
 fn is_use(instruction: Value, pointers: &FxHashSet<Value>) -> bool {
     let accesses = match instruction.opcode() {
-        Some(Opcode::Load | Opcode::Store) => true,
+        Some(Opcode::Load) => instruction.is_simple_access(),
+        Some(Opcode::Store) => true,
         Some(Opcode::Call | Opcode::Invoke) => {
             let is_marker = instruction.intrinsic().is_some_and(|name| !name.starts_with("llvm.mem"));
-            !is_marker && !instruction.operand(instruction.operand_count() - 1).is_assembly()
+            !is_marker && !instruction.operand(instruction.operand_count() - 1).is_empty_assembly()
         }
         _ => false,
     };
     accesses && instruction.operands().any(|operand| pointers.contains(&operand))
 }
 
-/// Whether a use may set the local to a constant: it stores one, or it is a call that gets no other pointer, may write
-/// through this one, and has no result that matters.
-fn fills(instruction: Value, pointers: &FxHashSet<Value>) -> bool {
+/// Whether a use may set the local of so many bytes to a constant. It stores one, or it is a call that may write the
+/// local and either is told its size, or gets no other pointer and has no result that matters.
+fn fills(instruction: Value, pointers: &FxHashSet<Value>, bytes: Option<u64>) -> bool {
     match instruction.opcode() {
         Some(Opcode::Store) => instruction.operand(0).is_constant(),
         Some(Opcode::Call | Opcode::Invoke) => {
-            let mut given =
-                instruction.call_arguments().into_iter().enumerate().filter(|(_, it)| it.ty().is_pointer());
+            let arguments = instruction.call_arguments();
             let is_written =
-                |(index, pointer)| pointers.contains(&pointer) && !instruction.only_reads_argument(index);
-            given.next().is_some_and(is_written)
-                && given.next().is_none()
-                && instruction.users().next().is_none()
+                |(index, argument)| pointers.contains(argument) && !instruction.only_reads_argument(index);
+            let is_told_size = arguments.iter().any(|argument| bytes.is_some() && argument.as_u64() == bytes);
+            let is_alone = arguments.iter().filter(|argument| argument.ty().is_pointer()).count() == 1;
+            arguments.iter().enumerate().any(is_written)
+                && (is_told_size || is_alone && instruction.users().next().is_none())
         }
         _ => false,
     }

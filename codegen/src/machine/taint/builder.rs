@@ -51,6 +51,8 @@ impl Facts<'_> {
 
 pub struct Builder {
     pub graph: Graph,
+    /// What [`super::copies_by_index`] says of the function.
+    pub copies_by_index: bool,
     family: Option<Family>,
     /// The class of AArch64's base registers.
     base_class: Option<u32>,
@@ -68,6 +70,7 @@ impl Builder {
         let data_last = ["hexagon", "sparc", "msp430", "avr", "m68k"];
         Builder {
             graph: Graph { leaving, names: session.object_paths(), ..Graph::default() },
+            copies_by_index: false,
             family: Family::of(triple),
             base_class: session.class_named("GPR64sp").map(|class| class.id),
             stores_data_last: data_last.iter().any(|name| triple.starts_with(name)),

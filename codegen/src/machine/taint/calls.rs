@@ -6,8 +6,11 @@
 
 use std::ops::Range;
 
+use rustc_hash::FxHashSet;
+
 use super::builder::{Builder, Facts};
 use super::graph::{ARGUMENT_BYTES, Holder, Node, Observation};
+use crate::ir::{Function, Opcode, Value};
 use crate::leakage::{Channel, Input, Leakage, Origin, Sighting};
 use crate::machine::accesses::{FAR, MemoryAccess, Object, Storage};
 use crate::machine::snapshot::{Access, Kind, Operand};
@@ -15,6 +18,42 @@ use crate::machine::snapshot::{Access, Kind, Operand};
 /// The routines of the C library and of Arm's run time that follow their first arguments, and how many.
 const BULK_ROUTINES: [(&str, usize); 5] =
     [("memcpy", 2), ("memmove", 2), ("memset", 1), ("memclr", 1), ("bzero", 1)];
+
+fn bulk_pointers(name: &str) -> Option<usize> {
+    let name = name.trim_start_matches("__aeabi").trim_start_matches('_').trim_end_matches(['4', '8']);
+    BULK_ROUTINES.iter().find(|(known, _)| *known == name).map(|&(_, count)| count)
+}
+
+/// Whether such a routine gets a varying place in a global or a local. That address depends on its index alone, and
+/// in machine code would look like a pointer argument.
+pub fn copies_by_index(function: Function) -> bool {
+    let mut pending: Vec<(Value, bool)> = Vec::new();
+    for call in function.instructions() {
+        let Some(name) = call.callee().map(Function::name) else { continue };
+        let routine = name.strip_prefix("llvm.").and_then(|rest| rest.split('.').next()).unwrap_or(&name);
+        let count = bulk_pointers(routine).unwrap_or(0);
+        pending.extend(call.operands().take(count).map(|pointer| (pointer, false)));
+    }
+    let mut seen = FxHashSet::default();
+    while let Some((pointer, varies)) = pending.pop() {
+        match pointer.opcode() {
+            _ if pointer.is_argument() || !seen.insert((pointer, varies)) => {}
+            Some(Opcode::GetElementPtr) => {
+                let is_indexed = pointer.operands().skip(1).any(|index| !index.is_constant());
+                pending.push((pointer.operand(0), varies || is_indexed));
+            }
+            Some(Opcode::Phi | Opcode::Select) => {
+                pending.extend(
+                    pointer.operands().filter(|each| each.ty().is_pointer()).map(|each| (each, true)),
+                );
+            }
+            Some(Opcode::Load | Opcode::Call | Opcode::Invoke) => {}
+            None | Some(Opcode::Alloca) if !varies => {}
+            _ => return true,
+        }
+    }
+    false
+}
 
 /// One call, with the objects that its pointer arguments point into.
 pub struct Call<'a> {
@@ -55,8 +94,7 @@ impl Builder {
 
     /// Observes the pointers that a routine such as `memcpy` follows.
     pub fn enter_bulk_routine(&mut self, call: &Call, name: &str) {
-        let name = name.trim_start_matches("__aeabi").trim_start_matches('_').trim_end_matches(['4', '8']);
-        let Some(&(_, count)) = BULK_ROUTINES.iter().find(|(known, _)| *known == name) else { return };
+        let Some(count) = bulk_pointers(name) else { return };
         let mut positions: Vec<u32> = call.argument_registers().map(|operand| operand.position).collect();
         positions.dedup();
         for index in 0..count {
@@ -68,7 +106,9 @@ impl Builder {
                 self.on_stack(call, start..start + ARGUMENT_BYTES)
             };
             let pointer = self.join(nodes);
-            self.graph.followed.push(pointer);
+            if !self.copies_by_index {
+                self.graph.followed.push(pointer);
+            }
             self.observe(Channel::Address, vec![pointer], call.facts);
         }
     }

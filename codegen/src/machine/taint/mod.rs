@@ -20,12 +20,20 @@ use super::session::Session;
 use super::snapshot::{Code, Kind};
 use crate::leakage::{Callees, Leakage};
 use builder::{Builder, Facts};
+pub use calls::copies_by_index;
 use tracer::Tracer;
 
 /// What the finished function's timing may tell about its inputs.
-pub fn leakage(session: &mut Session, code: &Code, triple: &str, callees: &Callees) -> Leakage {
+pub fn leakage(
+    session: &mut Session,
+    code: &Code,
+    triple: &str,
+    callees: &Callees,
+    copies_by_index: bool,
+) -> Leakage {
     let accesses = session.accesses(!callees.is_empty());
     let mut builder = Builder::new(session, code, triple);
+    builder.copies_by_index = copies_by_index;
     let mut opcodes = FxHashMap::default();
     for ((at, instruction), accesses) in (0..).zip(&code.instructions).zip(accesses) {
         if instruction.is(Kind::META) {

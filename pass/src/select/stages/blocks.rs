@@ -106,7 +106,7 @@ pub fn enter(contest: &mut Contest, start: &Candidate, mut rewrites: Vec<Candida
 
 /// The forms of `base` that suit the target's words.
 pub fn word_forms(contest: &mut Contest, base: &Candidate) -> Vec<Candidate> {
-    let mut processor = *contest.setting.processor;
+    let mut processor = **contest.setting.processor;
     processor.integer_vectors = contest.allows_fp_registers();
     let forms = words::propose(base, &processor).unwrap_or_else(|complaint| {
         fault::warn(contest.function(), &complaint);

@@ -192,7 +192,7 @@ fn attempt(contest: &mut Contest, base: &Candidate, reserve: u32, effort: Option
         high_registers: if is_thumb1 && reserve <= AMPLE_RESERVE { HIGH_REGISTERS } else { 0 },
     };
     let clone = base.body().clone_function();
-    let mut smaller = *setting.processor;
+    let mut smaller = **setting.processor;
     smaller.integer_registers = registers.integer + budget.high_registers as u32;
     smaller.float_registers = registers.float;
     // Filling stalls would take the registers that the order saves.

@@ -5,17 +5,17 @@
 
 use std::cell::Cell;
 
-/// What every module starts with: the longest trace, and a little more.
-const START: i64 = 3_000_000;
+/// What every module starts with: most of a second.
+const START: i64 = 11_000_000;
 
 /// What a function gets whose author has asked for insitu.
-const GRANT: i64 = 60_000_000;
+const GRANT: i64 = 100_000_000;
 
-/// What each instruction of a function adds.
-const PER_INSTRUCTION: i64 = 500;
+/// What each instruction of a function adds: a few times what it costs LLVM.
+const PER_INSTRUCTION: i64 = 4000;
 
 /// What compiling one machine instruction in a trial costs.
-const PER_COMPILED_INSTRUCTION: f64 = 800.0;
+const PER_COMPILED_INSTRUCTION: f64 = 1000.0;
 
 /// It falls below zero if a step that cannot be interrupted takes more than there is.
 pub struct Budget {

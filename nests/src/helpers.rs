@@ -3,12 +3,14 @@
 //! Two kinds of call qualify: a call in a loop to a short helper such as a modular product, and a call to a helper
 //! with loops of its own that takes a size or a stride, which may be a constant at the call.
 
+use std::cell::OnceCell;
+
 use insitu_codegen::inline::{inlinable_callee, inline};
 use insitu_codegen::ir::{Function, Opcode, Value};
 use insitu_codegen::target::Target;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::loops::{cyclic_blocks, may_hold_transform};
+use crate::loops::{blocks_in_loops, may_hold_transform};
 
 /// The most instructions in a helper without loops, in one with loops, and in all that are inlined together.
 const SHORT_HELPER: usize = 200;
@@ -33,7 +35,7 @@ impl Helper {
         if helper.is_declaration() || size > LONG_HELPER || helper.instructions().any(calls) {
             return None;
         }
-        let has_loops = !cyclic_blocks(helper).is_empty();
+        let has_loops = !blocks_in_loops(helper).is_empty();
         let is_worth = if has_loops { may_hold_transform(helper) } else { size <= SHORT_HELPER };
         is_worth.then_some(Helper { size, has_loops })
     }
@@ -41,13 +43,15 @@ impl Helper {
 
 /// The positions, among a function's instructions, of the calls that may be part of a nest.
 pub fn helper_calls(function: Function, target: &Target) -> Vec<usize> {
-    let in_loops: FxHashSet<_> = cyclic_blocks(function).into_iter().collect();
+    let in_loops = OnceCell::new();
     let mut helpers: FxHashMap<Function, Option<Helper>> = FxHashMap::default();
     let (mut positions, mut instructions) = (Vec::new(), 0);
     for (position, call) in function.instructions().enumerate() {
         let Some(callee) = call.matching_callee() else { continue };
         let Some(helper) = *helpers.entry(callee).or_insert_with(|| Helper::new(callee)) else { continue };
-        let is_in_loop = call.block().is_some_and(|block| in_loops.contains(&block));
+        let is_in_loop = call
+            .block()
+            .is_some_and(|block| in_loops.get_or_init(|| blocks_in_loops(function)).contains(&block));
         let mut sizes = call.call_arguments();
         sizes.retain(|each| each.ty().int_width().is_some());
         let may_be_known = |size: &Value| size.is_constant() || is_in_loop && size.opcode().is_some();

@@ -1,23 +1,26 @@
 //! Merges the layers of transforms that are written as loop nests.
 //!
-//! An NTT, FFT or Walsh transform of fixed size is usually written a layer at a time, so that each layer loads and
+//! An NTT, FFT or Walsh transform is usually written a layer at a time, so that each layer loads and
 //! stores every element. [`merge`] gives clones of a function that load a few elements, take them through several
 //! layers in registers and store them again. The operations are the same, and so are the bits.
 //!
 //! | stage | module | result |
 //! |---|---|---|
-//! | trace | `trace`, `region` | the loads, stores and operations that the loops execute |
+//! | trace | `trace`, `finder`, `region` | the loads, stores and operations that the loops execute |
 //! | tile | `tile` | passes of tiles |
 //! | kernel | `kernel` | one graph for the arithmetic of all equal tiles, and the same in lanes |
 //! | schedule | `schedule` | loops, pointers and a table of constants |
 //! | plan | `cost`, `passes`, `plan` | the passes that cost least together |
+//! | sizes | `sizes`, `dispatch` | for a size that is known only at run time, a few loops that serve every size |
 //! | emit | `emit` | LLVM IR beside the old code |
 //! | check | `check` | a proof that both leave the same expression in every byte |
 
 mod budget;
 mod check;
 mod cost;
+mod dispatch;
 mod emit;
+mod finder;
 mod graph;
 mod helpers;
 mod kernel;
@@ -27,9 +30,11 @@ mod op;
 mod overlaps;
 mod passes;
 mod plan;
+mod proof;
 mod refusal;
 mod region;
 mod schedule;
+mod sizes;
 mod tile;
 mod trace;
 
@@ -40,6 +45,8 @@ use insitu_codegen::target::Target;
 use emit::Tables;
 #[doc(hidden)]
 pub use merger::{Merger, is_settled, unsettle};
+#[doc(hidden)]
+pub use proof::Proof;
 pub use refusal::{Reason, Refusal};
 
 /// What [`merge`] found. The instructions that it names belong to `reference`. Drop it after every candidate
@@ -58,6 +65,10 @@ pub struct Merged {
     /// What went wrong with the candidates that were dropped.
     pub faults: Vec<String>,
     helpers: Vec<Function>,
+    /// For each candidate, what remains to be checked.
+    proofs: Vec<Proof>,
+    /// For each nest, the numbers of elements that its code serves, if those are several.
+    sizes: Vec<Vec<usize>>,
     /// Those that no code refers to leave the module when this is dropped.
     #[expect(dead_code, reason = "it is held for its destructor")]
     tables: Tables,
@@ -68,6 +79,18 @@ impl Merged {
     #[doc(hidden)]
     pub fn helpers(&self) -> &[Function] {
         &self.helpers
+    }
+
+    /// Internal: for each nest, the sizes that its code serves, if they are several.
+    #[doc(hidden)]
+    pub fn sizes(&self) -> &[Vec<usize>] {
+        &self.sizes
+    }
+
+    /// Internal: takes the candidates out, each with the proof that must pass before it is used.
+    #[doc(hidden)]
+    pub fn take_candidates(&mut self) -> Vec<(Candidate, Proof)> {
+        self.candidates.drain(..).zip(self.proofs.drain(..)).collect()
     }
 }
 
@@ -116,6 +139,12 @@ pub fn merge(function: Function, processor: &Processor, growth: usize) -> Merged
     let Ok(target) = Target::for_module(function.module()) else { return Merged::default() };
     let mut merger = Merger::new(&target);
     merger.begin(function, true);
-    let merged = merger.merge(function, processor, growth);
+    let mut merged = merger.merge(function, processor, growth);
+    for (candidate, proof) in merged.take_candidates() {
+        match proof.check() {
+            Ok(()) => merged.candidates.push(candidate),
+            Err(fault) => merged.faults.push(fault),
+        }
+    }
     Merged { tables: merger.into_tables(), ..merged }
 }

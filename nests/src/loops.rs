@@ -6,6 +6,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 /// How many instructions are searched for the loads behind one store.
 const MOST_SEARCHED: usize = 64;
 
+/// So many loops in a row look like the layers of a transform.
+const FEWEST_UNROLLED_LAYERS: usize = 4;
+
 /// No loop of a transform of 4,096 elements runs more often.
 const MOST_TRIPS: usize = 1 << 15;
 
@@ -83,6 +86,13 @@ impl Loops {
         self.around(block).count()
     }
 
+    /// The blocks of the loop that has this header, in the function's order.
+    pub fn blocks_of(&self, header: BasicBlock) -> Vec<BasicBlock> {
+        let mut blocks = header.function().blocks();
+        blocks.retain(|&block| self.around(block).any(|around| self.loops[around].header == header));
+        blocks
+    }
+
     /// The header of the outermost loop around a block.
     pub fn nest(&self, block: BasicBlock) -> Option<BasicBlock> {
         self.around(block).last().map(|outermost| self.loops[outermost].header)
@@ -101,28 +111,30 @@ impl Loops {
     }
 
     /// The headers of the nests that look like transforms, and whose refusal therefore deserves a remark: an inner
-    /// loop of theirs reads two elements and writes one.
+    /// loop of theirs reads two elements and writes one. Where LLVM has unrolled the outer loop, several loops in a
+    /// row write two.
     pub fn likely_transforms(&self, function: Function) -> FxHashSet<BasicBlock> {
-        let looks_like_one = |block: &BasicBlock| {
+        let (mut nests, mut layers) = (FxHashSet::default(), Vec::new());
+        for block in function.blocks() {
             let instructions = block.instructions();
-            let count = |opcode| instructions.iter().filter(|each: &&Value| each.is(opcode)).count();
-            self.depth(*block) >= 2 && count(Opcode::Load) >= 2 && count(Opcode::Store) >= 1
-        };
-        function.blocks().into_iter().filter(looks_like_one).filter_map(|block| self.nest(block)).collect()
+            let count = |opcode| instructions.iter().filter(|each| each.is(opcode)).count();
+            match (self.depth(block), count(Opcode::Load), count(Opcode::Store)) {
+                (2.., 2.., 1..) => nests.extend(self.nest(block)),
+                (1, 2.., 2..) => layers.extend(self.nest(block)),
+                _ => {}
+            }
+        }
+        if nests.is_empty() && layers.len() >= FEWEST_UNROLLED_LAYERS {
+            nests.insert(layers[0]);
+        }
+        nests
     }
 }
 
-/// The blocks from the first loop to the last, found without asking LLVM for an analysis.
-pub fn cyclic_blocks(function: Function) -> Vec<BasicBlock> {
-    let order = function.reverse_postorder();
-    let rank: FxHashMap<BasicBlock, usize> = order.iter().copied().zip(0..).collect();
-    let loops = order.iter().enumerate().flat_map(|(last, block)| {
-        let headers = block.successors().into_iter().map(|next| rank[&next]);
-        headers.filter(move |&first| first <= last).map(move |first| first..last + 1)
-    });
-    loops
-        .reduce(|a, b| a.start.min(b.start)..a.end.max(b.end))
-        .map_or(Vec::new(), |span| order[span].to_vec())
+/// The blocks that lie in a loop. Most functions are told to have none without an analysis.
+pub fn blocks_in_loops(function: Function) -> FxHashSet<BasicBlock> {
+    let loops = if function.blocks().len() > 1 { function.natural_loops() } else { Vec::new() };
+    loops.into_iter().flat_map(|found| found.blocks).collect()
 }
 
 /// Whether a function is worth tracing: a loop of it stores what it computes from two elements or more. Most
@@ -145,7 +157,7 @@ pub fn may_hold_transform(function: Function) -> bool {
         }
         elements >= 2 || seen.len() == MOST_SEARCHED
     };
-    let instructions = cyclic_blocks(function).into_iter().flat_map(BasicBlock::instructions);
+    let instructions = blocks_in_loops(function).into_iter().flat_map(BasicBlock::instructions);
     instructions
         .filter(|&each| is(each, Opcode::Store, ["llvm.masked.store", "llvm.masked.scatter"]))
         .any(mixes)

@@ -5,12 +5,14 @@ use insitu_codegen::target::Target;
 use rustc_hash::FxHashSet;
 
 use crate::budget::Budget;
+use crate::dispatch::Dispatch;
 use crate::emit::{Lifetimes, Mapping, Site, Tables, is_marker};
+use crate::finder::{Finder, KnownPlans};
 use crate::helpers::{helper_calls, inline_calls};
 use crate::loops::{Loops, may_hold_transform};
 use crate::plan::Tiling;
-use crate::region::{Finder, KnownPlans, Region};
-use crate::{Candidate, Merged, Nest, Pass, Processor, Refusal, check, passes};
+use crate::region::Region;
+use crate::{Candidate, Merged, Nest, Pass, Processor, Proof, Refusal, passes};
 
 /// The most candidates for a function.
 const MOST_CANDIDATES: usize = 3;
@@ -76,7 +78,7 @@ impl<'a> Merger<'a> {
         self.budget.refund();
     }
 
-    /// As [`merge`](crate::merge).
+    /// As [`merge`](crate::merge), but the candidates have not been checked yet.
     pub fn merge(&mut self, function: Function, processor: &Processor, growth: usize) -> Merged {
         let Some(Search { reference, helpers, regions, refusals }) = self.search(function, processor, growth)
         else {
@@ -87,13 +89,18 @@ impl<'a> Merger<'a> {
         for region in &regions {
             Mapping::new(*reference, *reference).weigh_branches(region);
             self.tables.0.extend(region.tables());
+            merged.sizes.push(region.dispatch.as_ref().map(Dispatch::elements).unwrap_or_default());
         }
         let count = regions.iter().map(|region| region.plans.len()).max().unwrap_or(0);
         for rank in 0..count.min(MOST_CANDIDATES) {
             let plans =
                 regions.iter().map(|region| (region, region.plans.get(rank).unwrap_or(&region.plans[0])));
             match candidate(*reference, &plans.collect::<Vec<_>>(), processor, &mut self.tables) {
-                Ok(candidate) => merged.candidates.extend(candidate),
+                Ok(Some((candidate, proof))) => {
+                    merged.candidates.push(candidate);
+                    merged.proofs.push(proof);
+                }
+                Ok(None) => {}
                 Err(fault) => merged.faults.push(fault),
             }
         }
@@ -145,19 +152,20 @@ fn candidate(
     plans: &[(&Region, &Tiling)],
     processor: &Processor,
     tables: &mut Tables,
-) -> Result<Option<Candidate>, String> {
+) -> Result<Option<(Candidate, Proof)>, String> {
     let nests = plans.iter().map(|(region, plan)| describe(region, plan)).collect();
     let candidate = Candidate { function: reference.clone_function(), nests };
     let clone = *candidate.function;
     let mapping = Mapping::new(reference, clone);
     let sites: Vec<Site> = plans.iter().map(|(region, _)| Site::new(region, &mapping)).collect();
+    let mut proof = Proof::default();
     // A later region may use values of an earlier one, which must then be among those that the earlier exports.
     for (site, (region, plan)) in sites.iter().zip(plans).rev() {
         if site.emit(region, plan, &mapping, processor, tables).is_none() {
             return Ok(None);
         }
-        let fuses = [32, 64].map(|width| processor.fuses(width));
-        check::check(site.fork, site.old, site.join, fuses).map_err(|failure| failure.to_string())?;
+        let parameter = region.dispatch.as_ref().map(|dispatch| mapping.of(dispatch.parameter));
+        proof.claim(clone, site, parameter, processor.fuses);
     }
     for site in &sites {
         for last in site.settled_blocks().into_iter().filter_map(BasicBlock::terminator) {
@@ -172,7 +180,7 @@ fn candidate(
     clone.remove_unreachable_blocks();
     clone.sweep();
     clone.verify().map_err(|complaint| format!("a merged nest is not valid IR: {}", complaint.trim()))?;
-    Ok(Some(candidate))
+    Ok(Some((candidate, proof)))
 }
 
 fn describe(region: &Region, plan: &Tiling) -> Nest {

@@ -39,17 +39,19 @@ pub const AND: Op = Op::Integer(Opcode::And);
 pub const OR: Op = Op::Integer(Opcode::Or);
 pub const XOR: Op = Op::Integer(Opcode::Xor);
 
-/// An intrinsic that works lane by lane and is overloaded on its result alone.
+/// An intrinsic that works lane by lane and is overloaded on its result alone, if at all.
 pub struct Intrinsic {
     pub name: &'static str,
     pub operands: usize,
     pub is_float: bool,
     /// Whether a last operand says that some inputs give poison. It is dropped, and emitted as false.
     pub has_flag: bool,
+    /// Whether it has this one type, as a target's own intrinsics have.
+    pub is_scalar: bool,
 }
 
 const fn integer(name: &'static str, operands: usize) -> Intrinsic {
-    Intrinsic { name, operands, is_float: false, has_flag: false }
+    Intrinsic { name, operands, is_float: false, has_flag: false, is_scalar: false }
 }
 
 const fn float(name: &'static str, operands: usize) -> Intrinsic {
@@ -60,7 +62,12 @@ const fn flagged(name: &'static str) -> Intrinsic {
     Intrinsic { has_flag: true, ..integer(name, 1) }
 }
 
-pub const INTRINSICS: [Intrinsic; 20] = [
+const fn word(name: &'static str, operands: usize) -> Intrinsic {
+    Intrinsic { is_scalar: true, ..integer(name, operands) }
+}
+
+#[rustfmt::skip]
+pub static INTRINSICS: &[Intrinsic] = &[
     integer("llvm.smin", 2),
     integer("llvm.smax", 2),
     integer("llvm.umin", 2),
@@ -81,6 +88,25 @@ pub const INTRINSICS: [Intrinsic; 20] = [
     float("llvm.sqrt", 1),
     float("llvm.fma", 3),
     float("llvm.fmuladd", 3),
+    // Those of Arm's DSP instructions that leave the GE flags alone.
+    word("llvm.arm.qadd", 2), word("llvm.arm.qsub", 2), word("llvm.arm.qadd8", 2),
+    word("llvm.arm.qsub8", 2), word("llvm.arm.qadd16", 2), word("llvm.arm.qsub16", 2),
+    word("llvm.arm.qasx", 2), word("llvm.arm.qsax", 2), word("llvm.arm.shadd8", 2),
+    word("llvm.arm.shsub8", 2), word("llvm.arm.shadd16", 2), word("llvm.arm.shsub16", 2),
+    word("llvm.arm.shasx", 2), word("llvm.arm.shsax", 2), word("llvm.arm.uqadd8", 2),
+    word("llvm.arm.uqsub8", 2), word("llvm.arm.uqadd16", 2), word("llvm.arm.uqsub16", 2),
+    word("llvm.arm.uqasx", 2), word("llvm.arm.uqsax", 2), word("llvm.arm.uhadd8", 2),
+    word("llvm.arm.uhsub8", 2), word("llvm.arm.uhadd16", 2), word("llvm.arm.uhsub16", 2),
+    word("llvm.arm.uhasx", 2), word("llvm.arm.uhsax", 2), word("llvm.arm.smuad", 2),
+    word("llvm.arm.smuadx", 2), word("llvm.arm.smusd", 2), word("llvm.arm.smusdx", 2),
+    word("llvm.arm.smulbb", 2), word("llvm.arm.smulbt", 2), word("llvm.arm.smultb", 2),
+    word("llvm.arm.smultt", 2), word("llvm.arm.smulwb", 2), word("llvm.arm.smulwt", 2),
+    word("llvm.arm.usad8", 2), word("llvm.arm.sxtab16", 2), word("llvm.arm.uxtab16", 2),
+    word("llvm.arm.smlad", 3), word("llvm.arm.smladx", 3), word("llvm.arm.smlsd", 3),
+    word("llvm.arm.smlsdx", 3), word("llvm.arm.smlabb", 3), word("llvm.arm.smlabt", 3),
+    word("llvm.arm.smlatb", 3), word("llvm.arm.smlatt", 3), word("llvm.arm.smlawb", 3),
+    word("llvm.arm.smlawt", 3), word("llvm.arm.usada8", 3),
+    word("llvm.arm.sxtb16", 1), word("llvm.arm.uxtb16", 1),
 ];
 
 /// A constant operand.

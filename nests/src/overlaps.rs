@@ -34,6 +34,10 @@ pub fn guards(
     let excludes = |one: Value, other: Value| {
         one.is_read_only_global() || is_exclusive(one) && (is_object(other) || other.is_argument())
     };
+    let may_change = |base: &Base| base.holder.is_some_and(|(at, _)| extents[at.base as usize].is_written);
+    if bases.iter().any(may_change) {
+        return Err(Reason::UnknownAddress);
+    }
     let mut guards = Vec::new();
     for overlap in assumed {
         let covered = overlapping_distances(&extents[overlap.from as usize], &extents[overlap.to as usize]);

@@ -12,7 +12,7 @@ use crate::kernel::{Factors, Packing, PassContext, extract, rewrite_products, sp
 use crate::tile::{Class, Flow, Layers, Tile, partition, skew};
 
 /// The most layers in a pass, copies included, and the most classes of tiles.
-const MOST_LAYERS: u32 = 12;
+pub const MOST_LAYERS: u32 = 12;
 const MOST_CLASSES: usize = 24;
 
 /// A kernel with fewer instructions is repeated within its loop, up to `MOST_REPEATS` times.
@@ -53,13 +53,7 @@ pub struct Planner<'a> {
 impl Planner<'_> {
     /// Every pass that can be built: one list with scalar tiles alone, and one that may use lanes.
     pub fn all_passes(&self) -> [Vec<Rc<Pass>>; 2] {
-        let Processor { vector, unaligned, .. } = *self.processor;
-        // On 32-bit Arm, whose vector units flush subnormals, only words have lanes.
-        let wide = if vector > 0 && !self.processor.is(Family::Arm) {
-            Some(Packing::Vector)
-        } else {
-            unaligned.then_some(Packing::Word)
-        };
+        let wide = self.packing();
         let (mut scalar, mut packed) = (Vec::new(), Vec::new());
         let mut is_reached = vec![false; self.layers.count() as usize + 1];
         is_reached[0] = true;
@@ -88,6 +82,28 @@ impl Planner<'_> {
             }
         }
         [scalar, packed]
+    }
+
+    /// The passes of independent tiles for some layers, with scalars and with lanes.
+    pub fn unordered_passes(&self, layers: RangeInclusive<u32>) -> Vec<Rc<Pass>> {
+        let context = PassContext { flow: self.flow, layers: layers.clone(), factors: Factors::Reused };
+        let mut tilings = self.tilings(layers);
+        tilings.retain(|classes| classes.iter().all(|class| !class.is_ordered));
+        tilings
+            .iter()
+            .filter_map(|classes| self.passes(&context, classes, self.packing()))
+            .flatten()
+            .collect()
+    }
+
+    /// How tiles can run side by side.
+    fn packing(&self) -> Option<Packing> {
+        // On 32-bit Arm, whose vector units flush subnormals, only words have lanes.
+        if self.processor.vector > 0 && !self.processor.is(Family::Arm) {
+            Some(Packing::Vector)
+        } else {
+            self.processor.unaligned.then_some(Packing::Word)
+        }
     }
 
     /// The ways to cut some layers into tiles that the registers can about hold.

@@ -7,7 +7,10 @@ use insitu_codegen::ir::Value;
 #[non_exhaustive]
 pub enum Reason {
     /// A branch depends on an argument or on other code's results.
-    #[error("the size is not a constant: make it one, or inline the function where it is one")]
+    #[error(
+        "the size is neither a constant nor one run-time number: compute all bounds and strides from one length or \
+         from its logarithm"
+    )]
     UnknownSize,
     /// A branch depends on what the nest loads.
     #[error(
@@ -18,7 +21,7 @@ pub enum Reason {
     /// An address is not a fixed distance from a pointer.
     #[error(
         "an address is not known at compile time: make strides and index tables constant, and load pointers \
-         before the nest"
+         before the first store"
     )]
     UnknownAddress,
     /// The nest calls a function that the module only declares.
@@ -42,6 +45,11 @@ pub enum Reason {
     /// The trace is too long.
     #[error("the nest runs too long to be traced: move the transform to a function of its own")]
     TooLong,
+    /// The sizes do not share a few kernels.
+    #[error(
+        "the layers at different sizes are not alike, or need a table for each: make the size a constant"
+    )]
+    Irregular,
     /// Earlier nests have used up the module's budget.
     #[error("this file has spent its budget on nests that could not be merged: mark the function INSITU_ON")]
     Budget,
@@ -80,6 +88,7 @@ impl Reason {
             Reason::NoUnroll => "NestNoUnroll",
             Reason::Unsupported(_) => "NestUnsupported",
             Reason::TooLong => "NestTooLong",
+            Reason::Irregular => "NestIrregular",
             Reason::Budget => "NestBudget",
             Reason::Section => "NestSection",
             Reason::Rounding => "NestRounding",

@@ -107,7 +107,8 @@ pub struct Candidate {
     pub(crate) hidden: HiddenCosts,
     /// The functions that are inlined in it.
     pub(crate) helpers: Vec<Function>,
-    pub(crate) nests: Vec<NestReport>,
+    /// Its merged nests, each with the sizes that it serves if those are several.
+    pub(crate) nests: Vec<(NestReport, Vec<usize>)>,
 }
 
 impl Candidate {

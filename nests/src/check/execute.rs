@@ -22,6 +22,8 @@ pub enum Role {
     Source,
     /// The new code. Its overlap tests must lead to `fallback`, and so rule their overlap out.
     Rewrite { fallback: BasicBlock },
+    /// The new code, if `size` equals none of the constants that it is compared with.
+    Refusal { fallback: BasicBlock, size: Term },
 }
 
 /// One lane of a value.
@@ -68,6 +70,10 @@ pub struct Outcome {
 pub struct Executor {
     pub terms: Terms,
     pub forms: Forms,
+    /// The constants that a refusal has compared the size with.
+    pub compared_sizes: Vec<u128>,
+    /// The pointer that memory holds at a form and an offset, as the first load of it.
+    pub(super) pointers: FxHashMap<(usize, i64), Value>,
     pub(super) module: Module,
     pub(super) fuses: [bool; 2],
     pub(super) memory: Memory,
@@ -90,6 +96,8 @@ impl Executor {
         Executor {
             terms,
             forms,
+            compared_sizes: Vec::new(),
+            pointers: FxHashMap::default(),
             module,
             fuses,
             memory,
@@ -100,6 +108,18 @@ impl Executor {
             register_of,
             blocks,
         }
+    }
+
+    /// Takes an integer from before the region for a constant, or else for an unknown that nothing is known of.
+    pub fn assume(&mut self, integer: Value, value: Option<u128>) -> Term {
+        let width = self.module.bits_of(integer.ty());
+        let term = match value {
+            Some(value) => self.terms.constant(value, width),
+            None => self.terms.unknown(integer, 0, width),
+        };
+        let register = self.register(integer);
+        self.registers[register] = vec![Lane::Bits(term, None)];
+        term
     }
 
     /// Runs from `first` to the phis of `last`. A rewrite starts with the terminator of its first block.
@@ -185,6 +205,10 @@ impl Executor {
                     .find(|(case, _)| case.unsigned_constant() == Some(value))
                     .map_or(successors[0], |(_, &to)| to))
             }
+            // A way to the old code needs no proof, as long as nothing has been done.
+            _ if matches!(self.role, Role::Refusal { fallback, .. } if last.is(Opcode::Br) && fallback == successors[0]) => {
+                Ok(successors[1])
+            }
             _ => Err(undecided(format!("the condition of {last}"))),
         }
     }
@@ -223,13 +247,15 @@ impl Executor {
                     && !value.is_symbol()
                     && value.ty().lanes().is_none()
             }
-            Some(Opcode::Call | Opcode::Freeze) => false,
             Some(_) => depth < MOST_DEPTH && value.effect() == Effect::Pure,
         };
         let followed =
             is_followed && self.prepare(value, depth + 1).and_then(|each| self.execute(&each)).is_ok();
         let (register, ty) = (self.register(value), value.ty());
-        if !followed || self.registers[register] == [Lane::Undefined] {
+        // A call or a freeze stands for itself, unless it is of constants.
+        let is_settled = !value.is(Opcode::Call) && !value.is(Opcode::Freeze)
+            || self.registers[register].iter().all(|&lane| self.value(lane).is_some());
+        if !followed || !is_settled || self.registers[register] == [Lane::Undefined] {
             self.registers[register] =
                 (0..ty.lanes().unwrap_or(1)).map(|lane| self.leaf(value, lane)).collect();
         }

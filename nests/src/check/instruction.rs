@@ -38,6 +38,7 @@ impl Executor {
         let length = |operand: usize| self.registers[each.operands[operand]].len();
         match (each.opcode, each.callee.trim_start_matches("llvm.")) {
             (Opcode::Load | Opcode::Store, _) if !instruction.is_simple_access() => return None,
+            (Opcode::Load, _) if instruction.ty().is_pointer() => lanes.push(self.load_pointer(each)?),
             (Opcode::Load, _) | (_, "masked.load" | "masked.gather") => {
                 for lane in 0..each.lanes {
                     lanes.push(match self.access(each, 0, lane, each.width)? {
@@ -154,6 +155,23 @@ impl Executor {
         }
     }
 
+    /// A pointer in memory that nothing has written. The new code may load it before it tests for overlaps, so the
+    /// old code's first load of it must come before anything that an overlap could change.
+    fn load_pointer(&mut self, each: &Prepared) -> Option<Lane> {
+        let access = self.access(each, 0, 0, each.width)??;
+        let place = (access.at.form, access.at.offset);
+        let is_first = !self.pointers.contains_key(&place);
+        if is_first && (self.role != Role::Source || self.memory.is_written() || !self.excluded.is_empty()) {
+            return None;
+        }
+        let held = self.memory.load(access, &self.forms, &mut self.terms);
+        if held != self.terms.input(place.0, place.1, each.width) {
+            return None;
+        }
+        let first = *self.pointers.entry(place).or_insert(each.instruction);
+        Some(Lane::Address(self.forms.atom(first)))
+    }
+
     fn overflowing(&mut self, each: &Prepared, name: &str) -> Option<[Lane; 2]> {
         let opcode = [("add", Opcode::Add), ("sub", Opcode::Sub), ("mul", Opcode::Mul)]
             .into_iter()
@@ -219,6 +237,14 @@ impl Executor {
         let operands = [0, 1, 2].map(|operand| self.lane(each, operand, lane));
         let [first, second, third] = operands;
         let used = &operands[..each.operands.len().min(3)];
+        if let (Role::Refusal { size, .. }, Lane::Bits(term, _), Some(constant)) =
+            (self.role, first, self.value(second))
+            && term == size
+            && each.instruction.int_predicate() == Some(IntPredicate::EQ)
+        {
+            self.compared_sizes.push(constant);
+            return Some(self.truth(false));
+        }
         match (each.opcode, self.value(first)) {
             (Opcode::Select, Some(condition)) => return Some(if condition == 1 { second } else { third }),
             (Opcode::Freeze, _) if first == Lane::Undefined => return None,

@@ -173,6 +173,17 @@ impl Memory {
         self.spans.values().any(|span| span.is_written)
     }
 
+    /// Whether all accesses were loads from within constant tables.
+    pub fn reads_only_tables(&self) -> bool {
+        self.spans.values().all(|span| !span.is_written && self.is_in_table(span))
+    }
+
+    fn is_in_table(&self, span: &Span) -> bool {
+        let size =
+            span.table.and_then(Value::initializer).map(|contents| self.module.bytes_of(contents.ty()));
+        size.is_some_and(|size| span.first >= 0 && span.last < size.cast_signed())
+    }
+
     fn touch(&mut self, Access { at, bytes, alignment }: Access, forms: &Forms) -> &mut Span {
         let (first, last) = (at.offset, at.offset + i64::from(bytes) - 1);
         let span = self.spans.entry(at.form).or_insert_with(|| {
@@ -252,12 +263,9 @@ impl Memory {
         let differs = |what: &str| Err(Failure::Differs(what.to_owned()));
         for (form, new) in self.spans() {
             let old = source.spans.get(&form);
-            let size = new
-                .table
-                .and_then(Value::initializer)
-                .map(|contents| self.module.bytes_of(contents.ty()).cast_signed());
-            let in_table = size.is_some_and(|size| new.first >= 0 && new.last < size);
-            if !in_table && let Some(offset) = old.map_or(Some(new.first), |old| old.riskier_access(new)) {
+            if !self.is_in_table(new)
+                && let Some(offset) = old.map_or(Some(new.first), |old| old.riskier_access(new))
+            {
                 return differs(&format!("it accesses memory beyond the source's, at offset {offset}"));
             }
             if new.bytes.keys().any(|offset| old.is_none_or(|old| !old.bytes.contains_key(offset))) {

@@ -12,6 +12,9 @@
 //!    only constant tables, what the old code accesses, and gaps of less than 16 bytes between such accesses;
 //! 4. each byte that is read later, and each phi of `join`, holds the same expression after both.
 //!
+//! The new code may first compare one value, a run-time size, with constants. Then all this holds for each of those
+//! constants, and for any other value the new code leads to `old` and has touched nothing but a constant table.
+//!
 //! The method is translation validation by symbolic execution (Necula, *Translation validation for an optimizing
 //! compiler*). Expressions are hash-consed in the normal form of `terms`, so that equal ones have one number.
 
@@ -40,7 +43,41 @@ pub enum Failure {
 
 /// `fuses` says whether `llvm.fmuladd` rounds once, for `float` and for `double`.
 pub fn check(fork: BasicBlock, old: BasicBlock, join: BasicBlock, fuses: [bool; 2]) -> Result<(), Failure> {
-    let mut executor = Executor::new(fork.function().module(), fuses);
+    compare(Executor::new(fork.function().module(), fuses), fork, old, join)
+}
+
+/// The same for new code that goes by the value of `size`.
+pub fn check_sizes(
+    fork: BasicBlock,
+    old: BasicBlock,
+    join: BasicBlock,
+    fuses: [bool; 2],
+    size: Value,
+) -> Result<(), Failure> {
+    let new_executor = || Executor::new(fork.function().module(), fuses);
+    let mut executor = new_executor();
+    let term = executor.assume(size, None);
+    let refusal = executor.run(fork, old, Role::Refusal { fallback: old, size: term })?;
+    if !refusal.memory.reads_only_tables() {
+        return Err(Failure::Differs("it touches memory before it knows the size".to_owned()));
+    }
+    for value in executor.compared_sizes {
+        let mut executor = new_executor();
+        executor.assume(size, Some(value));
+        compare(executor, fork, old, join).map_err(|failure| match failure {
+            Failure::Differs(what) => Failure::Differs(format!("{what}, where its size is {value}")),
+            Failure::Undecided(why) => Failure::Undecided(format!("{why}, where its size is {value}")),
+        })?;
+    }
+    Ok(())
+}
+
+fn compare(
+    mut executor: Executor,
+    fork: BasicBlock,
+    old: BasicBlock,
+    join: BasicBlock,
+) -> Result<(), Failure> {
     let before = executor.run(old, join, Role::Source)?;
     let after = executor.run(fork, join, Role::Rewrite { fallback: old })?;
     let Executor { mut terms, mut forms, .. } = executor;
@@ -127,9 +164,9 @@ fn check_overlaps(
         }
     }
     let is_known = |assumption: &Excluded| known.iter().any(|fact| fact.implies(assumption, forms));
-    assumed
-        .iter()
-        .all(is_known)
-        .then_some(())
-        .ok_or_else(|| Failure::Undecided("the source tests another overlap".to_owned()))
+    if assumed.iter().all(is_known) {
+        Ok(())
+    } else {
+        Err(Failure::Undecided("the source tests another overlap".to_owned()))
+    }
 }

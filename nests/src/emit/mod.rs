@@ -2,8 +2,9 @@
 //!
 //! `splice` puts the new code beside the old, `loops` builds the loops and their pointers, and `vectors` and
 //! `words` build the instructions of a kernel at a `position`, from the single operations of `operation`.
-//! `lifetimes` says what becomes of the markers of local variables.
+//! `dispatch` runs those loops for the size at hand, and `lifetimes` says what becomes of the markers of local variables.
 
+mod dispatch;
 mod lifetimes;
 mod loops;
 mod operation;

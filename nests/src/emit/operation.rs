@@ -59,7 +59,11 @@ pub fn apply(builder: &Builder, op: Op, width: u32, operands: &[Value]) -> Value
         Op::Intrinsic(_) => {
             let intrinsic = op.intrinsic().expect("the operation is an intrinsic");
             let flag = intrinsic.has_flag.then(|| builder.target_module().int_type(1).zero());
-            builder.intrinsic(intrinsic.name, &[ty], &operands.into_iter().chain(flag).collect::<Vec<_>>())
+            builder.intrinsic(
+                intrinsic.name,
+                &[ty][usize::from(intrinsic.is_scalar)..],
+                &operands.into_iter().chain(flag).collect::<Vec<_>>(),
+            )
         }
     }
 }

@@ -9,6 +9,7 @@ use crate::schedule::{Expression, Location, Origin};
 use crate::tile::Extent;
 
 /// What the new code takes from the function around it.
+#[derive(Clone)]
 pub struct Surroundings<'a> {
     pub builder: &'a Builder,
     pub processor: &'a Processor,
@@ -49,14 +50,21 @@ pub struct Position<'a> {
 
 impl Position<'_> {
     /// The address of a location, and its alignment in every iteration.
-    pub fn address(&self, Location { stream: index, displacement }: Location) -> (Value, u32) {
+    pub fn address(
+        &self,
+        Location { stream: index, displacement, offset: variable }: Location,
+    ) -> (Value, u32) {
         let stream = &self.sweep.schedule.streams[index];
         let offset = stream.start.typical() + displacement;
         let alignment = match stream.origin {
             Origin::Base(base) => self.around.extents[base as usize].alignment(offset, stream.step),
             Origin::Table => 1 << (i64::from(self.table_alignment) | offset | stream.step).trailing_zeros(),
         };
-        (self.around.advanced(self.pointers[index], displacement), alignment)
+        let mut pointer = self.pointers[index];
+        if let Some(number) = variable {
+            pointer = self.around.moved(pointer, self.around.evaluate(&self.sweep.schedule.offsets[number]));
+        }
+        (self.around.advanced(pointer, displacement), alignment)
     }
 
     pub fn outer(&self, index: u32) -> Value {

@@ -3,10 +3,13 @@
 //! The block in front of the region leads to the new code, or to the old if an overlap test fails. Both end in one
 //! block, whose phis hold every value that is used later. The old code stays until the checker has run both.
 
+use std::ops::Range;
+
 use insitu_codegen::ir::{BasicBlock, Builder, Function, IntPredicate, Opcode, Value};
 use insitu_codegen::processor::Processor;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::dispatch;
 use super::lifetimes::Lifetimes;
 use super::loops;
 use super::position::Surroundings;
@@ -34,7 +37,7 @@ impl Mapping {
     }
 
     /// The block of the clone that ends as `block` does.
-    fn block(&self, block: BasicBlock) -> Option<BasicBlock> {
+    pub fn block(&self, block: BasicBlock) -> Option<BasicBlock> {
         self.of(block.terminator()?).block()
     }
 
@@ -118,35 +121,56 @@ impl Site {
             let is_exported = |(_, export): &(_, _)| matches!(export, Some(Export::Address(at)) if at.base as usize == base);
             !region.extents[base].offsets.is_empty() || exports.iter().any(is_exported)
         };
-        let bases = region
-            .bases
-            .iter()
-            .enumerate()
-            .map(|(index, base)| is_needed(index).then(|| pointer(&builder, base, mapping)));
+        let sizes = region.dispatch.as_ref().map(|dispatch| {
+            let table = dispatch::Table::new(dispatch, &builder);
+            let row = table.find_row(&builder, mapping.of(dispatch.parameter), self.old);
+            (table, row)
+        });
+        let mut bases = Vec::new();
+        for (index, base) in region.bases.iter().enumerate() {
+            bases.push(if is_needed(index) { Some(pointer(&builder, base, &bases, mapping)?) } else { None });
+        }
         let outers = region.outers.iter().map(|&(value, lane)| (mapping.of(value), lane)).collect();
         let around = Surroundings {
             builder: &builder,
             processor,
-            bases: bases.collect(),
+            bases,
             extents: &region.extents,
             outers,
             parameters: Vec::new(),
         };
-        region.guards.iter().try_for_each(|guard| self.guard(guard, &around))?;
+        for (index, guard) in region.guards.iter().enumerate() {
+            let Range { start, end } = guard.distances;
+            let limits = match &sizes {
+                Some((table, row)) => [2, 3].map(|place| table.entry(&builder, *row, place + 2 * index)),
+                None => [-start, end - start].map(|number| around.evaluate(&number.into())),
+            };
+            self.guard(guard, limits, &around)?;
+        }
         let entry = builder.new_block();
         builder.br(entry);
         builder.position_at_end(entry);
         let lifetimes = Lifetimes::new(region);
         let repeat = |&marker: &Value| _ = builder.clone_instruction(mapping.of(marker), |operand| operand);
         lifetimes.starts.iter().for_each(repeat);
-        for sweep in plan.passes.iter().flat_map(|pass| &pass.sweeps) {
-            let table = table(sweep, &builder);
+        let sweeps: Vec<&Sweep> = match &region.dispatch {
+            Some(dispatch) => dispatch.routines.iter().collect(),
+            None => plan.passes.iter().flat_map(|pass| &pass.sweeps).collect(),
+        };
+        let constants: Vec<Option<Value>> = sweeps.iter().map(|sweep| table(sweep, &builder)).collect();
+        for new in constants.iter().flatten().copied().chain(sizes.as_ref().map(|(table, _)| table.global)) {
             // A new table goes where the source has put the ones that it is made from.
-            if let Some((new, old)) = table.zip(region.tables().find(|old| old.is_placed())) {
+            if let Some(old) = region.tables().find(|old| old.is_placed()) {
                 new.place_like(old);
             }
-            tables.0.extend(table);
-            loops::emit(sweep, table, &around);
+            tables.0.insert(new);
+        }
+        match &sizes {
+            Some((table, row)) => table.make_calls(*row, &constants, &around),
+            None => sweeps
+                .into_iter()
+                .zip(constants)
+                .for_each(|(sweep, table)| loops::emit(sweep, table, &around)),
         }
 
         let mut copies: Vec<(Value, Value)> = Vec::new();
@@ -176,13 +200,13 @@ impl Site {
         Some(())
     }
 
-    /// Goes to the old code if the distance between two bases is one at which their extents overlap.
-    fn guard(&self, guard: &Overlap, around: &Surroundings) -> Option<()> {
+    /// Goes to the old code if the distance between two bases is one at which their extents overlap: if it is
+    /// below `length` once `shift` is added.
+    fn guard(&self, guard: &Overlap, [shift, length]: [Value; 2], around: &Surroundings) -> Option<()> {
         let (builder, size) = (around.builder, around.builder.target_module().size_type());
         let number = |base: u32| Some(builder.cast(Opcode::PtrToInt, around.bases[base as usize]?, size));
         let distance = builder.binary(Opcode::Sub, number(guard.to)?, number(guard.from)?);
-        let beyond = builder.binary(Opcode::Add, distance, size.const_int(-guard.distances.start as u128));
-        let length = size.const_int((guard.distances.end - guard.distances.start) as u128);
+        let beyond = builder.binary(Opcode::Add, distance, shift);
         let (test, next) = (builder.current_block(), builder.new_block());
         builder.cond_br(builder.icmp(IntPredicate::ULT, beyond, length), self.old, next);
         test.set_branch_weights(&[1, APART_WEIGHT]);
@@ -191,15 +215,21 @@ impl Site {
     }
 }
 
-fn pointer(builder: &Builder, base: &Base, mapping: &Mapping) -> Value {
-    let root = mapping.of(base.root);
-    let Some(&(first, _)) = base.terms.first() else { return root };
+fn pointer(builder: &Builder, base: &Base, earlier: &[Option<Value>], mapping: &Mapping) -> Option<Value> {
+    let root = match base.holder {
+        Some((at, alignment)) => {
+            let holder = builder.ptr_add(earlier[at.base as usize]?, at.offset.cast_unsigned());
+            builder.load_aligned(base.root.ty(), holder, alignment)
+        }
+        None => mapping.of(base.root),
+    };
+    let Some(&(first, _)) = base.terms.first() else { return Some(root) };
     let mut offset = Expression::from(0);
     for (number, &(_, factor)) in base.terms.iter().enumerate() {
         offset = offset + Expression::Parameter { number, typical: 0 } * factor.into();
     }
     let indices: Vec<Value> = base.terms.iter().map(|&(index, _)| mapping.of(index)).collect();
-    builder.gep(first.ty().sibling_integer(8), root, offset.lower(builder, first.ty(), &indices))
+    Some(builder.gep(first.ty().sibling_integer(8), root, offset.lower(builder, first.ty(), &indices)))
 }
 
 fn table(sweep: &Sweep, builder: &Builder) -> Option<Value> {

@@ -78,6 +78,8 @@ pub struct Stream {
 pub struct Location {
     pub stream: usize,
     pub displacement: i64,
+    /// The number of one of the schedule's `offsets`, which is added too.
+    pub offset: Option<usize>,
 }
 
 #[derive(Clone, Debug)]
@@ -87,5 +89,7 @@ pub struct Schedule {
     pub streams: Vec<Stream>,
     /// For each instruction of the kernel that touches memory, where it does.
     pub locations: Vec<Option<Location>>,
+    /// The distances within a stream that are known only at run time. The stream's `step` divides them.
+    pub offsets: Vec<Expression>,
     pub table: Vec<u8>,
 }

@@ -122,7 +122,7 @@ pub fn roll(kernel: &Kernel, listing: &Listing, is_tabled: &[bool]) -> Schedule 
         roller.streams[stream].listed = Some((placed[index], 8 * columns[index].bytes as u32));
     }
     let trips = roller.loops.iter().map(|dimension| Expression::Constant(dimension.trips as i64)).collect();
-    Schedule { trips, streams: roller.streams, locations, table: roller.table }
+    Schedule { trips, streams: roller.streams, locations, offsets: Vec::new(), table: roller.table }
 }
 
 /// The bytes that a constant takes in a table.
@@ -180,8 +180,11 @@ impl Roller {
                 });
                 movements.push(movement);
             }
-            locations[id] =
-                Some(Location { stream, displacement: start - self.streams[stream].start.typical() });
+            locations[id] = Some(Location {
+                stream,
+                displacement: start - self.streams[stream].start.typical(),
+                offset: None,
+            });
         }
         lists
     }
@@ -195,11 +198,12 @@ impl Roller {
         order.sort_by_key(|(loops, id)| {
             (loops.clone(), std::cmp::Reverse((columns[*id].size(), columns[*id].uses)))
         });
-        let mut locations = vec![Location { stream: 0, displacement: 0 }; columns.len()];
+        let mut locations = vec![Location { stream: 0, displacement: 0, offset: None }; columns.len()];
         for record in order.chunk_by(|a, b| a.0 == b.0) {
             let (depends, mut size) = (&record[0].0, 0);
             for &(_, id) in record {
-                locations[id] = Location { stream: self.streams.len(), displacement: size as i64 };
+                locations[id] =
+                    Location { stream: self.streams.len(), displacement: size as i64, offset: None };
                 size += columns[id].size();
             }
             let alignment =

@@ -33,6 +33,11 @@ impl Extent {
         1 << (i64::from(self.alignment) | (offset - self.aligned_offset) | step).trailing_zeros()
     }
 
+    /// Promises no more alignment than `other` does.
+    pub fn weaken(&mut self, other: &Extent) {
+        self.alignment = self.alignment.min(other.alignment(self.aligned_offset, 0));
+    }
+
     /// Whether these bytes can be read wherever the source's accesses do not fault.
     pub fn is_readable(&self, bytes: Range<i64>) -> bool {
         let next = self.runs.partition_point(|run| run.end < bytes.end);

@@ -3,7 +3,7 @@
 use insitu_codegen::ir::{IntPredicate, Opcode, Value};
 
 use super::machine::{Distance, Lane, Machine, Slot};
-use super::record::{Address, Overlap};
+use super::record::{Address, Base, Overlap};
 use crate::graph::{Kind, NodeId};
 use crate::op::{self, ADD, AND, Bits, MUL, OR, Op, SHL, SUB, XOR, mask, signed};
 use crate::refusal::Reason;
@@ -47,6 +47,8 @@ impl Machine<'_> {
         }
         let known = match are_known.then(|| op.evaluate(width, &bits, self.processor.fuses(width))) {
             Some(Some(value)) if are_literal => return Ok(Lane::Known(value)),
+            // The tracer cannot evaluate a target's own intrinsics, but the new code can.
+            Some(None) if op.intrinsic().is_some_and(|intrinsic| intrinsic.is_scalar) => None,
             Some(None) => return Ok(Lane::Poison),
             known => known.flatten(),
         };
@@ -174,8 +176,7 @@ impl Machine<'_> {
         }
         sum.terms.retain(|&(_, factor)| factor != 0);
         sum.terms.sort_by_key(|(value, _)| self.slots[value].first);
-        let root = self.trace.bases[address.base as usize].root;
-        let base = self.base(super::Base { root, terms: sum.terms })?;
+        let base = self.base(Base { terms: sum.terms, ..self.trace.bases[address.base as usize] })?;
         Ok(Address { base, ..address }.plus(sum.constant))
     }
 

@@ -41,6 +41,10 @@ pub enum Effect {
     Load {
         alignment: u32,
     },
+    /// Of a pointer that the nest does not change.
+    LoadPointer {
+        load: Value,
+    },
     /// The operands are the value, the address or addresses, and perhaps a mask.
     Store {
         alignment: u32,
@@ -103,6 +107,7 @@ pub fn decode(instruction: Value, processor: &Processor) -> Result<(Effect, Vec<
         ExtractValue => Effect::Member(instruction.member_path()[0]),
         Load | Store if !instruction.is_simple_access() => return Err(Reason::Volatile),
         AtomicRMW | AtomicCmpXchg | Fence => return Err(Reason::Volatile),
+        Load if instruction.ty().is_pointer() => Effect::LoadPointer { load: instruction },
         Load if instruction.ty().scalar().is_pointer() => return Err(Reason::UnknownAddress),
         Load if instruction.ty().members().is_some() => return Err(unsupported()),
         Store if instruction.operand(0).ty().members().is_some() => return Err(unsupported()),

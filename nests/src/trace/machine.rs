@@ -60,6 +60,8 @@ pub struct Machine<'a> {
     pub depths: FxHashMap<Address, u8>,
     /// For each base, the contents of the constant table that it is.
     pub tables: Vec<Option<Value>>,
+    /// Whether the entries of those tables are known values.
+    pub reads_tables: bool,
     /// The lanes computed so far, which is what the budget counts.
     pub work: usize,
 }
@@ -78,6 +80,7 @@ impl<'a> Machine<'a> {
             known_bytes,
             depths,
             tables,
+            reads_tables: true,
             work: 0,
         }
     }
@@ -124,7 +127,8 @@ impl<'a> Machine<'a> {
             return Err(Reason::UnknownAddress);
         }
         if index == bases.len() {
-            self.tables.push(base.root.fixed_contents().filter(|_| base.terms.is_empty()));
+            self.tables
+                .push(base.root.fixed_contents().filter(|_| base.terms.is_empty() && self.reads_tables));
             bases.push(base);
         }
         Ok(index as u32)

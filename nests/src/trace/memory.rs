@@ -1,8 +1,10 @@
 //! The steps that touch memory. They are recorded as events. Only constants are passed from a store to a load
 //! here, since they may decide a branch or an address.
 
+use insitu_codegen::ir::Value;
+
 use super::machine::{Lane, Machine, Slot};
-use super::record::{Address, Event, Place};
+use super::record::{Address, Base, Event, Place};
 use crate::graph::{Kind, MOST_LAYERS};
 use crate::refusal::Reason;
 
@@ -55,6 +57,30 @@ impl Machine<'_> {
             };
             self.set(result, lane, value);
         }
+        Ok(())
+    }
+
+    /// The pointer becomes a base. The new code loads it before it tests for overlaps, which is safe only if the
+    /// source does so before it stores anything.
+    pub fn load_pointer(&mut self, load: Value, at: Slot, result: Slot) -> Result<(), Reason> {
+        let place = place(self.get(at, 0), result.width / 8, load.access_alignment())?;
+        let is_held_there =
+            |base: &Base| base.holder.is_some_and(|(at, _)| at == place.address) && base.terms.is_empty();
+        let base = match self.trace.bases.iter().position(is_held_there) {
+            Some(known) => known as u32,
+            None if self.trace.overlaps.is_empty()
+                && self.trace.events.iter().all(|it| matches!(it, Event::Load(..))) =>
+            {
+                self.base(Base {
+                    root: load,
+                    holder: Some((place.address, place.alignment)),
+                    terms: Vec::new(),
+                })?
+            }
+            None => return Err(Reason::UnknownAddress),
+        };
+        self.read(place);
+        self.set(result, 0, Lane::Address(Address { base, offset: 0 }));
         Ok(())
     }
 

@@ -14,4 +14,4 @@ mod run;
 mod step;
 
 pub use record::{Address, Base, Event, Export, Overlap, Place, Stop, Trace};
-pub use run::trace;
+pub use run::{Binding, trace};

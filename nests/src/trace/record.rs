@@ -12,6 +12,8 @@ use crate::refusal::Refusal;
 #[derive(Clone, PartialEq, Eq, Hash, Debug)]
 pub struct Base {
     pub root: Value,
+    /// Where the nest loads the root from, as it does a table of a plan, with the alignment of that load.
+    pub holder: Option<(Address, u32)>,
     /// Each integer with its factor in bytes.
     pub terms: Vec<(Value, i64)>,
 }
@@ -80,7 +82,7 @@ pub struct Stop {
 }
 
 /// A value of the old code that the new code can give without computing anything.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Export {
     Constant(u128),
     Address(Address),

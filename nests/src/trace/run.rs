@@ -3,9 +3,9 @@
 use std::rc::Rc;
 
 use indexmap::IndexMap;
-use insitu_codegen::ir::{BasicBlock, Opcode, Value};
+use insitu_codegen::ir::{BasicBlock, Module, Opcode, Value};
 use insitu_codegen::processor::Processor;
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::decode::{Statement, decode, decode_offset, shape};
 use super::machine::{Lane, Machine, Slot};
@@ -24,22 +24,46 @@ const BRANCH_WEIGHT: u64 = 2;
 /// The most lanes that one trace computes, which is enough for 4,096 complex points.
 const MOST_WORK: usize = 2_500_000;
 
+/// The value that a trace assumes for a run-time size.
+pub struct Binding<'a> {
+    pub parameter: Value,
+    pub value: u128,
+    /// The integers that are computed from the parameter and constants alone.
+    pub derived: &'a FxHashSet<Value>,
+    /// The bases and outer values of a trace at another size, which keep their numbers.
+    pub bases: &'a [Base],
+    pub outers: &'a [(Value, u32)],
+    /// More work than this shows that the nest is no transform of that size.
+    pub most_work: usize,
+}
+
 /// Traces from the instruction `start` until something stops it.
-pub fn trace(start: Value, loops: &Loops, processor: &Processor, budget: &Budget) -> Trace {
+pub fn trace(
+    start: Value,
+    loops: &Loops,
+    processor: &Processor,
+    budget: &Budget,
+    binding: Option<&Binding>,
+) -> Trace {
     let first = start.block().expect("a trace starts at an instruction");
     let mut tracer = Tracer {
         machine: Machine::new(first.function().module(), processor),
         blocks: IndexMap::default(),
+        binding,
         executed: 0,
-        limit: MOST_WORK.min(budget.left()),
+        limit: MOST_WORK.min(budget.left()).min(binding.map_or(usize::MAX, |it| it.most_work)),
     };
+    if let Some(binding) = binding {
+        // The same code is to read the right entries of a table at every size.
+        tracer.machine.reads_tables = false;
+        for base in binding.bases {
+            tracer.machine.base(base.clone()).expect("an earlier trace had room for it");
+        }
+        tracer.machine.trace.outers = binding.outers.to_vec();
+    }
     let obstacle = tracer.follow(start, first, loops).err();
     budget.spend(tracer.machine.work);
     tracer.finish(obstacle)
-}
-
-fn too_long(work: usize) -> Reason {
-    if work > MOST_WORK { Reason::TooLong } else { Reason::Budget }
 }
 
 /// A basic block, decoded as far as it has run.
@@ -59,6 +83,7 @@ struct Decoded {
 struct Tracer<'a> {
     machine: Machine<'a>,
     blocks: IndexMap<BasicBlock, Decoded, FxBuildHasher>,
+    binding: Option<&'a Binding<'a>>,
     executed: u64,
     limit: usize,
 }
@@ -78,7 +103,7 @@ impl Tracer<'_> {
             }
             let refuse = |reason| Refusal { reason, at: terminator };
             if is_new && level == Level::Inner && loops.least_work(block) > self.limit {
-                return Err(refuse(too_long(loops.least_work(block))));
+                return Err(refuse(self.too_long(loops.least_work(block))));
             }
             if is_new && level == Level::Inner && loops.is_kept(block) {
                 return Err(refuse(Reason::NoUnroll));
@@ -88,7 +113,7 @@ impl Tracer<'_> {
             }
             self.run_block(index, level == Level::Same)?;
             if self.machine.work > self.limit {
-                return Err(refuse(too_long(self.machine.work)));
+                return Err(refuse(self.too_long(self.machine.work)));
             }
             let Some(choice) = self.choose(terminator).map_err(refuse)? else { return Ok(()) };
             let code = &mut self.blocks[index];
@@ -98,6 +123,11 @@ impl Tracer<'_> {
                 return Ok(());
             }
         }
+    }
+
+    fn too_long(&self, work: usize) -> Reason {
+        let is_own_limit = work > MOST_WORK || self.binding.is_some_and(|binding| work > binding.most_work);
+        if is_own_limit { Reason::TooLong } else { Reason::Budget }
     }
 
     fn run_phis(&mut self, index: usize, from: BasicBlock) -> Result<(), Reason> {
@@ -213,7 +243,16 @@ impl Tracer<'_> {
         if let Some(&slot) = self.machine.slots.get(&value) {
             return Ok(slot);
         }
-        let is_followed = depth < MOST_OUTER_DEPTH && is_transparent(value, self.machine.module);
+        if let Some(binding) = self.binding.filter(|binding| binding.parameter == value) {
+            let slot = self.new_slot(value)?;
+            self.machine.set(slot, 0, Lane::Known(binding.value));
+            return Ok(slot);
+        }
+        let is_bound = |value: Value| {
+            self.binding.is_some_and(|it| it.parameter == value || it.derived.contains(&value))
+        };
+        let is_followed = depth < MOST_OUTER_DEPTH
+            && (is_bound(value) || is_transparent(value, self.machine.module, is_bound));
         let followed =
             is_followed && self.decode(value, depth + 1).and_then(|step| self.machine.run(&step)).is_ok();
         let slot = self.result_slot(value)?;
@@ -236,15 +275,19 @@ impl Tracer<'_> {
             return Ok(Lane::Known(bits));
         }
         if element.ty().is_pointer() {
-            let base = self.machine.base(Base { root: element, terms: Vec::new() })?;
+            let base = self.machine.base(Base { root: element, holder: None, terms: Vec::new() })?;
             return Ok(Lane::Address(Address { base, offset: 0 }));
         }
         if !element.ty().scalar().is_scalar() || element.ty().scalar().is_pointer() {
             return Err(Reason::UnknownAddress);
         }
         let trace = &mut self.machine.trace;
-        trace.outers.push((value, lane));
-        Ok(Lane::Node(trace.graph.push(Kind::Outer(trace.outers.len() as u32 - 1), slot.width, &[], None)))
+        let number =
+            trace.outers.iter().position(|&known| known == (value, lane)).unwrap_or(trace.outers.len());
+        if number == trace.outers.len() {
+            trace.outers.push((value, lane));
+        }
+        Ok(Lane::Node(trace.graph.push(Kind::Outer(number as u32), slot.width, &[], None)))
     }
 
     fn finish(self, obstacle: Option<Refusal>) -> Trace {
@@ -287,7 +330,7 @@ impl Decoded {
 
 /// Whether the trace looks into a value from before the nest. It does for what LLVM hoists out of loops and the
 /// trace must understand: addresses, splats, extensions, overlap tests, and arithmetic with a constant.
-fn is_transparent(value: Value, module: insitu_codegen::ir::Module) -> bool {
+fn is_transparent(value: Value, module: Module, is_bound: impl Fn(Value) -> bool) -> bool {
     use Opcode::*;
     let is_address = |operand: Value| {
         let sum = Some(operand).filter(|sum| sum.is(Add) || sum.is(Sub));
@@ -298,6 +341,8 @@ fn is_transparent(value: Value, module: insitu_codegen::ir::Module) -> bool {
         None => value.offset_terms(module).is_some(),
         Some(GetElementPtr | InsertElement | ShuffleVector | SExt | ZExt | PtrToInt | PtrToAddr) => true,
         Some(And | Or | Xor | Select) if value.ty().int_width() == Some(1) => true,
+        // A product with the size stays as it is, so that a row begins at the same base whatever the size.
+        Some(Add | Sub | ICmp) if value.operands().any(&is_bound) => true,
         Some(Add | Sub | Mul | Shl | Or | ICmp) => {
             value.operand(1).is_constant() || value.operands().all(is_address)
         }

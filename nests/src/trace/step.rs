@@ -14,6 +14,7 @@ impl Machine<'_> {
         match *action {
             Effect::Nothing => Ok(()),
             Effect::Load { alignment } => self.load(operands, *result, alignment),
+            Effect::LoadPointer { load } => self.load_pointer(load, operands[0], *result),
             Effect::Store { alignment } => self.store(operands, alignment),
             Effect::Copy { to_alignment, from_alignment } => {
                 self.copy(operands, to_alignment, from_alignment)

@@ -82,13 +82,19 @@ impl<'a> Reporter<'a> {
     }
 
     /// Says which nests the winner merges.
-    fn merged(&mut self, nests: &[NestReport]) {
-        for nest in nests {
+    fn merged(&mut self, nests: &[(NestReport, Vec<usize>)]) {
+        for (nest, sizes) in nests {
+            let sizes: Vec<String> = sizes.iter().map(usize::to_string).collect();
+            let others = if sizes.is_empty() {
+                String::new()
+            } else {
+                format!("; the same code serves {} elements", sizes.join(", "))
+            };
             let pass =
                 |pass: &PassReport| format!("{} in tiles of {} x {}", pass.layers, pass.elements, pass.lanes);
             let passes: Vec<String> = nest.passes.iter().map(pass).collect();
             let message = format!(
-                "merged the layers of a nest over {} elements, with {} bytes of new tables: {}",
+                "merged the layers of a nest over {} elements, with {} bytes of new tables: {}{others}",
                 nest.elements,
                 nest.table_bytes,
                 passes.join(", then ")
@@ -99,7 +105,7 @@ impl<'a> Reporter<'a> {
                 .find(|it| it.location().is_some_and(|place| nest.location == Some(place)));
             self.function.diagnose(Severity::Done, at, "Merged", &message);
         }
-        self.report.nests = nests.to_vec();
+        self.report.nests = nests.iter().map(|(nest, _)| nest.clone()).collect();
     }
 
     pub fn missed(&mut self, at: Option<Value>, kind: &str, reason: &impl ToString) {

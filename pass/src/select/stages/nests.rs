@@ -4,7 +4,7 @@
 //! that the trace found, since LLVM cannot guess how often a loop runs whose bounds double.
 
 use insitu_codegen::processor::Processor;
-use insitu_nests::Nest;
+use insitu_nests::{Nest, Proof};
 
 use crate::candidate::{Candidate, Transformation};
 use crate::options::Mode;
@@ -36,7 +36,7 @@ pub fn run(job: &mut Job) -> Result<(), Verdict> {
     if !job.may_rewrite() || job.objective == Objective::Size && job.mode != Mode::Force {
         return Ok(());
     }
-    let mut processor = *job.setting.processor;
+    let mut processor = **job.setting.processor;
     if processor.family.is_none() || function.module().is_big_endian() {
         return Ok(());
     }
@@ -85,12 +85,15 @@ fn attempt(job: &mut Job, processor: &Processor, explains: bool) -> Result<Outco
     let objective = if is_forced { Objective::Forced } else { job.objective };
     let (contest, _) = job.contest()?;
     let helpers = merged.helpers().to_vec();
-    let mut bases = Vec::new();
-    for (rank, found) in merged.candidates.into_iter().take(usize::from(options.effort) + 1).enumerate() {
+    let (mut bases, mut proofs) = (Vec::new(), Vec::new());
+    for (rank, (found, proof)) in
+        merged.take_candidates().into_iter().take(usize::from(options.effort) + 1).enumerate()
+    {
         let mut base = start.then([Transformation::Merge(rank)], found.function);
         base.hidden.table_bytes += found.nests.iter().map(|nest| nest.table_bytes as u32).sum::<u32>();
         base.helpers.extend(&helpers);
-        base.nests = found.nests.iter().map(report).collect();
+        base.nests = found.nests.iter().map(report).zip(merged.sizes().iter().cloned()).collect();
+        proofs.push(proof);
         if contest.prepare(&base) {
             bases.push(base);
         }
@@ -99,17 +102,29 @@ fn attempt(job: &mut Job, processor: &Processor, explains: bool) -> Result<Outco
         return Ok(Outcome::NoCandidate);
     };
     let round = Round { stock, objective, takes: Candidate::is_merged };
-    Ok(contest.round(round, |contest| compete(contest, &bases)).map_or_else(Outcome::Lost, |()| Outcome::Won))
+    Ok(contest
+        .round(round, |contest| compete(contest, &bases, &proofs))
+        .map_or_else(Outcome::Lost, |()| Outcome::Won))
 }
 
-fn compete(contest: &mut Contest, bases: &[Candidate]) -> Result<(), Loss> {
+fn compete(contest: &mut Contest, bases: &[Candidate], proofs: &[Proof]) -> Result<(), Loss> {
     let size = bases[0].body().instructions().count();
     contest.extend_budget(TRIALS_PER_EFFORT * f64::from(contest.setting.options.effort) * size as f64);
     strategy::search(contest, bases);
     // Where no spill is allowed, the stages that follow have a better chance with the original.
     let may_spill = contest.objective != Objective::NoSpill;
-    if contest.winner().is_some_and(|winner| may_spill || winner.trial.measurement.traffic() == 0) {
-        return Ok(());
+    while let Some(winner) = contest.winner().filter(|it| may_spill || it.trial.measurement.traffic() == 0) {
+        let merge = winner.candidate.transformations()[0];
+        let Transformation::Merge(rank) = merge else { unreachable!("merging comes first") };
+        match proofs[rank].check() {
+            Ok(()) => {
+                // The others have no proof, and so must not come back.
+                contest.withdraw(|entry| !entry.candidate.has(merge));
+                return Ok(());
+            }
+            Err(fault) => fault::warn(contest.function(), &fault),
+        }
+        contest.withdraw(|entry| entry.candidate.has(merge));
     }
     let dropped = std::mem::take(&mut contest.dropped);
     let reason = match (contest.leader(), dropped.first()) {

@@ -3,17 +3,24 @@
 #ifndef INSITU_H
 #define INSITU_H
 
+/* GCC would warn of an attribute that it does not know. */
+#ifdef __clang__
+#define INSITU_ANNOTATE_(text) annotate(text)
+#else
+#define INSITU_ANNOTATE_(text)
+#endif
+
 /* ---- The optimiser. Put one of these in front of a function's definition. ----
  * All but the first keep the function from being inlined into one without the annotation. */
 
 /* Optimise this function. */
-#define INSITU_ON __attribute__((annotate("insitu.on")))
+#define INSITU_ON __attribute__((INSITU_ANNOTATE_("insitu.on")))
 /* Leave this function alone. */
-#define INSITU_OFF __attribute__((annotate("insitu.off"), noinline))
+#define INSITU_OFF __attribute__((INSITU_ANNOTATE_("insitu.off"), noinline))
 /* Give every linear block of this function its in-situ form, whatever that costs. */
-#define INSITU_FORCE __attribute__((annotate("insitu.force"), noinline))
+#define INSITU_FORCE __attribute__((INSITU_ANNOTATE_("insitu.force"), noinline))
 /* Fail the build if this function still spills. */
-#define INSITU_NO_SPILL __attribute__((annotate("insitu.no_spill"), noinline))
+#define INSITU_NO_SPILL __attribute__((INSITU_ANNOTATE_("insitu.no_spill"), noinline))
 
 /* ---- Derived functions. Each macro declares g, and the pass defines it from f. ----
  * f must be defined in the same file. `kinds` has one word for each argument of f, in parentheses; the parameters
@@ -53,9 +60,9 @@
 
 /* In front of a definition: the function is an operation of the commutative ring called `name`, whose zero has no
  * bit set. It takes two elements, and after them any const values such as a modulus. */
-#define INSITU_ADD(name) __attribute__((annotate("insitu.add:" #name), noinline, used))
-#define INSITU_SUB(name) __attribute__((annotate("insitu.sub:" #name), noinline, used))
-#define INSITU_MUL(name) __attribute__((annotate("insitu.mul:" #name), noinline, used))
+#define INSITU_ADD(name) __attribute__((INSITU_ANNOTATE_("insitu.add:" #name), noinline, used))
+#define INSITU_SUB(name) __attribute__((INSITU_ANNOTATE_("insitu.sub:" #name), noinline, used))
+#define INSITU_MUL(name) __attribute__((INSITU_ANNOTATE_("insitu.mul:" #name), noinline, used))
 
 /* ---- Details. ---- */
 

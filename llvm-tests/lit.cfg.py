@@ -56,6 +56,6 @@ suite.substitutions += [
 
 suite.available_features.add(f"host-{platform.machine()}")
 EMULATORS = ("qemu-arm", "qemu-aarch64", "qemu-riscv32", "qemu-i386", "qemu-system-arm")
-for program in (*EMULATORS, "arm-none-eabi-gcc", "clang-19", "ccache"):
+for program in (*EMULATORS, "arm-none-eabi-gcc", "riscv64-unknown-elf-gcc", "clang-19", "ccache"):
     if shutil.which(program):
         suite.available_features.add(program)

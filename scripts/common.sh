@@ -75,12 +75,17 @@ make_scratch() {
     trap 'rm -rf "$scratch"' EXIT
 }
 
+license() {
+    sed -n 's/^license = "\(.*\)"/\1/p' "$root/Cargo.toml"
+}
+
 # Copies the release build and its manual into a folder laid out like /usr.
 lay_out() {
     umask 022
     install -D -t "$1/bin" "$release/insitu" "$release/insitu-llc"
     install -D -m 644 -t "$1/lib/insitu" "$release/libinsitu.so"
     install -D -m 644 -t "$1/include" "$root/include/insitu.h"
+    install -D -m 644 -t "$1/lib/insitu/include" "$root/include/insitu.h"
     install -D -m 644 -t "$1/share/doc/insitu" "$root/README.md"
     install -D -m 644 -t "$1/share/doc/insitu/docs" "$root"/docs/*.*
     install -D -m 644 -t "$1/share/doc/insitu/examples" "$root"/examples/{Makefile,*.*}

@@ -22,11 +22,11 @@
 #include "llvm/Support/CrashRecoveryContext.h"
 #include "llvm/Support/Signals.h"
 #include "llvm/Support/SourceMgr.h"
-#include "llvm/Support/TargetSelect.h"
 #include "llvm/Support/Timer.h"
 #include "llvm/Support/WithColor.h"
 #include "llvm/Target/TargetMachine.h"
 #include "llvm/TargetParser/Host.h"
+#include <dlfcn.h>
 
 using namespace llvm;
 
@@ -209,11 +209,21 @@ bool generateCode(Job &J, raw_pwrite_stream &Out, CodeGenFileType Kind) {
 // Strings that these functions return are problems, to be freed by LLVMDisposeMessage; null is success.
 extern "C" {
 
+// Builds of LLVM differ in their experimental targets. A library that named one as a symbol would not load where
+// it is missing, so each is looked up.
+void insitu_initialize_targets() {
+  const char *const Targets[] = {
+#define LLVM_TARGET(Name) #Name,
+#include "llvm/Config/Targets.def"
+  };
+  for (const char *Part : {"TargetInfo", "Target", "TargetMC", "AsmPrinter", "AsmParser"})
+    for (const char *Name : Targets)
+      if (void *Initialize = dlsym(RTLD_DEFAULT, (Twine("LLVMInitialize") + Name + Part).str().c_str()))
+        reinterpret_cast<void (*)()>(Initialize)();
+}
+
 void insitu_host_initialize() {
-  InitializeAllTargets();
-  InitializeAllTargetMCs();
-  InitializeAllAsmPrinters();
-  InitializeAllAsmParsers();
+  insitu_initialize_targets();
   // Options such as -print-after and -stop-after name passes.
   PassRegistry &Registry = *PassRegistry::getPassRegistry();
   for (auto *Register : {initializeCore, initializeCodeGen, initializeScalarOpts, initializeIPO,

@@ -1,12 +1,13 @@
 //! Target machines.
 
 use inkwell::llvm_sys::target_machine::{LLVMGetTargetMachineTriple, LLVMTargetMachineRef};
-use inkwell::targets::{CodeModel, InitializationConfig, RelocMode, TargetMachine, TargetTriple};
+use inkwell::targets::{CodeModel, RelocMode, TargetMachine, TargetTriple};
 use inkwell::{OptimizationLevel, targets};
 
 use crate::ir::{Module, take_message};
 
 unsafe extern "C" {
+    fn insitu_initialize_targets();
     fn insitu_target_optimizes(machine: LLVMTargetMachineRef) -> bool;
 }
 
@@ -20,7 +21,8 @@ impl Target {
     /// The machine that `llc -O2` would choose for `module`.
     pub fn for_module(module: Module) -> Result<Self, String> {
         static INITIALIZED: std::sync::Once = std::sync::Once::new();
-        INITIALIZED.call_once(|| targets::Target::initialize_all(&InitializationConfig::default()));
+        // SAFETY: no other thread of this library uses the registry of targets before the call has ended.
+        INITIALIZED.call_once(|| unsafe { insitu_initialize_targets() });
         let triple = match module.triple().as_str() {
             "" => TargetMachine::get_default_triple(),
             named => TargetTriple::create(named),

@@ -2,15 +2,19 @@
 
 use std::cmp::Reverse;
 
-use insitu::report::{FunctionReport, Measurement, ModuleReport, VERSION};
+use insitu::report::{FunctionReport, Measurement, ModuleReport, RefusalReport, VERSION};
 use serde_json::{Value, json};
 
+use super::comparison::Comparison;
 use super::figures::{Change, FIGURES, number, printable, source_name};
 use super::page::is_changed;
+use super::turned_away::{self, TurnedAway};
 
 /// The reports on all modules of a build.
 pub struct Build {
     pub(super) modules: Vec<ModuleReport>,
+    /// For each module, how it compares with GCC's object, if there was one.
+    comparisons: Vec<Option<Comparison>>,
 }
 
 /// A function with the source that it came from.
@@ -18,6 +22,8 @@ pub struct Build {
 pub(super) struct Entry<'a> {
     pub source: &'a str,
     pub function: &'a FunctionReport,
+    /// Whether the build has GCC's code for it, of which the figures say nothing.
+    is_left_to_gcc: bool,
 }
 
 impl Entry<'_> {
@@ -66,17 +72,48 @@ impl Entry<'_> {
 
 impl Build {
     /// Joins the reports. Their order does not matter.
-    pub fn new(mut modules: Vec<ModuleReport>) -> Self {
-        modules.sort_by(|first, second| {
+    pub fn new(modules: Vec<ModuleReport>) -> Self {
+        Self::with_comparisons(modules.into_iter().map(|module| (module, None)).collect())
+    }
+
+    #[doc(hidden)]
+    pub fn with_comparisons(mut modules: Vec<(ModuleReport, Option<Comparison>)>) -> Self {
+        modules.sort_by(|(first, _), (second, _)| {
             (&first.source, &first.report.target).cmp(&(&second.source, &second.report.target))
         });
-        Build { modules }
+        let (modules, comparisons) = modules.into_iter().unzip();
+        Build { modules, comparisons }
     }
 
     pub(super) fn entries(&self) -> impl Iterator<Item = Entry<'_>> {
-        self.modules.iter().flat_map(|module| {
-            module.report.functions.iter().map(|function| Entry { source: &module.source, function })
+        self.modules.iter().zip(&self.comparisons).flat_map(|(module, comparison)| {
+            let is_left_to_gcc = comparison.as_ref().is_some_and(|it| it.left_to_gcc.is_some());
+            let entry = move |function| Entry { source: &module.source, function, is_left_to_gcc };
+            module.report.functions.iter().map(entry)
         })
+    }
+
+    /// The sources that GCC has compiled too. Those whose object is insitu's come first.
+    pub(super) fn compared(&self) -> Vec<(&str, &Comparison)> {
+        let both = self.modules.iter().zip(&self.comparisons);
+        let mut compared: Vec<_> =
+            both.filter_map(|(module, it)| Some((&*module.source, it.as_ref()?))).collect();
+        compared.sort_by_key(|(_, comparison)| comparison.left_to_gcc.is_some());
+        compared
+    }
+
+    /// The bytes of GCC's objects and of those that the build uses, if GCC has compiled every module.
+    pub(super) fn bytes_against_gcc(&self) -> Option<Change> {
+        let mut bytes = Change { before: 0.0, after: 0.0 };
+        for comparison in &self.comparisons {
+            bytes.before += comparison.as_ref()?.gcc_bytes as f64;
+            bytes.after += comparison.as_ref()?.used_bytes() as f64;
+        }
+        Some(bytes).filter(|_| !self.modules.is_empty())
+    }
+
+    pub(super) fn turned_away(&self) -> Vec<TurnedAway<'_>> {
+        turned_away::gather(self.entries())
     }
 
     /// The sum of a figure over the build.
@@ -97,8 +134,10 @@ impl Build {
 
     /// The functions that still spill, those with the most spills and reloads first.
     pub(super) fn spilling(&self) -> Vec<Entry<'_>> {
-        let mut spilling: Vec<_> =
-            self.entries().filter(|entry| entry.function.after.traffic() > 0).collect();
+        let mut spilling: Vec<_> = self
+            .entries()
+            .filter(|entry| entry.function.after.traffic() > 0 && !entry.is_left_to_gcc)
+            .collect();
         spilling.sort_by_key(|entry| Reverse(entry.function.after.traffic()));
         spilling
     }
@@ -120,6 +159,9 @@ impl Build {
             text +=
                 &format!("largest gain: {}, estimated cycles {before} -> {after}\n", source_name(function));
         }
+        if let Some(Change { before, after }) = self.bytes_against_gcc() {
+            text += &format!("bytes, from GCC's: {} -> {}\n", number(before), number(after));
+        }
         text
     }
 
@@ -133,15 +175,27 @@ impl Build {
             json!({ "source": entry.source, "name": entry.function.name, "cycles_saved": entry.gain() })
         });
         let spilling = self.spilling().into_iter().map(|entry| {
-            let Entry { source, function } = entry;
+            let Entry { source, function, .. } = entry;
             json!({ "source": source, "name": function.name, "left": function.after.traffic(), "cause": entry.cause() })
         });
+        let turned_away = self.turned_away().into_iter().map(|TurnedAway { cause, cure, places }| {
+            let place = |(entry, refusal): (Entry, &RefusalReport)| {
+                json!({ "source": entry.source, "name": entry.function.name, "location": refusal.location })
+            };
+            json!({ "cause": cause, "cure": cure, "functions": places.into_iter().map(place).collect::<Value>() })
+        });
+        let modules =
+            self.modules.iter().zip(&self.comparisons).map(|(module, comparison)| match comparison {
+                Some(comparison) => comparison.join(module.clone()),
+                None => json!(module),
+            });
         json!({
             "version": VERSION,
             "totals": totals.collect::<serde_json::Map<_, _>>(),
             "ranked": ranked.collect::<Value>(),
             "spilling": spilling.collect::<Value>(),
-            "modules": self.modules,
+            "turned_away": turned_away.collect::<Value>(),
+            "modules": modules.collect::<Value>(),
         })
     }
 }

@@ -1,5 +1,7 @@
 //! The figures that the table and the page show for a function, and how numbers are written.
 
+use std::path::Path;
+
 use insitu::report::{FunctionReport, Measurement, Pressure, Report};
 
 /// One figure of a compiled function. Less is better.
@@ -76,6 +78,21 @@ impl Change {
         let percent = (100.0 * (self.after / self.before - 1.0)).round();
         (percent.is_finite() && percent != 0.0).then(|| format!("{percent:+}%"))
     }
+}
+
+/// The geometric mean of the functions' shares of their stock time. A sum would be the one function whose loops have
+/// the largest guessed trips.
+pub fn mean_time<'a>(functions: impl Iterator<Item = &'a FunctionReport>) -> Change {
+    let logarithm = |it: &FunctionReport| (it.after.cycles.max(1.0) / it.before.cycles.max(1.0)).ln();
+    let logarithms: Vec<f64> = functions.map(logarithm).collect();
+    Change { before: 1.0, after: (logarithms.iter().sum::<f64>() / logarithms.len().max(1) as f64).exp() }
+}
+
+/// The shortest end of a path that none of the others has.
+pub fn short_path<'a>(path: &'a str, others: impl Iterator<Item = &'a str> + Clone) -> &'a str {
+    let mut ends = path.rmatch_indices('/').map(|(at, _)| &path[at + 1..]);
+    let is_shared = |end: &str| others.clone().any(|other| other != path && Path::new(other).ends_with(end));
+    ends.find(|end| !is_shared(end)).unwrap_or(path)
 }
 
 /// The pressure in one register class before and after. A version may not use the class at all.

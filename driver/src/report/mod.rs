@@ -3,14 +3,18 @@
 mod build;
 mod build_page;
 mod chart;
+mod comparison;
 mod figures;
 mod page;
 mod stats;
+mod turned_away;
 
 use std::path::{Path, PathBuf};
 
 pub use build::Build;
 pub use build_page::render as build_page;
+#[doc(hidden)]
+pub use comparison::Comparison;
 pub use page::render as module_page;
 pub use stats::table;
 

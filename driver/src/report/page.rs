@@ -3,10 +3,11 @@
 use std::slice;
 
 use insitu::report::{BlockReport, FunctionReport, Measurement, NestReport, RefusalReport, Report};
+use insitu_codegen::ir::Location;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::chart;
-use super::figures::{Change, Class, FIGURES, number, printable, source_name};
+use super::figures::{Change, Class, FIGURES, Figure, mean_time, number, printable, source_name};
 
 /// A matrix with more entries is set as plain text, which browsers lay out much faster than a table.
 const MOST_CELLS: usize = 4096;
@@ -67,16 +68,23 @@ pub(super) fn change(change: Change) -> Markup {
     }
 }
 
-/// The headline figures. `total` sums a figure over what the page is about.
-pub(super) fn cards(total: impl Fn(fn(&Measurement) -> f64) -> Change) -> Markup {
-    let cards = [
-        ("estimated cycles", total(|code| code.cycles)),
-        ("bytes of code", total(|code| code.code_bytes.into())),
-        ("spills + reloads", total(|code| code.traffic().into())),
-    ];
+/// The headline figures on some functions, with the caption and the figure for their size.
+pub(super) fn cards(functions: &[&FunctionReport], bytes: (&str, Change)) -> Markup {
+    let changed = || functions.iter().copied().filter(|function| is_changed(function));
+    let both = |of: &dyn Fn(fn(&FunctionReport) -> &Measurement) -> f64| Change {
+        before: of(|function| &function.before),
+        after: of(|function| &function.after),
+    };
+    let stack = both(&|side| changed().map(|function| side(function).frame_bytes).max().unwrap_or(0) as f64);
+    let traffic = both(&|side| functions.iter().map(|function| side(function).traffic()).sum::<u32>().into());
+    let time = mean_time(changed());
     html! {
         div.cards {
-            @for (name, figure) in cards {
+            div {
+                p.big { b.better[time.after < 1.0].worse[time.after > 1.0] { (time.percent().as_deref().unwrap_or("0%")) } }
+                p.faint { "estimated cycles of a changed function, on average" }
+            }
+            @for (name, figure) in [bytes, ("largest stack frame of a changed function", stack), ("spills + reloads", traffic)] {
                 div { p.big { (change(figure)) } p.faint { (name) " " (figure.percent().unwrap_or_default()) } }
             }
         }
@@ -93,17 +101,23 @@ fn summary(report: &Report, source: &str) -> Markup {
                 (functions.iter().filter(|function| is_changed(function)).count()) " of " (functions.len())
                 " functions changed · figures read stock LLVM → insitu"
             }
-            (cards(|of| Change::sum(functions, of)))
+            (cards(&Vec::from_iter(functions), ("bytes of code", Change::sum(functions, |code| code.code_bytes.into()))))
         }
     }
 }
 
-pub(super) fn figure_headings() -> Markup {
-    html! { @for figure in &FIGURES { th title=(figure.meaning) { (figure.name) } } }
+/// The figures in the order of the page: what a user pays for comes before what explains it.
+fn columns() -> Vec<&'static Figure> {
+    let rank = |figure: &&Figure| {
+        ["cycles", "bytes", "frame"].iter().take_while(|&&name| name != figure.name).count()
+    };
+    let mut columns = Vec::from_iter(&FIGURES);
+    columns.sort_by_key(rank);
+    columns
 }
 
-pub(super) fn figure_cells(functions: &[FunctionReport]) -> Markup {
-    html! { @for figure in &FIGURES { td { (change(Change::sum(functions, figure.of))) } } }
+fn figure_cells(functions: &[FunctionReport]) -> Markup {
+    html! { @for figure in columns() { td { (change(Change::sum(functions, figure.of))) } } }
 }
 
 fn overview(report: &Report) -> Markup {
@@ -113,13 +127,13 @@ fn overview(report: &Report) -> Markup {
             div.scroll { table {
                 thead { tr {
                     th.name { "function" }
+                    @for figure in columns() { th title=(figure.meaning) { (figure.name) } }
                     th title="The peak of live values in the most crowded class, and its registers" { "live / registers" }
-                    (figure_headings())
                     th.name { "winner" }
                 } }
                 tbody { @for (index, function) in report.functions.iter().enumerate() { (overview_row(index, function)) } }
                 @if report.functions.len() > 1 {
-                    tfoot { tr { td.name { "total" } td {} (figure_cells(&report.functions)) td {} } }
+                    tfoot { tr { td.name { "total" } (figure_cells(&report.functions)) td {} td {} } }
                 }
             } }
         }
@@ -131,8 +145,8 @@ fn overview_row(index: usize, function: &FunctionReport) -> Markup {
     html! {
         tr {
             td.name { @if has_details(function) { a href={ "#function-" (index) } { (name) } } @else { (name) } }
-            td { @if let Some(class) = Class::all(function).first() { (change(class.peak())) " / " (class.limit) } }
             (figure_cells(slice::from_ref(function)))
+            td { @if let Some(class) = Class::all(function).first() { (change(class.peak())) " / " (class.limit) } }
             td.name.faint[!is_changed(function)] { (function.winner) }
         }
     }
@@ -159,13 +173,19 @@ pub(super) fn details(index: usize, function: &FunctionReport) -> Markup {
     }
 }
 
+/// A place in the source, with the folder left to a tooltip.
+fn place(location: &Location) -> Markup {
+    let whole = printable(&location.to_string());
+    html! { span.faint title=(whole) { (whole.rsplit('/').next().unwrap_or_default()) } }
+}
+
 fn nest(nest: &NestReport) -> Markup {
     html! {
         details open {
             summary {
                 b { (nest.elements) " elements" } ", " (nest.table_bytes) " bytes of new tables, "
                 (nest.overlap_tests) " overlap tests"
-                @if let Some(location) = &nest.location { span.faint { " at " (location) } }
+                @if let Some(location) = &nest.location { " at " (place(location)) }
             }
             div.scroll { table {
                 thead { tr { th { "pass" } th { "layers" } th { "tiles" } th { "elements in a tile" } th { "lanes" } } }
@@ -183,7 +203,7 @@ fn block(block: &BlockReport, open: bool) -> Markup {
             summary {
                 b { (block.outputs) " × " (block.inputs) " over " (block.ring) }
                 " on " code { (block.value_type) } ", " (block.operations) " operations"
-                @if let Some(location) = &block.location { span.faint { " at " (location) } }
+                @if let Some(location) = &block.location { " at " (place(location)) }
                 span.tag { (block.strategy.as_deref().unwrap_or("operations kept")) }
             }
             div.pair {
@@ -214,7 +234,7 @@ fn refusals(refusals: &[RefusalReport]) -> Markup {
         ul {
             @for refusal in refusals {
                 li {
-                    @if let Some(location) = &refusal.location { span.faint { (location) ": " } }
+                    @if let Some(location) = &refusal.location { (place(location)) ": " }
                     (refusal.message) span.tag { (refusal.kind) }
                 }
             }

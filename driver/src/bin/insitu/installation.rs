@@ -14,6 +14,8 @@ use insitu_driver::output::{self, STANDARD_STREAM};
 /// The places of the plugin and the header under a prefix.
 const PLUGIN: &str = "lib/insitu/libinsitu.so";
 const HEADER: &str = "include/insitu.h";
+/// The header again, in a folder of its own. A cross compiler must not be sent to this machine's other headers.
+const LONE_HEADER: &str = "lib/insitu/include/insitu.h";
 /// Names the source that `insitu install` built the plugin from. Cargo checks each commit out into a folder of its
 /// own, so this tells whether the programs have been updated since.
 const STAMP: &str = "lib/insitu/source";
@@ -23,8 +25,7 @@ const SOURCE: &str = env!("CARGO_MANIFEST_DIR");
 /// The files that belong to this program.
 pub struct Installation {
     pub plugin: PathBuf,
-    /// The folder of `insitu.h`, unless the header is missing or lies in `/usr/include`. A cross compiler must not
-    /// be sent to this machine's own headers.
+    /// The folder of `insitu.h`, unless the header is missing.
     pub include: Option<PathBuf>,
 }
 
@@ -39,8 +40,8 @@ impl Installation {
     pub fn find() -> Result<Self> {
         let folder = program_folder()?;
         let prefix = folder.parent().unwrap_or(&folder);
-        let first = |places: [PathBuf; 2]| places.into_iter().find_map(|place| place.canonicalize().ok());
-        let Some(plugin) = first([folder.join("libinsitu.so"), prefix.join(PLUGIN)]) else {
+        let first = |places: &[PathBuf]| places.iter().find_map(|place| place.canonicalize().ok());
+        let Some(plugin) = first(&[folder.join("libinsitu.so"), prefix.join(PLUGIN)]) else {
             bail!(
                 "the plugin is not installed: there is no {}. `cargo install` installs only programs; \
                  run `insitu install` to add the plugin",
@@ -52,7 +53,7 @@ impl Installation {
             !is_stale,
             "the plugin belongs to another version of this program; run `insitu install` again"
         );
-        let header = first([prefix.join(HEADER), prefix.join("..").join(HEADER)]);
+        let header = first(&[prefix.join(LONE_HEADER), prefix.join(HEADER), prefix.join("..").join(HEADER)]);
         let include = header.as_deref().and_then(Path::parent).filter(|&folder| folder != "/usr/include");
         Ok(Installation { plugin, include: include.map(Path::to_owned) })
     }
@@ -95,7 +96,7 @@ pub fn run(args: &Args) -> Result<()> {
     let header = fs::read(source.join(HEADER)).with_context(|| {
         format!("insitu's source is not in {}; name a checkout with --source", source.display())
     })?;
-    let places = [PLUGIN, HEADER, STAMP].map(|place| prefix.join(place));
+    let places = [PLUGIN, HEADER, LONE_HEADER, STAMP].map(|place| prefix.join(place));
     for place in &places {
         let folder = place.parent().unwrap_or(place);
         fs::create_dir_all(folder).with_context(|| format!("cannot make {}", folder.display()))?;
@@ -104,6 +105,7 @@ pub fn run(args: &Args) -> Result<()> {
     let scratch = tempfile::tempdir().context("cannot make a temporary folder")?;
     let plugin = build_plugin(source, args.target_dir.as_deref().unwrap_or(scratch.path()))?;
     let message = format!("Installed {} and {}.\n", places[0].display(), places[1].display());
-    output::write_together(&[(&places[0], &plugin), (&places[1], &header), (&places[2], SOURCE.as_bytes())])?;
+    let contents = [&plugin, &header, &header, SOURCE.as_bytes()];
+    output::write_together(&places.iter().map(PathBuf::as_path).zip(contents).collect::<Vec<_>>())?;
     Ok(output::write(Path::new(STANDARD_STREAM), message.as_bytes())?)
 }

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use insitu::report::{ModuleReport, VERSION};
 use insitu_driver::output::{self, STANDARD_STREAM};
-use insitu_driver::report::{Build, ReportFile, build_page};
+use insitu_driver::report::{Build, Comparison, ReportFile, build_page};
 use serde_json::Value;
 
 /// Join the reports that -insitu-report=DIR wrote into one for the whole build
@@ -34,7 +34,7 @@ fn files(input: &Path) -> Result<Vec<PathBuf>> {
 }
 
 /// The report in a file. One that was joined before gives none, as it may lie beside its own parts.
-fn read(path: &Path) -> Result<Option<ModuleReport>> {
+fn read(path: &Path) -> Result<Option<(ModuleReport, Option<Comparison>)>> {
     let bytes = fs::read(path)?;
     // An editor on Windows may have put a byte-order mark in front.
     let value: Value = serde_json::from_slice(bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&bytes))
@@ -48,11 +48,13 @@ fn read(path: &Path) -> Result<Option<ModuleReport>> {
     if value.get("modules").is_some() {
         return Ok(None);
     }
+    let comparison = value.get(Comparison::FIELD).cloned().map(serde_json::from_value).transpose();
+    let comparison = comparison.context("it is not a report of insitu's")?;
     let mut module: ModuleReport = serde_json::from_value(value).context("it is not a report of insitu's")?;
     if module.source.is_empty() {
         module.source = path.display().to_string();
     }
-    Ok(Some(module))
+    Ok(Some((module, comparison)))
 }
 
 /// Writes the joined report and prints its summary.
@@ -68,7 +70,7 @@ pub fn run(args: &Args) -> Result<()> {
     }
     let name = args.inputs.iter().map(|input| input.display().to_string()).collect::<Vec<_>>().join(", ");
     ensure!(!modules.is_empty(), "there is no report on a module in {name}; build with -insitu-report=DIR");
-    let build = Build::new(modules);
+    let build = Build::with_comparisons(modules);
     let mut texts = vec![(Path::new(STANDARD_STREAM), build.summary())];
     texts.extend(args.output.iter().map(|file| match file {
         ReportFile::Json(path) => (path.as_path(), format!("{:#}\n", build.to_json())),

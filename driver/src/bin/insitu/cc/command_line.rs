@@ -37,7 +37,7 @@ impl Argument {
     }
 
     /// The value that it gives an option, joined to it or not.
-    fn value_of(&self, option: &str) -> Option<&OsStr> {
+    pub fn value_of(&self, option: &str) -> Option<&OsStr> {
         let joined = self.first.as_bytes().strip_prefix(option.as_bytes())?;
         if joined.is_empty() { self.second.as_deref() } else { Some(OsStr::from_bytes(joined)) }
     }
@@ -62,12 +62,32 @@ pub fn words<'a>(arguments: impl IntoIterator<Item = &'a Argument>) -> Vec<OsStr
         .collect()
 }
 
+/// The words of a response file. This is not a shell's syntax: there are no comments, and a backslash takes the
+/// next character as it is between either kind of quotes too.
+fn response_words(text: &[u8]) -> Vec<OsString> {
+    let (mut words, mut word, mut quote) = (Vec::new(), None::<Vec<u8>>, None);
+    let mut bytes = text.iter().copied();
+    while let Some(byte) = bytes.next() {
+        if quote.is_none() && byte.is_ascii_whitespace() {
+            words.extend(word.take());
+            continue;
+        }
+        let word = word.get_or_insert_default();
+        match byte {
+            b'\\' => word.extend(bytes.next()),
+            _ if quote == Some(byte) => quote = None,
+            b'"' | b'\'' if quote.is_none() => quote = Some(byte),
+            _ => word.push(byte),
+        }
+    }
+    words.into_iter().chain(word).map(OsString::from_vec).collect()
+}
+
 /// Replaces each `@FILE` by its words. One that cannot be read stays, for the compiler to complain of.
 fn expand(words: &[OsString], depth: u32) -> Vec<OsString> {
     let inside = |word: &OsString| {
         let path = word.as_bytes().strip_prefix(b"@").filter(|_| depth > 0)?;
-        let found = shlex::bytes::split(&std::fs::read(OsStr::from_bytes(path)).ok()?)?;
-        Some(expand(&found.into_iter().map(OsString::from_vec).collect::<Vec<_>>(), depth - 1))
+        Some(expand(&response_words(&std::fs::read(OsStr::from_bytes(path)).ok()?), depth - 1))
     };
     words.iter().flat_map(|word| inside(word).unwrap_or_else(|| vec![word.clone()])).collect()
 }
@@ -125,6 +145,11 @@ impl CommandLine {
 
     fn links(&self) -> bool {
         self.generates_code() && !self.has("-c") && !self.has("-S") && self.inputs().next().is_some()
+    }
+
+    /// The object or assembly file that it names, if it makes one.
+    pub fn object(&self) -> Option<&Path> {
+        self.last("-o").filter(|_| !self.links()).map(Path::new)
     }
 
     fn uses_lto(&self) -> bool {

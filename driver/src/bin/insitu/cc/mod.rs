@@ -8,6 +8,7 @@ mod bitcode;
 mod command_line;
 mod compiler;
 mod gcc;
+mod reports;
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
@@ -33,6 +34,9 @@ pub struct Args {
     /// One of the pass's options, such as report=reports; may repeat
     #[arg(long, short, value_name = "NAME=VALUE", value_parser = Setting::parse)]
     set: Vec<Setting>,
+    /// An option of GCC's that clang need not see, such as --drop=-mslow-flash-data; may end in * and may repeat
+    #[arg(long, value_name = "OPTION", allow_hyphen_values = true, value_parser = gcc_option)]
+    drop: Vec<String>,
     /// Say what insitu did to each function, as -Rpass=insitu does
     #[arg(long)]
     remarks: bool,
@@ -48,6 +52,14 @@ pub struct Args {
 fn pattern(text: &str) -> Result<Pattern, PatternError> {
     let anchor = if text.starts_with('/') { "" } else { "**/" };
     Pattern::new(&format!("{anchor}{}", text.trim_start_matches("./")))
+}
+
+fn gcc_option(text: &str) -> Result<String, &'static str> {
+    if text.starts_with('-') {
+        Ok(text.to_owned())
+    } else {
+        Err("expected an option with its dash, such as -fweb")
+    }
 }
 
 impl Args {
@@ -73,20 +85,22 @@ fn refuse_to_run_under_ccache() -> Result<()> {
 
 fn route(args: &Args, real: &Compiler, line: &CommandLine, backend: &Backend) -> Result<Outcome, Declined> {
     let macros = real.macros(&[])?;
-    let Some(version) = macros.number("__clang_major__") else {
+    let version = macros.number("__clang_major__");
+    // A vendor's clang of the right version may still have been built without LLVM's shared library.
+    if version == Some(CLANG_MAJOR) && real.loads(&backend.plugin) {
+        return Ok(Outcome::Run(backend.flags.clone()));
+    }
+    reports::forget(&args.set, line);
+    let Some(version) = version else {
         if !macros.has("__GNUC__") {
             return Err(Declined::new(format!("{real} is neither clang nor GCC")));
         } else if args.files.is_empty() {
             return Err(Declined::new("under GCC, insitu compiles only the files that --files names"));
         }
-        return gcc::compile(real, &Compilation::of(line)?, backend);
+        return gcc::compile(args, real, Compiler::split(&args.command).1, Compilation::of(line)?, backend);
     };
     if version > CLANG_MAJOR {
         return Err(Declined::new(format!("clang {CLANG_MAJOR} cannot read the bitcode of clang {version}")));
-    }
-    // A vendor's clang of the right version may still have been built without LLVM's shared library.
-    if version == CLANG_MAJOR && real.loads(&backend.plugin) {
-        return Ok(Outcome::Run(backend.flags.clone()));
     }
     bitcode::compile(real, &Compilation::of(line)?, backend)
 }
@@ -115,7 +129,10 @@ pub fn run(args: &Args) -> Result<()> {
     let mut added = link_flags(args, &real, &line, &installation);
     let chosen: Vec<&Path> =
         line.sources().filter(|source| args.files.is_empty() || args.names(source)).collect();
-    let Some(source) = chosen.first() else { return Err(real.replace_this_process(words, &added)) };
+    let Some(source) = chosen.first() else {
+        reports::forget(&args.set, &line);
+        return Err(real.replace_this_process(words, &added));
+    };
     // A file that includes insitu.h must compile whichever way it goes.
     added.extend(installation.include.as_deref().map(include_flag));
     let line = line.with(&added);

@@ -1,0 +1,57 @@
+//! Whether insitu's object is worth having in place of GCC's.
+//!
+//! The pass compares each function with what clang makes of it, but the user had GCC, whose code is often much
+//! smaller. So the pass's rule on growth is applied once more, to the whole object and against GCC's bytes.
+
+use insitu::report::{FunctionReport, Report};
+
+use super::object::Object;
+use crate::cc::compiler::Declined;
+
+/// The terms of the rule, as in the pass's `select/objective.rs`.
+const FREE_GROWTH: f64 = 0.25;
+const SPEED_FOR_GROWTH: f64 = 1.25;
+const BYTES_FOR_TIME: f64 = 4.0;
+const NEGLIGIBLE_GROWTH: f64 = 0.03;
+
+/// How many bytes the object may have beyond GCC's. `growth` is the most for one function, if it may grow at all.
+fn allowance(rewritten: &[&FunctionReport], own: &Object, gcc: &Object, growth: Option<u32>) -> u64 {
+    let Some(growth) = growth else { return 0 };
+    let size = |object: &Object, function: &FunctionReport| {
+        object.functions.get(&function.name).copied().unwrap_or(0)
+    };
+    let (mut share, mut earned) = (NEGLIGIBLE_GROWTH, 0);
+    for function in rewritten {
+        let time = function.after.cycles / function.before.cycles.max(1.0);
+        // A small function that gains much does not pay for the growth of the large ones beside it.
+        let part = size(own, function) as f64 / own.functions.values().sum::<u64>().max(1) as f64;
+        share += part * BYTES_FOR_TIME * (1.0 - time).max(0.0);
+        if time * SPEED_FOR_GROWTH <= 1.0 {
+            let tables: usize = function.nests.iter().map(|nest| nest.table_bytes).sum();
+            earned +=
+                (size(own, function) + tables as u64).saturating_sub(size(gcc, function)).min(growth.into());
+        }
+    }
+    let bytes = gcc.bytes as f64;
+    ((bytes * share.min(FREE_GROWTH)) as u64).max(earned + (bytes * NEGLIGIBLE_GROWTH) as u64)
+}
+
+/// Fails unless insitu has rewritten a function, and the gain pays for the object's size.
+pub fn check(report: &Report, own: &Object, gcc: &Object, growth: Option<u32>) -> Result<(), Declined> {
+    let rewritten: Vec<_> =
+        report.functions.iter().filter(|function| function.winner != "original").collect();
+    if rewritten.is_empty() {
+        return Err(Declined::new(format!(
+            "insitu rewrote no function in it; GCC's object has {} bytes",
+            gcc.bytes
+        )));
+    }
+    let most = gcc.bytes + allowance(&rewritten, own, gcc, growth);
+    if own.bytes > most {
+        return Err(Declined::new(format!(
+            "insitu's object would have {} bytes against GCC's {}, and its gain pays for {most}",
+            own.bytes, gcc.bytes
+        )));
+    }
+    Ok(())
+}

@@ -154,10 +154,8 @@ impl Finished {
     pub fn complaint(&self, compiler: &Compiler) -> Declined {
         let messages = self.messages();
         let error = messages.lines().find_map(|line| line.split_once("error: "));
-        Declined::new(format!(
-            "{compiler} says: {}",
-            error.map_or("(it failed without a message)", |(_, text)| text)
-        ))
+        let text = error.map(|(_, text)| text).or(messages.lines().next());
+        Declined::new(format!("{compiler} says: {}", text.unwrap_or("(it failed without a message)")))
     }
 
     /// Passes on what the compiler said, and gives its exit code as a shell would.

@@ -167,6 +167,8 @@ impl Description {
             (!gcc.has_section(".eh_frame"), "-fno-asynchronous-unwind-tables"),
             (!gcc.has_section(".eh_frame") && !gcc.has_section(".ARM.exidx"), "-fno-unwind-tables"),
             (self.macros.has("__riscv") && has_small_data, "-msmall-data-limit=8"),
+            // GNU's tools know these relocations only since version 2.41.
+            (self.macros.has("__riscv"), "-mllvm -riscv-uleb128-reloc=false"),
             (!gcc.needs("memset"), "-mllvm -disable-loop-idiom-memset"),
             (!gcc.needs("memcpy"), "-mllvm -disable-loop-idiom-memcpy"),
             (!gcc.needs("bcmp"), "-fno-builtin-bcmp"),

@@ -21,6 +21,9 @@
 #define INSITU_FORCE __attribute__((INSITU_ANNOTATE_("insitu.force"), noinline))
 /* Fail the build if this function still spills. */
 #define INSITU_NO_SPILL __attribute__((INSITU_ANNOTATE_("insitu.no_spill"), noinline))
+/* Fail the build if this function, or one that it calls in this file, gets a branch or division on data that no
+ * branch or division of its source depends on. */
+#define INSITU_CONSTANT_TIME __attribute__((INSITU_ANNOTATE_("insitu.constant_time"), noinline))
 
 /* ---- Derived functions. Each macro declares g, and the pass defines it from f. ----
  * f must be defined in the same file. `kinds` has one word for each argument of f, in parentheses; the parameters

@@ -26,6 +26,7 @@ cl::list<std::string> Options[] = {
     option("insitu-growth", "bytes", "The most code that a function may gain for speed (default 4096)"),
     option("insitu-report", "folder", "Write a report on each module into this folder"),
     option("insitu-stages", "settings|order|all", "How much of the optimiser runs (default all)"),
+    option("insitu-timing", "stock|warn|error", "Whether the final code is also compared with the source's timing"),
     option("insitu-transpose", "g=f(const,linear,...)", "Define g as the transpose of f"),
     option("insitu-inverse", "g=f", "Define g as the inverse of the in-place map f"),
     option("insitu-jvp", "g=f(active,const,...)", "Define g as the forward derivative of f"),

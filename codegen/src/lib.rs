@@ -5,6 +5,8 @@
 //! [`ir`] has the handles that the pass's own functions take. The rest is public for the pass's sake.
 
 mod deprecated;
+#[doc(hidden)]
+pub mod exposure;
 pub mod guard;
 pub mod host;
 #[doc(hidden)]

@@ -86,7 +86,12 @@ pub fn audit(
     run(target, function, plan, Probe { callees: callees.clone(), ..Probe::default() })
 }
 
-fn run(target: &Target, function: Function, plan: Plan, mut probe: Probe) -> Result<Audit, TrialError> {
+pub(crate) fn run(
+    target: &Target,
+    function: Function,
+    plan: Plan,
+    mut probe: Probe,
+) -> Result<Audit, TrialError> {
     if !function.can_clone() {
         return Err(TrialError::Rejected);
     }

@@ -15,6 +15,7 @@ pub mod report;
 mod report_folder;
 pub mod rewrite;
 mod select;
+mod timing;
 
 #[allow(deprecated, reason = "this keeps the name")]
 pub use deprecated::{blocks, derive};

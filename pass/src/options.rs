@@ -57,6 +57,28 @@ pub enum Stages {
     All,
 }
 
+/// What `-insitu-timing` compares the final code with, and what comes of a leak.
+#[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
+pub(crate) enum Timing {
+    /// Only stock LLVM's code.
+    #[default]
+    Stock,
+    Warn,
+    Error,
+}
+
+impl Timing {
+    fn parse(values: impl Fn(&str) -> Vec<String>) -> Result<Self, OptionError> {
+        let levels = [("stock", Timing::Stock), ("warn", Timing::Warn), ("error", Timing::Error)];
+        Ok(choice(values, "insitu-timing", &levels)?.unwrap_or_default())
+    }
+
+    /// [`Options::from_command_line`] reports a wrong value.
+    pub fn from_command_line() -> Self {
+        Self::parse(option_values).unwrap_or_default()
+    }
+}
+
 /// All options of the pass.
 #[derive(Clone, PartialEq, Eq, Debug)]
 pub struct Options {
@@ -136,6 +158,7 @@ impl Options {
         "insitu-growth",
         "insitu-stages",
         "insitu-report",
+        "insitu-timing",
         "insitu-transpose",
         "insitu-inverse",
         "insitu-jvp",
@@ -155,6 +178,7 @@ impl Options {
         let fp_registers =
             [("auto", FpRegisters::Auto), ("always", FpRegisters::Always), ("never", FpRegisters::Never)];
         let default = Options::default();
+        Timing::parse(&values)?;
         Ok(Options {
             mode: choice(&values, "insitu-mode", &modes)?.unwrap_or(default.mode),
             effort: choice(&values, "insitu-effort", &[("1", 1), ("2", 2), ("3", 3)])?

@@ -15,7 +15,7 @@ use crate::derived::derive_requested;
 use crate::host::{Host, Reach};
 use crate::options::{Mode, Options};
 use crate::select::linking;
-use crate::{find, select};
+use crate::{find, select, timing};
 
 /// The entry point that LLVM looks up in a plugin.
 #[unsafe(export_name = "llvmGetPassPluginInfo")]
@@ -53,6 +53,7 @@ fn handle(point: Point, module: Module, only: Option<Function>, target: Option<&
     let functions = if done { Vec::new() } else { derive_requested(module, target, &options) };
     let marks = point == Point::Start && options.mode != Mode::Off;
     let changed = linking::arrive(module) | (marks && mark_unroll_pragmas(module)) | !functions.is_empty();
+    let changed = changed | (point == Point::Start && timing::record(module));
     match (reach, target, &own) {
         (Some(reach), Some(target), _) => {
             insitu_derive::vectorize(&functions, target);

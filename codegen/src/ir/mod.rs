@@ -9,6 +9,7 @@
 //! after a method that says so has ended it. [`Value::erase`] ends none. Every `SAFETY` comment in this module relies on that. Accessors check the kind of a value before
 //! they ask LLVM, so a question that does not apply gives `None` or `false`.
 
+mod attributes;
 mod builder;
 mod construct;
 mod control;

@@ -137,7 +137,7 @@ impl Function {
             || self.string_attribute("zero-call-used-regs").is_some_and(|kind| kind.contains("gpr"))
     }
 
-    fn plan(self) -> Plan {
+    pub(crate) fn plan(self) -> Plan {
         self.string_attribute(Plan::ATTRIBUTE).map_or_else(Plan::default, |text| Plan::parse(&text))
     }
 

@@ -26,6 +26,8 @@ pub struct Probe {
     pub copies_by_index: bool,
     /// Whether a Cortex-M refills its pipeline in one cycle.
     pub has_short_pipeline: bool,
+    /// Whether what is loaded from a named object is an input and no more, whatever the function stored there.
+    pub stops_at_loads: bool,
     pub measurement: Measurement,
     pub registers: Registers,
     pub lower_bounds: BTreeMap<String, u32>,
@@ -181,7 +183,7 @@ impl Probe {
     }
 
     fn observe_promises(&mut self, session: &mut Session, code: &Code, triple: &str) {
-        self.leakage = taint::leakage(session, code, triple, &self.callees, self.copies_by_index);
+        self.leakage = taint::leakage(session, code, triple, self);
         self.stack_bytes = session.stack_bytes();
         // Arm's constants lie among the code.
         self.has_constant_pool = session.has_constant_pool() && Family::of(triple) != Some(Family::Arm);

@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 
 use crate::host::Reach;
 use crate::options::Mode;
+use crate::timing;
 
 /// What a function's annotations ask for.
 #[derive(Default)]
@@ -25,6 +26,7 @@ const NO_SPILL: &str = "insitu.no_spill";
 
 fn is_misspelled(text: &str) -> bool {
     let is_known = text == NO_SPILL
+        || text == timing::ANNOTATION
         || MODES.iter().any(|&(known, _)| text == known)
         || insitu_derive::is_ring_annotation(text);
     (text == "insitu" || text.starts_with("insitu.")) && !is_known
@@ -52,8 +54,10 @@ impl Directives {
     pub fn warn_of_spelling(&self, function: Function) {
         for text in &self.misspelled {
             let known = MODES.map(|(known, _)| known).join(", ");
-            let message =
-                format!("insitu: the annotation '{text}' is ignored; there are {known} and {NO_SPILL}");
+            let message = format!(
+                "insitu: the annotation '{text}' is ignored; there are {known}, {NO_SPILL} and {}",
+                timing::ANNOTATION
+            );
             function.diagnose(Severity::Warning, None, "Annotation", &message);
         }
     }

@@ -1,17 +1,21 @@
 //! What a compiler leaves in a module for the linker, which under LTO runs the optimiser.
 //!
 //! The mode, the effort, the growth and the use of floating-point registers travel as attributes of each function. The float policy does not: a function of
-//! another file could be inlined into a relaxed one. A function that must not spill gets a call to a symbol
+//! another file could be inlined into a relaxed one. A function that must not spill or leak gets a call to a symbol
 //! that nothing defines, so that a linker without the plugin fails instead of leaving the demand unchecked.
 
 use insitu_codegen::ir::{Builder, Function, Module, Value};
 
 use super::directives;
 use crate::options::Options;
+use crate::timing;
 
 /// The options that travel.
 const TRAVELLING: [&str; 4] = ["insitu-mode", "insitu-effort", "insitu-fp-registers", "insitu-growth"];
-const UNCHECKED: &str = "insitu_no_spill_is_unchecked__link_with_the_plugin";
+const UNCHECKED: [&str; 2] = [
+    "insitu_no_spill_is_unchecked__link_with_the_plugin",
+    "insitu_timing_is_unchecked__link_with_the_plugin",
+];
 
 /// The values of the options that travel, as a command line spells them.
 fn spelled(options: &Options) -> [String; 4] {
@@ -25,15 +29,17 @@ pub fn depart(module: Module, options: &Options) -> bool {
     let given = TRAVELLING.into_iter().zip(spelled(options).into_iter().zip(spelled(&Options::default())));
     let given: Vec<_> =
         given.filter_map(|(key, (value, default))| (value != default).then_some((key, value))).collect();
-    let (annotated, mut changed) = (directives::read(module), false);
+    let (annotated, mut changed) = (directives::read(module), timing::keep_other_files_apart(module));
     for function in module.functions().into_iter().filter(|function| function.is_emitted()) {
         for (key, value) in &given {
             function.set_string_attribute(key, value);
             changed = true;
         }
-        if annotated.get(&function).is_some_and(|directives| directives.no_spill) {
+        let no_spill = annotated.get(&function).is_some_and(|directives| directives.no_spill);
+        let demands = UNCHECKED.into_iter().zip([no_spill, timing::is_demanded(function)]);
+        for (symbol, _) in demands.filter(|&(_, is_made)| is_made) {
             let builder = Builder::before(function.instructions().next().expect("a body is not empty"));
-            let guard = builder.call_library(UNCHECKED, module.void_type(), &[]);
+            let guard = builder.call_library(symbol, module.void_type(), &[]);
             guard.callee().inspect(|symbol| symbol.make_hidden());
             changed = true;
         }
@@ -43,11 +49,14 @@ pub fn depart(module: Module, options: &Options) -> bool {
 
 /// Removes the calls that [`depart`] added, and says whether there were any.
 pub fn arrive(module: Module) -> bool {
-    let Some(symbol) = module.function(UNCHECKED).map(Function::as_value) else { return false };
-    let calls: Vec<Value> = symbol.users().filter(|user| user.callee().is_some()).collect();
-    calls.into_iter().for_each(Value::erase);
-    symbol.erase_symbol();
-    true
+    let symbols: Vec<Value> =
+        UNCHECKED.iter().filter_map(|name| module.function(name)).map(Function::as_value).collect();
+    for symbol in &symbols {
+        let calls: Vec<Value> = symbol.users().filter(|user| user.callee().is_some()).collect();
+        calls.into_iter().for_each(Value::erase);
+        symbol.erase_symbol();
+    }
+    !symbols.is_empty()
 }
 
 /// The options for one function: where `options` has the default, what it was compiled with.

@@ -39,12 +39,14 @@ use crate::host::Host;
 use crate::options::Options;
 use crate::report::{self, Report};
 use crate::report_folder;
+use crate::timing::Inspector;
 
 /// Optimises one function of a module, or all.
 pub fn run(module: Module, only: Option<Function>, target: &Target, options: &Options, host: Host) -> Report {
     let host = Host { report: host.report || options.report.is_some(), ..host };
     linking::arrive(module);
     let functions = module.functions();
+    let mut inspector = Inspector::repair(module, only, target);
     let mut annotated = directives::read(module);
     let (originals, mut merger) = (Originals::new(target), Merger::new(target));
     let (mut reports, mut decided) = (Vec::new(), Vec::new());
@@ -73,9 +75,11 @@ pub fn run(module: Module, only: Option<Function>, target: &Target, options: &Op
         decided.push((function, winner, directives.no_spill));
     }
     for (function, winner, no_spill) in decided {
+        let is_rewritten = winner.is_some();
         if let Some(winner) = winner {
             winner.install(target);
         }
+        inspector.conclude(function, is_rewritten, &mut reports);
         if no_spill {
             directives::hand_on_no_spill(function, target, host.reach);
         }

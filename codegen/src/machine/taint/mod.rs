@@ -16,21 +16,17 @@ mod tracer;
 
 use rustc_hash::FxHashMap;
 
+use super::probe::Probe;
 use super::session::Session;
 use super::snapshot::{Code, Kind};
-use crate::leakage::{Callees, Leakage};
+use crate::leakage::Leakage;
 use builder::{Builder, Facts};
 pub use calls::copies_by_index;
 use tracer::Tracer;
 
 /// What the finished function's timing may tell about its inputs.
-pub fn leakage(
-    session: &mut Session,
-    code: &Code,
-    triple: &str,
-    callees: &Callees,
-    copies_by_index: bool,
-) -> Leakage {
+pub fn leakage(session: &mut Session, code: &Code, triple: &str, probe: &Probe) -> Leakage {
+    let Probe { ref callees, copies_by_index, stops_at_loads, .. } = *probe;
     let accesses = session.accesses(!callees.is_empty());
     let mut builder = Builder::new(session, code, triple);
     builder.copies_by_index = copies_by_index;
@@ -56,7 +52,7 @@ pub fn leakage(
         };
         builder.add(&facts, accesses);
     }
-    Tracer::new(&builder.graph, code, session).leakage()
+    Tracer::new(&builder.graph, code, session, stops_at_loads).leakage()
 }
 
 fn divides(opcode: &str) -> bool {

@@ -17,13 +17,14 @@ pub struct Tracer<'a> {
     predecessors: Vec<Vec<u32>>,
     /// The register units that are live on entry.
     arguments: FxHashMap<u32, Origin>,
+    stops_at_loads: bool,
 }
 
 impl<'a> Tracer<'a> {
-    pub fn new(graph: &'a Graph, code: &'a Code, session: &mut Session) -> Self {
+    pub fn new(graph: &'a Graph, code: &'a Code, session: &mut Session, stops_at_loads: bool) -> Self {
         let origin = |&unit: &u32| (unit, Origin::Register { unit, name: session.unit_name(unit).into() });
         let arguments = code.blocks[0].live_units.iter().map(origin).collect();
-        Tracer { graph, code, predecessors: code.predecessors(), arguments }
+        Tracer { graph, code, predecessors: code.predecessors(), arguments, stops_at_loads }
     }
 
     pub fn leakage(&self) -> Leakage {
@@ -95,7 +96,15 @@ impl<'a> Tracer<'a> {
                         _ => Some(Origin::Memory(name(load.access.object.name))),
                     };
                     inputs.extend(origin.map(|origin| Input { origin, bytes: load.access.bytes.clone() }));
-                    pending.extend(self.stored_for(load));
+                    // Only the objects of the IR have a name.
+                    if !self.stops_at_loads
+                        || !matches!(
+                            load.access.object.storage,
+                            Storage::Local | Storage::Pointee | Storage::Other
+                        )
+                    {
+                        pending.extend(self.stored_for(load));
+                    }
                 }
             }
         }

@@ -34,6 +34,8 @@ const STRICT_AND_QUIET: &str = "-Wno-everything -Wsystem-headers -Wbackend-plugi
     -Werror=ignored-attributes -Werror=ignored-pragmas";
 /// Makes clang print the unoptimised IR, and the layout of each structure that it uses.
 const FRONT_END_ONLY: &str = "-S -emit-llvm -Xclang -disable-llvm-passes -Xclang -fdump-record-layouts -g0";
+/// Asks for remarks of no pass. clang then keeps track of source lines, without writing them into the object.
+const TRACK_LINES: &str = "-Rpass-analysis=^$";
 const STACK_NOTE: &str = ".note.GNU-stack";
 
 /// What the source or the user asks for, and GCC's object cannot give.
@@ -55,7 +57,10 @@ impl Demand {
         let derivations = ["transpose", "inverse", "jvp", "vjp"];
         if derivations.iter().any(|name| is_marked(name) || Setting::last(settings, name).is_some()) {
             Demand::Functions
-        } else if options.mode == Mode::Force || ["force", "no_spill"].into_iter().any(is_marked) {
+        } else if options.mode == Mode::Force
+            || Setting::last(settings, "timing") == Some("error")
+            || ["force", "no_spill", "constant_time"].into_iter().any(is_marked)
+        {
             Demand::Property
         } else {
             Demand::None
@@ -119,13 +124,19 @@ impl Contest<'_> {
     /// Runs clang with the plugin. It may fail only by insitu's own error, which is the build's.
     fn run_clang(&self, options: &[OsString], kind: &str, output: &Path) -> Result<Finished, Declined> {
         let (job, clang) = (self.job, &self.backend.clang);
-        let own = [Setting::new("report", &self.scratch.join("report").to_string_lossy())];
+        let timing =
+            Setting::last(&self.args.set, "timing").filter(|&level| level == "error").unwrap_or("warn");
+        let own = [
+            Setting::new("report", &self.scratch.join("report").to_string_lossy()),
+            Setting::new("timing", timing),
+        ];
         let command = [
             options,
             &job.options_where(|each| each.is_about_dependencies()),
             &job.explicit_dependencies(),
             &self.backend.flags,
             &plugin_flags::settings_for_compiler(&own).into_iter().map(OsString::from).collect::<Vec<_>>(),
+            &flags(TRACK_LINES),
             &flags(kind),
             &files(&job.source, output),
         ];
@@ -145,6 +156,12 @@ impl Contest<'_> {
             let is_granted = Setting::last(settings, "growth").is_some() || ir.contains("c\"insitu.on");
             let may_grow = is_granted || !self.description.optimizes_for_size();
             gain::check(report, own, &self.reference, may_grow.then(|| Setting::options(settings).growth))?;
+        }
+        let mut refusals = report.functions.iter().flat_map(|function| &function.refusals);
+        if let Some(leak) = refusals.find(|refusal| refusal.kind == "SourceTiming") {
+            let place =
+                leak.location.as_ref().map(|at| format!("at {}:{}, ", at.file, at.line)).unwrap_or_default();
+            return Err(Declined::new(format!("{place}under clang, {}", leak.message)));
         }
         if demand != Demand::Functions {
             own.check_against(&self.reference, self.description.is_hosted())?;

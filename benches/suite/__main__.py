@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from . import chart, cost, cycles, execution, speed, spills, synthetic
+from . import chart, cost, cycles, execution, launcher, speed, spills, synthetic
 from .compilers import Insitu
 from .corpus import ARM_GCC, KERNELS, WHOLE_PROGRAMS, rust_module
 from .selection import Selection
@@ -18,7 +18,7 @@ from .targets import BY_NAME
 from .textbook import MAPS
 from .tools import BUILD, ROOT, ToolError, llvm_version, output
 
-SECTIONS = ("cycles", "spills", "execution", "time", "textbook", "synthetic", "cost")
+SECTIONS = ("cycles", "launcher", "spills", "execution", "time", "textbook", "synthetic", "cost")
 
 
 def _some_of(known: Iterable[str]) -> Callable[[str], list[str]]:
@@ -88,7 +88,7 @@ def _machine() -> str:
 
 def _measure(selection: Selection, sections: Iterable[str], results: Results) -> str | None:
     """Run the sections, and return the chart if they gave all that it shows."""
-    if set(sections) - {"cycles", "textbook", "synthetic"} and any(
+    if set(sections) - {"cycles", "launcher", "textbook", "synthetic"} and any(
         not k.package.wrapper for k in selection.kernels
     ):
         rust_module()
@@ -98,6 +98,8 @@ def _measure(selection: Selection, sections: Iterable[str], results: Results) ->
         match section:
             case "cycles":
                 summaries = cycles.measure(selection, results)
+            case "launcher":
+                launcher.measure(selection, results)
             case "spills" if selection.cells():
                 spills.measure(selection, results)
             case "execution" if selection.cells():

@@ -206,7 +206,7 @@ def keep_only(roots: str, module: bytes, then: str = "globaldce") -> bytes:
     return run([llvm("opt"), "-S", *passes], feed=module).stdout
 
 
-def _source_flags(kernel: Kernel) -> list[str | Path]:
+def source_flags(kernel: Kernel) -> list[str | Path]:
     """What any compiler needs in order to compile the kernel's wrapper."""
     package = kernel.package
     folders = [KERNELS_FOLDER / "include", *(unpack(package) / i for i in package.includes)]
@@ -227,7 +227,7 @@ def _key(kernel: Kernel, *command: str | Path) -> str:
 def compile_wrapper(kernel: Kernel, target: Target, root: str, destination: Path) -> Path:
     """Compile the kernel's wrapper to IR and keep what `root` reaches."""
     is_caller = root == "call"
-    flags = [*target.flags, target.level, "-isystem", target.headers, *_source_flags(kernel)]
+    flags = [*target.flags, target.level, "-isystem", target.headers, *source_flags(kernel)]
     then = "globaldce"
     if is_caller:
         flags.append("-DCALLER")
@@ -250,7 +250,7 @@ def gcc_flags(target: Target) -> list[str]:
 def gcc_object(kernel: Kernel, target: Target, level: str) -> Path:
     """The kernel as arm-none-eabi-gcc compiles it, less every function that it does not reach."""
     product = WORK / "gcc" / target.name / f"{kernel.name}{level}.o"
-    flags = [*gcc_flags(target), level, "-ffunction-sections", "-fdata-sections", *_source_flags(kernel)]
+    flags = [*gcc_flags(target), level, "-ffunction-sections", "-fdata-sections", *source_flags(kernel)]
     if kernel.group == "whole programs":
         flags += ["-fwhole-program", f"-I{KERNELS_FOLDER / 'newlib'}"]
 

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use insitu_codegen::ir::{Function, Opcode, Value};
 use rustc_hash::FxHashMap;
 
-use super::flow::{Analysis, Fact, Flow, Input, first_bytes};
+use super::flow::{Analysis, Fact, Flow, Input, first_bytes, first_names};
 use super::place::{self, FAR, Place, Pointee, WHOLE};
 use super::public::Public;
 
@@ -132,7 +132,7 @@ impl Analysis<'_> {
     fn unknown_call(&mut self, call: Value, name: String, operands: &[Value]) -> Fact {
         let mut result = self.input(Input::Result(name));
         for (index, &operand) in operands.iter().enumerate() {
-            let mut locals = Fact { pointees: self.fact(operand).pointees, ..Fact::default() };
+            let mut locals = Fact { pointees: first_names(self.fact(operand).pointees), ..Fact::default() };
             locals.pointees.retain(|pointee| pointee.place(&WHOLE).is_local());
             if !locals.pointees.is_empty() && !call.only_reads_argument(index) {
                 self.write(&locals, &WHOLE, result.clone());
@@ -179,7 +179,7 @@ impl Analysis<'_> {
             Input::Memory(place) | Input::Pointer(place) => match self.resolve(entry, &place.path) {
                 Some(pointer) => self.read(&pointer, &place.bytes, matches!(input, Input::Pointer(_))),
                 // If the callee is inlined, its local becomes the caller's.
-                None if place.is_bounded() && self.public.is_none() && !place.path.starts_with('[') => {
+                None if place.is_member_of_local() && self.public.is_none() => {
                     let path = place.path.split('#').next().unwrap_or_default().to_owned();
                     self.input(Input::Memory(Place { path, ..place.clone() }))
                 }

@@ -6,7 +6,7 @@
 
 use fixedbitset::FixedBitSet;
 use insitu_codegen::exposure::{self, Datum};
-use insitu_codegen::ir::{Builder, Function, Opcode, Value};
+use insitu_codegen::ir::{Builder, Function, IntPredicate, Opcode, Value};
 use insitu_codegen::leakage::Channel;
 use insitu_codegen::target::Target;
 use insitu_codegen::trial::TrialError;
@@ -18,6 +18,9 @@ use super::public::Public;
 
 /// Room for the arguments of any function.
 const SINK_BYTES: u64 = 4096;
+
+/// How many operands back a source line is looked for.
+const LONGEST_ORIGIN: usize = 8;
 
 /// A branch or division on a secret.
 pub struct Finding {
@@ -57,9 +60,12 @@ impl<'a> Secrets<'a> {
                 if let Some(number) = inputs.intersection(&self.secret).next() {
                     let channel =
                         if instruction.ty().is_void() { Channel::Branch } else { Channel::Division };
-                    let at = [instruction, operand]
-                        .into_iter()
-                        .find(|it| it.location().is_some_and(|at| at.line > 0));
+                    // A branch that LLVM has made may have no line, but what it tests has.
+                    let origins = std::iter::successors(Some(operand), |it| {
+                        it.operands().find(|&from| self.contains(from))
+                    });
+                    let mut origins = [instruction].into_iter().chain(origins.take(LONGEST_ORIGIN));
+                    let at = origins.find(|it| it.location().is_some_and(|at| at.line > 0));
                     return Ok(Some(Finding { channel, secret: in_words(&self.flow.inputs[number]), at }));
                 }
                 tested.union_with(&inputs);
@@ -106,7 +112,7 @@ impl<'a> Secrets<'a> {
         let any = builder.load(byte, builder.gep(byte, sink, index));
         [index, any].into_iter().for_each(Value::make_volatile);
         let (again, end) = (probe.add_block(), probe.add_block());
-        let is_zero = builder.icmp(insitu_codegen::ir::IntPredicate::EQ, any, byte.zero());
+        let is_zero = builder.icmp(IntPredicate::EQ, any, byte.zero());
         builder.cond_br(is_zero, again, end);
         builder.position_at_end(again);
         builder.store(any, sink).make_volatile();

@@ -199,8 +199,8 @@ impl<'a> Analysis<'a> {
 
     /// What `bytes` behind a pointer hold.
     pub fn read(&mut self, pointer: &Fact, bytes: &Range<i32>, is_pointer: bool) -> Fact {
-        let mut found = Fact { inputs: pointer.inputs.clone(), ..Fact::default() };
-        for pointee in self.pointees(pointer) {
+        let (mut found, pointees) = (Fact::default(), self.pointees(pointer));
+        for pointee in &pointees {
             let place = pointee.place(bytes);
             let global = place.path.strip_prefix('@').and_then(|name| self.module.global(name));
             let mut held = match global {
@@ -220,15 +220,19 @@ impl<'a> Analysis<'a> {
             if is_pointer {
                 held.pointees.push(pointee.followed(Some(bytes.start).filter(|_| *bytes != WHOLE)));
             }
-            self.flow.read.entry(place).or_default().union_with(&held.inputs);
             found.join(&held);
         }
+        // The machine code may name the load by any of these.
+        for pointee in &pointees {
+            self.flow.read.entry(pointee.place(bytes)).or_default().union_with(&found.inputs);
+        }
+        found.inputs.union_with(&pointer.inputs);
         found
     }
 
     pub fn write(&mut self, pointer: &Fact, bytes: &Range<i32>, mut value: Fact) {
         value.inputs.union_with(&pointer.inputs);
-        for pointee in self.pointees(pointer) {
+        for pointee in first_names(self.pointees(pointer)) {
             let place = pointee.place(bytes);
             let Range { mut start, mut end } = place.bytes;
             if !place.is_bounded() {
@@ -285,6 +289,16 @@ impl<'a> Analysis<'a> {
             _ => self.joined(instruction.operands()),
         }
     }
+}
+
+/// The way through a pointer in a local is only a second name for what the function has stored in that local.
+pub fn first_names(mut pointees: Vec<Pointee>) -> Vec<Pointee> {
+    let is_second_name =
+        |pointee: &Pointee| pointee.path.starts_with('[') && pointee.place(&WHOLE).is_local();
+    if !pointees.iter().all(is_second_name) {
+        pointees.retain(|pointee| !is_second_name(pointee));
+    }
+    pointees
 }
 
 pub fn first_bytes(count: u64) -> Range<i32> {

@@ -2,13 +2,14 @@
 //! no branch or division of its source depends on.
 //!
 //! The gate compares candidates with stock LLVM's code, and so keeps every leak that LLVM itself has made. Here the
-//! comparison is with the source. Before LLVM optimises, `flow` finds what each function's source gives away, and
-//! `public` records that. Before insitu optimises, each function that fails the `check` gets the first `repair` that
-//! makes it pass. Afterwards, what still fails is reported.
+//! comparison is with the source. Before LLVM optimises, `flow` finds what each function's source gives away,
+//! `public` records that, and `masks` hides what the optimiser could branch on. Before insitu optimises, each function
+//! that fails the `check` gets the first `repair` that makes it pass. Afterwards, what still fails is reported.
 
 mod calls;
 mod check;
 mod flow;
+mod masks;
 mod place;
 mod public;
 mod repair;
@@ -62,13 +63,21 @@ pub fn record(module: Module) -> bool {
         }
         if severity(function).is_some() && !Public::is_recorded(function) && function.verify().is_ok() {
             // A function without a record is reported as one that could not be checked.
-            if let Ok(Some(flow)) = guard::catch(|| flows.get(function)) {
-                Public::record(function, &flow);
-            }
+            guard::catch(|| record_function(function, &mut flows)).ok();
         }
         has_any |= severity(function).is_some();
     }
     has_any
+}
+
+fn record_function(function: Function, flows: &mut Flows) {
+    let Some(flow) = flows.get(function) else { return };
+    Public::record(function, &flow);
+    let stores = masks::stores(function);
+    if let Some(public) = Public::recorded(function).filter(|_| !stores.is_empty()) {
+        let secrets = Secrets::of(function, &public, flows);
+        stores.into_iter().filter(|store| secrets.contains(store.operand(0))).for_each(masks::hide);
+    }
 }
 
 /// Prepares a module for LTO. The branches of a function from another file are not in the source of its caller, so

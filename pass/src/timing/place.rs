@@ -53,6 +53,12 @@ impl Place {
         -FAR < self.bytes.start && self.bytes.end < FAR
     }
 
+    /// Whether it is a fixed part of a local variable, and not all of it.
+    pub fn is_member_of_local(&self) -> bool {
+        let size = self.path.strip_prefix("local ").and_then(|rest| rest.split('#').next()?.parse().ok());
+        self.is_bounded() && size.is_some_and(|size| self.bytes.len() < size)
+    }
+
     pub fn overlaps(&self, other: &Place) -> bool {
         self.bytes.start < other.bytes.end
             && other.bytes.start < self.bytes.end

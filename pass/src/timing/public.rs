@@ -36,7 +36,8 @@ impl Public {
             match flow.inputs[number].clone() {
                 Input::Argument(number) => public.arguments.push(number),
                 // Locals are told apart only by size. That may do for a structure's member, but not for a buffer.
-                Input::Memory(place) | Input::Pointer(place) if place.is_local() && !place.is_bounded() => {}
+                Input::Memory(place) | Input::Pointer(place)
+                    if place.is_local() && !place.is_member_of_local() => {}
                 Input::Memory(place) | Input::Pointer(place) => public.places.push(place),
                 Input::Result(name) => public.results.push(name),
                 Input::Returned(_) => {}

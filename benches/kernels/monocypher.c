@@ -1,6 +1,6 @@
 /* Monocypher, a whole library in one file. The call encrypts and authenticates 1 KB. */
 #include "kernel.h"
-#include SOURCE
+#include <monocypher.c>
 
 KERNEL(FUNCTION)
 

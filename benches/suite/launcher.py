@@ -21,11 +21,11 @@ MONOCYPHER = Package(
     ("Monocypher/src",),
     "monocypher.c",
 )
-OF_THE_CORPUS = ("n1_16", "jpeg_fdct_islow", "av1_fdct16", "mlkem_ntt", "mldsa_ntt", "KeccakF1600_StatePermute")
+OF_THE_CORPUS = ("jpeg_fdct_islow", "blake3_compress_in_place_portable", "mlkem_ntt", "mldsa_ntt")
 FILES = (
     Kernel("fir_q15", FIRMWARE, numbers="coefficients"),
     Kernel("crc32_bitwise", FIRMWARE),
-    Kernel("crypto_aead_lock", MONOCYPHER, "monocypher.c"),
+    Kernel("crypto_aead_lock", MONOCYPHER),
     *(kernel for kernel in KERNELS if kernel.name in OF_THE_CORPUS),
 )
 
@@ -39,7 +39,9 @@ def _row(selection: Selection, results: Results, kernel: Kernel) -> list[object]
     launcher = [str(selection.insitu.folder / "insitu"), "cc", "--files=*.c", f"--set=report={folder}"]
     run([*command, folder / "gcc.o"])
     run([*launcher, *command, folder / "launched.o"])
-    gcc, launched = (footprint(CorpusKernel(kernel), TARGET, folder / name) for name in ("gcc.o", "launched.o"))
+    gcc, launched = (
+        footprint(CorpusKernel(kernel), TARGET, folder / name) for name in ("gcc.o", "launched.o")
+    )
     if gcc.outputs != launched.outputs and kernel.numbers != "floats":
         results.mismatches.append(f"{kernel.name} through the launcher")
     is_kept = (folder / "gcc.o").read_bytes() == (folder / "launched.o").read_bytes()

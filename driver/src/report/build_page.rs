@@ -7,7 +7,7 @@ use insitu::report::{FunctionReport, Measurement, RefusalReport};
 use maud::{Markup, html};
 
 use super::build::{Build, Entry};
-use super::figures::{Change, mean_time, printable, short_path, source_name};
+use super::figures::{Change, printable, short_path, source_name};
 use super::page::{cards, change, details, document};
 use super::turned_away::TurnedAway;
 
@@ -57,7 +57,7 @@ pub fn render(build: &Build, name: &str) -> String {
             }
             (cards(&functions, bytes))
         }
-        (page.gains(&ranked))
+        (page.gains(&ranked, bytes.1))
         (page.files())
         (page.turned_away(&build.turned_away()))
         (page.causes(&spilling))
@@ -87,7 +87,7 @@ impl Page<'_> {
         html! { td.name { (self.name(entry.function)) " " (self.path(entry.source)) } }
     }
 
-    fn gains(&self, ranked: &[Entry]) -> Markup {
+    fn gains(&self, ranked: &[Entry], bytes: Change) -> Markup {
         let gain = |cycles: Change| html! { td { b { (cycles.percent().unwrap_or_default()) } } };
         html! {
             section {
@@ -109,8 +109,7 @@ impl Page<'_> {
                     // Cycles and stacks of different functions do not add up to anything.
                     tfoot { tr {
                         td.name { "whole build" }
-                        (gain(mean_time(ranked.iter().map(|entry| entry.function))))
-                        td {} td { (change(self.build.total(COLUMNS[1].1))) }
+                        td {} td {} td { (change(bytes)) }
                         td {} td { (change(self.build.total(COLUMNS[3].1))) }
                     } }
                 } } }

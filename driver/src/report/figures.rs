@@ -91,7 +91,9 @@ pub fn mean_time<'a>(functions: impl Iterator<Item = &'a FunctionReport>) -> Cha
 /// The shortest end of a path that none of the others has.
 pub fn short_path<'a>(path: &'a str, others: impl Iterator<Item = &'a str> + Clone) -> &'a str {
     let mut ends = path.rmatch_indices('/').map(|(at, _)| &path[at + 1..]);
-    let is_shared = |end: &str| others.clone().any(|other| other != path && Path::new(other).ends_with(end));
+    // Debug information may name a source from another folder than the command does.
+    let is_other = |other: &&str| !Path::new(other).ends_with(path) && !Path::new(path).ends_with(other);
+    let is_shared = |end: &str| others.clone().filter(is_other).any(|other| Path::new(other).ends_with(end));
     ends.find(|end| !is_shared(end)).unwrap_or(path)
 }
 

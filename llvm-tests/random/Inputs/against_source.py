@@ -50,7 +50,9 @@ def run(target: Target, product: Path) -> tuple[list[bytes], list[Trace]]:
 
 def varies(traces: list[Trace]) -> bool:
     """Whether the branches or the divisions tell two secrets apart."""
-    return any((each.branches, each.divisions) != (traces[0].branches, traces[0].divisions) for each in traces)
+    return any(
+        (each.branches, each.divisions) != (traces[0].branches, traces[0].divisions) for each in traces
+    )
 
 
 def main() -> None:

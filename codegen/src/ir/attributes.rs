@@ -4,7 +4,7 @@ use std::ffi::c_uint;
 
 use super::sys::LLVMAttributeFunctionIndex as ON_FUNCTION;
 use super::sys::core::*;
-use super::{Function, Opcode, Value, copy_text};
+use super::{Function, Opcode, Value};
 
 /// LLVM's number for a keyword attribute.
 fn kind(name: &str) -> c_uint {
@@ -23,35 +23,12 @@ impl Function {
 
     /// The value of a parameter's quoted attribute.
     pub fn parameter_string(self, index: usize, key: &str) -> Option<String> {
-        let mut length = 0;
-        // SAFETY: LLVM reads `len` bytes of the key and returns a string of `length` bytes.
-        unsafe {
-            let found = LLVMGetStringAttributeAtIndex(
-                self.0,
-                index as u32 + 1,
-                key.as_ptr().cast(),
-                key.len() as u32,
-            );
-            (!found.is_null())
-                .then(|| copy_text(LLVMGetStringAttributeValue(found, &mut length), length as usize))
-        }
+        self.string_at(index as u32 + 1, key)
     }
 
     pub fn set_parameter_string(self, index: usize, key: &str, value: &str) {
         assert!(index < self.arguments().len(), "no such parameter");
-        let (key_length, length) = (key.len() as u32, value.len() as u32);
-        // SAFETY: the parameter exists, and LLVM copies both strings.
-        unsafe {
-            let context = LLVMGetModuleContext(self.module().0);
-            let attribute = LLVMCreateStringAttribute(
-                context,
-                key.as_ptr().cast(),
-                key_length,
-                value.as_ptr().cast(),
-                length,
-            );
-            LLVMAddAttributeAtIndex(self.0, index as u32 + 1, attribute);
-        }
+        self.set_string_at(index as u32 + 1, key, value);
     }
 }
 

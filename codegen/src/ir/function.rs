@@ -132,11 +132,15 @@ impl Function {
 
     /// The value of a quoted attribute such as `"target-cpu"`.
     pub fn string_attribute(self, key: &str) -> Option<String> {
+        self.string_at(ON_FUNCTION, key)
+    }
+
+    /// The same for the function or, from index 1 on, a parameter.
+    pub(super) fn string_at(self, index: u32, key: &str) -> Option<String> {
         let mut length = 0;
         // SAFETY: LLVM reads `len` bytes of the key and returns a string of `length` bytes.
         unsafe {
-            let found =
-                LLVMGetStringAttributeAtIndex(self.0, ON_FUNCTION, key.as_ptr().cast(), key.len() as u32);
+            let found = LLVMGetStringAttributeAtIndex(self.0, index, key.as_ptr().cast(), key.len() as u32);
             (!found.is_null())
                 .then(|| copy_text(LLVMGetStringAttributeValue(found, &mut length), length as usize))
         }
@@ -165,6 +169,10 @@ impl Function {
 
     /// Sets a quoted attribute.
     pub fn set_string_attribute(self, key: &str, value: &str) {
+        self.set_string_at(ON_FUNCTION, key, value);
+    }
+
+    pub(super) fn set_string_at(self, index: u32, key: &str, value: &str) {
         // SAFETY: LLVM copies both strings.
         unsafe {
             let context = LLVMGetModuleContext(self.module().0);
@@ -176,7 +184,7 @@ impl Function {
                 value.as_ptr().cast(),
                 length,
             );
-            LLVMAddAttributeAtIndex(self.0, ON_FUNCTION, attribute);
+            LLVMAddAttributeAtIndex(self.0, index, attribute);
         }
     }
 

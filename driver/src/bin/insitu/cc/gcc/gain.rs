@@ -14,9 +14,19 @@ const SPEED_FOR_GROWTH: f64 = 1.25;
 const BYTES_FOR_TIME: f64 = 4.0;
 const NEGLIGIBLE_GROWTH: f64 = 0.03;
 
-/// How many bytes the object may have beyond GCC's. `growth` is the most for one function, if it may grow at all.
-fn allowance(rewritten: &[&FunctionReport], own: &Object, gcc: &Object, growth: Option<u32>) -> u64 {
-    let Some(growth) = growth else { return 0 };
+/// What the file is optimised for, and by how many bytes a rewritten function may grow.
+#[derive(Clone, Copy)]
+pub enum Objective {
+    Speed { growth: u32 },
+    Size { growth: u32 },
+}
+
+/// How many bytes the object may have beyond GCC's.
+fn allowance(rewritten: &[&FunctionReport], own: &Object, gcc: &Object, objective: Objective) -> u64 {
+    let growth = match objective {
+        Objective::Speed { growth } => growth,
+        Objective::Size { growth } => return u64::from(growth) * rewritten.len() as u64,
+    };
     let size = |object: &Object, function: &FunctionReport| {
         object.functions.get(&function.name).copied().unwrap_or(0)
     };
@@ -37,7 +47,7 @@ fn allowance(rewritten: &[&FunctionReport], own: &Object, gcc: &Object, growth: 
 }
 
 /// Fails unless insitu has rewritten a function, and the gain pays for the object's size.
-pub fn check(report: &Report, own: &Object, gcc: &Object, growth: Option<u32>) -> Result<(), Declined> {
+pub fn check(report: &Report, own: &Object, gcc: &Object, objective: Objective) -> Result<(), Declined> {
     let rewritten: Vec<_> =
         report.functions.iter().filter(|function| function.winner != "original").collect();
     if rewritten.is_empty() {
@@ -46,7 +56,7 @@ pub fn check(report: &Report, own: &Object, gcc: &Object, growth: Option<u32>) -
             gcc.bytes
         )));
     }
-    let most = gcc.bytes + allowance(&rewritten, own, gcc, growth);
+    let most = gcc.bytes + allowance(&rewritten, own, gcc, objective);
     if own.bytes > most {
         return Err(Declined::new(format!(
             "insitu's object would have {} bytes against GCC's {}, and its gain pays for {most}",

@@ -22,6 +22,7 @@ use insitu_driver::output;
 use insitu_driver::report::Comparison;
 
 use self::description::{Description, Invocation};
+use self::gain::Objective;
 use self::object::Object;
 use super::command_line::{Compilation, files, flags};
 use super::compiler::{Backend, Compiler, Declined, Finished, Outcome, scratch_folder};
@@ -154,8 +155,13 @@ impl Contest<'_> {
         let demand = Demand::of(ir, settings);
         if demand == Demand::None {
             let is_granted = Setting::last(settings, "growth").is_some() || ir.contains("c\"insitu.on");
-            let may_grow = is_granted || !self.description.optimizes_for_size();
-            gain::check(report, own, &self.reference, may_grow.then(|| Setting::options(settings).growth))?;
+            let growth = Setting::options(settings).growth;
+            let objective = if self.description.optimizes_for_size() {
+                Objective::Size { growth: if is_granted { growth } else { 0 } }
+            } else {
+                Objective::Speed { growth }
+            };
+            gain::check(report, own, &self.reference, objective)?;
         }
         let mut refusals = report.functions.iter().flat_map(|function| &function.refusals);
         if let Some(leak) = refusals.find(|refusal| refusal.kind == "SourceTiming") {

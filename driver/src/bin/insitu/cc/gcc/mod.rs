@@ -85,16 +85,20 @@ impl Contest<'_> {
     /// clang's options, but for the plugin, the dependencies and the kind of output.
     fn translate(&self, given: Vec<OsString>) -> Result<Vec<OsString>, Declined> {
         let Contest { description, job, .. } = self;
-        let target = [description.target_flags(job), description.language_flags(job), given].concat();
+        let defaults = [description.target_flags(job), description.language_flags(job)].concat();
         let language = vec!["-x".into(), job.language.into()];
-        let shaping = target.iter().filter(|word| {
+        let shaping = defaults.iter().chain(&given).filter(|word| {
             ["--target", "-m", "-f", "-O"]
                 .iter()
                 .any(|start| word.as_encoded_bytes().starts_with(start.as_bytes()))
         });
         description.check_agreement(&self.backend.clang, &shaping.cloned().collect::<Vec<_>>())?;
-        let object = description.object_flags(&self.reference);
-        Ok([flags(STRICT_AND_QUIET), object, target, description.header_flags(), language].concat())
+        // Only the user's options must all be of use to clang.
+        let optional = |words| {
+            [flags("--start-no-unused-arguments"), words, flags("--end-no-unused-arguments")].concat()
+        };
+        let first = optional([description.object_flags(&self.reference), defaults].concat());
+        Ok([flags(STRICT_AND_QUIET), first, given, optional(description.header_flags()), language].concat())
     }
 
     /// Reads the source as each compiler sees it, and gives clang's IR.
@@ -213,7 +217,7 @@ impl Contest<'_> {
         let options = self.translate(given)?;
         let ir = self.read_source(&options)?;
         let object = self.scratch.join("insitu.o");
-        let clang = self.run_clang(&options, "-c", &object)?;
+        let clang = self.run_clang(&options, "-c -Werror=unused-command-line-argument", &object)?;
         if !clang.succeeded() {
             return Ok(clang);
         }

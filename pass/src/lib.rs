@@ -8,6 +8,8 @@ pub mod candidate;
 mod deprecated;
 mod derived;
 pub mod find;
+#[doc(hidden)]
+pub mod growth;
 mod host;
 pub mod options;
 mod plugin;

@@ -58,7 +58,7 @@ def varies(traces: list[Trace]) -> bool:
 def main() -> None:
     """The arguments are the plugin, and then pairs such as cortex-m0:-O2."""
     checked = [f"-fpass-plugin={sys.argv[1]}", "-mllvm", "-insitu-timing=error"]
-    # Only x86-64 has an instruction for all that the source does, and so adds no branch even when unoptimised.
+    # Only x86-64 has an instruction for all that the source does, and so adds no branch when unoptimised.
     sources = [run(X86_64, build(X86_64, case, ["-O0"])) for case in range(CASES)]
     assert all(trace.branches == traces[0].branches for _, traces in sources for trace in traces)
     for name, level in (each.split(":") for each in sys.argv[2:]):

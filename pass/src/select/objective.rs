@@ -5,13 +5,7 @@
 use insitu_codegen::measure::CoreKind;
 use insitu_codegen::trial::Trial;
 
-/// By how much a function may grow without being much faster.
-const FREE_GROWTH: f64 = 1.25;
-/// How much faster it must be to grow more.
-const SPEED_FOR_GROWTH: f64 = 1.25;
-/// Within the free growth, the share of bytes that a share of the time buys, and the share that is not counted.
-const BYTES_FOR_TIME: f64 = 4.0;
-const NEGLIGIBLE_GROWTH: f64 = 0.03;
+use crate::growth::{BYTES_FOR_TIME, FREE_GROWTH, NEGLIGIBLE_GROWTH, SPEED_FOR_GROWTH};
 
 /// LLVM's generic models describe old cores. A newer one takes about this share of their cycles, because it is wider,
 /// but it still has one multiplier. So a candidate that trades many additions for a few multiplications may lose there.

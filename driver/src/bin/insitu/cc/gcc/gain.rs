@@ -3,16 +3,11 @@
 //! The pass compares each function with what clang makes of it, but the user had GCC, whose code is often much
 //! smaller. So the pass's rule on growth is applied once more, to the whole object and against GCC's bytes.
 
+use insitu::growth::{BYTES_FOR_TIME, FREE_GROWTH, NEGLIGIBLE_GROWTH, SPEED_FOR_GROWTH};
 use insitu::report::{FunctionReport, Report};
 
 use super::object::Object;
 use crate::cc::compiler::Declined;
-
-/// The terms of the rule, as in the pass's `select/objective.rs`.
-const FREE_GROWTH: f64 = 0.25;
-const SPEED_FOR_GROWTH: f64 = 1.25;
-const BYTES_FOR_TIME: f64 = 4.0;
-const NEGLIGIBLE_GROWTH: f64 = 0.03;
 
 /// What the file is optimised for, and by how many bytes a rewritten function may grow.
 #[derive(Clone, Copy)]
@@ -43,7 +38,7 @@ fn allowance(rewritten: &[&FunctionReport], own: &Object, gcc: &Object, objectiv
         }
     }
     let bytes = gcc.bytes as f64;
-    ((bytes * share.min(FREE_GROWTH)) as u64).max(earned + (bytes * NEGLIGIBLE_GROWTH) as u64)
+    ((bytes * share.min(FREE_GROWTH - 1.0)) as u64).max(earned + (bytes * NEGLIGIBLE_GROWTH) as u64)
 }
 
 /// Fails unless insitu has rewritten a function, and the gain pays for the object's size.

@@ -19,6 +19,7 @@ mod anneal;
 mod field;
 mod graph;
 mod model;
+mod noise;
 mod relations;
 mod search;
 mod squeeze;
@@ -135,7 +136,7 @@ fn searched<R: Searchable>(
         return (ring.numbers() == Numbers::Bits && limits.depth.is_none())
             .then(|| vec![in_place().to_slp().map(|_| ring.one())]);
     }
-    let numbers = matrix.map(|entry| ring.number(entry));
+    let numbers = ring.numbers_of(matrix);
     let opening = Search { work: (search.work / 64).min(50_000_000), permute: true, ..*search };
     let mut starts: Vec<_> = given.iter().map(|program| program.map(|entry| ring.number(entry))).collect();
     let word = |number: &BigRational| number.to_integer().to_u64();
@@ -215,7 +216,7 @@ pub fn in_situ<R: Searchable>(
     let part = Search { work: search.work / 8, ..*search };
     // The bit patterns of GF(2^k) do not add as integers do.
     if !matches!(ring.numbers(), Numbers::Polynomials(_)) {
-        let numbers = matrix.map(|entry| ring.number(entry));
+        let numbers = ring.numbers_of(matrix);
         for (permute, transposes) in [(true, false), (true, true), (search.permute, false)] {
             let (search, seed) =
                 (Search { permute, ..part }, search.seed.wrapping_add(candidates.len() as u64));

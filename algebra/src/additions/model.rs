@@ -35,6 +35,12 @@ pub trait Searchable: Ring + Sync {
 
     /// A number that [`Ring::element`] takes to `element`, with few digits if there is such a one.
     fn number(&self, element: &Self::Element) -> BigRational;
+
+    /// The numbers to search with. Over floats they may differ from the entries, by less than the checker allows.
+    #[doc(hidden)]
+    fn numbers_of(&self, matrix: &Matrix<Self::Element>) -> Matrix<BigRational> {
+        matrix.map(|entry| self.number(entry))
+    }
 }
 
 impl Searchable for Integers {
@@ -112,6 +118,10 @@ impl Searchable for Float {
             denominators = [denominators[1], rest.floor() * denominators[1] + denominators[0]];
         }
         BigRational::from_float(*element).unwrap_or_else(BigRational::zero)
+    }
+
+    fn numbers_of(&self, matrix: &Matrix<f64>) -> Matrix<BigRational> {
+        super::noise::removed(*self, matrix).map(|entry| self.number(entry))
     }
 }
 

@@ -101,6 +101,28 @@ impl Permuted {
     pub fn check(&self, table: &Table) -> Result<(), Error> {
         agrees(table, |input| self.run(input))
     }
+
+    /// The program of the inverse map, checked on every input. It runs backwards, with each register named after
+    /// the output that it held.
+    #[doc(hidden)]
+    pub fn inverse(&self) -> Result<Self, Error> {
+        let bits = self.program.bits;
+        let table = Table::new((0..1 << bits).map(|input| self.run(input)).collect())?.inverse()?;
+        let mut names = vec![0; bits];
+        for (output, &register) in self.outputs.iter().enumerate() {
+            names[register] = output;
+        }
+        let renamed = |&monomial: &State| (0..bits).map(|bit| (monomial >> bit & 1) << names[bit]).sum();
+        let mut program = self.program.inverse()?;
+        for step in &mut program.assignments {
+            *step = Assignment {
+                target: names[step.target],
+                monomials: step.monomials.iter().map(renamed).collect(),
+            };
+        }
+        let inverse = Self { program, outputs: names };
+        inverse.check(&table).map(|()| inverse)
+    }
 }
 
 fn agrees(table: &Table, run: impl Fn(State) -> State) -> Result<(), Error> {

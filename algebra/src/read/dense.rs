@@ -3,15 +3,16 @@
 use super::error::{Error, Position, Problem};
 use super::heading::{self, Heading};
 use super::note::{Note, Reading};
-use super::parser::{Dialect, Parser};
+use super::parser::{Notation, Parser};
 use super::printout;
-use super::token::{Line, Spacing, Token, excerpt};
+use super::token::{Line, Spacing, Token};
 use super::value::{Array, Entry};
 
 /// The tokens of the entries, and what stood before them.
 pub(super) struct Body<'a> {
     pub tokens: Vec<Token<'a>>,
     pub heading: Heading<'a>,
+    pub has_decimal_commas: bool,
 }
 
 /// Rows of entries, and the guesses that led to them.
@@ -31,17 +32,17 @@ impl<'a> Body<'a> {
         if tokens.iter().all(Token::is_separator) {
             return Err(Position::START.error(Problem::Empty));
         }
-        Ok(Self { tokens, heading })
+        Ok(Self { tokens, heading, has_decimal_commas: false })
     }
 
-    pub fn parse(&self, dialect: Dialect) -> Result<Parsed<'_>, Error> {
-        let mut parser = Parser::new(&self.tokens, dialect);
+    pub fn parse(&self, notation: Notation) -> Result<Parsed<'_>, Error> {
+        let mut parser = Parser::new(&self.tokens, notation);
         let mut value = parser.all()?;
         if let Some(tokens) =
             self.heading.factor.as_ref().filter(|tokens| !tokens.iter().all(Token::is_separator))
         {
-            let factor = match &Parser::new(tokens, dialect).all()?.into_array().entries()[..] {
-                [factor] if !dialect.is_binary_field => factor.clone(),
+            let factor = match &Parser::new(tokens, notation).all()?.into_array().entries()[..] {
+                [factor] if !notation.is_binary_field => factor.clone(),
                 _ => {
                     return Err(
                         tokens[0].error(Problem::Expected("one factor before `*`, and none over GF(2^k)"))
@@ -57,44 +58,9 @@ impl<'a> Body<'a> {
         })
     }
 
-    /// Cuts rows such as `0110` into their bits, if the ring is GF(2) and every row is so.
-    pub fn split_bits(&mut self, is_gf2: bool) -> Result<(), Error> {
-        let is_bits =
-            |token: &Token<'_>| token.text.len() > 1 && token.text.bytes().all(|byte| b"01".contains(&byte));
-        let words: Vec<usize> = (0..self.tokens.len())
-            .filter(|&at| !self.tokens[at].is_separator() && self.tokens[at].nesting() == 0)
-            .collect();
-        let stands_alone = |&&at: &&usize| {
-            let token = &self.tokens[at];
-            let before = at.checked_sub(1).map(|before| &self.tokens[before]);
-            is_bits(token)
-                && (token.spacing == Spacing::NewLine
-                    || before.is_some_and(|before| before.opens() || before.text == ";"))
-        };
-        // Up to three numbers before the rows give the shape.
-        let start = words.len() - words.iter().rev().take_while(stands_alone).count();
-        let Some(&last) = words.last().filter(|_| start <= 3 && start < words.len()) else { return Ok(()) };
-        let width = self.tokens[last].text.len();
-        let is_size =
-            |at: usize| self.tokens[at].text.parse() == Ok(width) && self.tokens[at].text.len() < width;
-        let first = words[start] + usize::from(is_size(words[start]) && start + 1 < words.len());
-        if first > 0 && self.tokens[..first].iter().any(|token| token.nesting() == 0) && !is_size(first - 1) {
-            return Ok(());
-        }
-        if is_gf2 {
-            let rows = self.tokens.split_off(first);
-            for token in rows {
-                if is_bits(&token) { self.tokens.extend(token.characters()) } else { self.tokens.push(token) }
-            }
-        } else if let Some(token) = self.tokens[first..].iter().find(|token| token.text.starts_with('0')) {
-            return Err(token.error(Problem::AmbiguousBits(excerpt(token.text))));
-        }
-        Ok(())
-    }
-
     /// The entries as a matrix, with the declared shape.
-    pub fn matrix(&self, dialect: Dialect) -> Result<Parsed<'_>, Error> {
-        let Parsed { mut array, notes, mut readings } = self.parse(dialect)?;
+    pub fn matrix(&self, notation: Notation) -> Result<Parsed<'_>, Error> {
+        let Parsed { mut array, notes, mut readings } = self.parse(notation)?;
         let is_plain = !self.tokens.iter().any(Token::opens);
         if is_plain {
             take_shape(&mut array)?;
@@ -112,18 +78,28 @@ impl<'a> Body<'a> {
             [Some(count)] if array.is_flat => drop(array.clone().shaped(Some(1), Some(count), true)?),
             _ => {}
         }
-        let limit = dialect.limit;
+        let limit = notation.limit;
         if let Some(excess) = array.rows.get(limit).map(|row| &row[0]).or(array.rows[0].get(limit)) {
             return Err(excess.token.error(Problem::LargeMatrix(limit)));
         }
         array.check_width(array.rows[0].len())?;
         if array.is_flat && array.rows[0].len() > 1 && self.tokens.iter().any(|token| token.text == ",") {
             readings.push(Reading::SingleList);
+        } else if is_plain && array.rows[0].len() == 2 && may_be_decimals(&self.tokens) {
+            readings.push(Reading::SeparatingCommas);
         } else if is_plain && readings.is_empty() {
             readings = doubts(&array.rows, self.tokens.iter().any(|token| token.text == ","));
         }
         Ok(Parsed { array, notes, readings })
     }
+}
+
+/// Whether a single line such as `1,5;2,5` may also be one row with decimal commas.
+fn may_be_decimals(tokens: &[Token<'_>]) -> bool {
+    let is_tight = |pair: &[Token<'_>]| pair[0].text == "," && pair.iter().all(Token::touches);
+    tokens.iter().any(|token| token.text == ";")
+        && tokens.windows(2).any(is_tight)
+        && tokens[1..].iter().all(|token| token.spacing != Spacing::NewLine && !token.text.contains('.'))
 }
 
 /// Removes a header: `1` and `rows columns` on two lines, or a line `rows columns` or `size` that fits the rest.

@@ -109,6 +109,11 @@ impl<'a> List<'a> {
             readings.extend(self.elements.windows(2).any(is_beside).then_some(Reading::ListsAsRows));
             return self.stacked();
         }
+        if opener.text == "["
+            && let Some(columns) = self.julia_columns()?
+        {
+            return Ok(Value::Array(columns));
+        }
         let ends_rows = self.has(";") || is_latex;
         let by_lines = !is_latex && (ends_rows || !self.is_nested);
         let parts = self.elements.split(|element| element.is(";") || element.is("\\\\"));
@@ -116,6 +121,37 @@ impl<'a> List<'a> {
             parts.flat_map(|part| part.chunk_by(|_, next| !(by_lines && next.starts_line()))).collect();
         let is_flat = !ends_rows && (rows.len() == 1 || self.has(","));
         Ok(Value::Array(Array { rows: entries(&rows)?, is_flat }))
+    }
+
+    /// The matrix, if Julia's `;;` puts columns side by side, as in `[1; 3;; 2; 4]`. Between rows of several entries
+    /// it is an error in Julia and an empty row in MATLAB, except at the end of a line, which it continues in Julia.
+    fn julia_columns(&self) -> Result<Option<Array<'a>>, Error> {
+        let elements = &self.elements;
+        let is_double = |at: usize| matches!(&elements[at..], [first, second, ..] if first.is(";") && second.is(";") && second.start().touches());
+        let doubles: Vec<usize> = (0..elements.len()).filter(|&at| is_double(at)).collect();
+        let has_rows = [",", "|", "&"].into_iter().any(|separator| self.has(separator))
+            || elements.windows(2).any(|pair| pair.iter().all(Element::is_value) && !pair[1].starts_line());
+        let (mut columns, mut start) = (Vec::new(), 0);
+        for &at in &doubles {
+            let continues = elements.get(at + 2).is_some_and(Element::starts_line);
+            if is_double(at + 1) || has_rows && continues {
+                let why = "Julia and MATLAB read it differently; write the rows with one `;` between them";
+                return Err(elements[at].start().error(Problem::Unsupported { what: ";;".into(), why }));
+            }
+            columns.push(&elements[start..at]);
+            start = at + 2;
+        }
+        if doubles.is_empty() || has_rows {
+            return Ok(None);
+        }
+        columns.push(&elements[start..]);
+        let column = |part: &&[Element<'a>]| {
+            let cells: Vec<_> = part.chunks(1).collect();
+            entries(&cells).map(|cells| cells.concat())
+        };
+        let mut columns = columns.iter().map(column).collect::<Result<Vec<_>, _>>()?;
+        columns.retain(|column| !column.is_empty());
+        Array::of_rows(columns).transposed().map(Some)
     }
 
     /// Lists as the rows of a matrix.
@@ -157,11 +193,16 @@ impl<'a> List<'a> {
 
 /// The entries of each row that has any.
 fn entries<'a>(rows: &[&[Element<'a>]]) -> Result<Vec<Vec<Entry<'a>>>, Error> {
-    let mut all = Vec::new();
+    let (mut all, mut margin) = (Vec::new(), None);
     for row in rows {
         let Some(last) = row.iter().rposition(Element::is_value) else { continue };
         // Bars are the rules of a table or of a subdivided matrix, so they may also start a row.
-        let row = &row[row.iter().take_while(|element| element.is("|")).count()..=last];
+        let bars = row.iter().take_while(|element| element.is("|")).count();
+        // More of them than in another row enclose an empty cell.
+        if *margin.get_or_insert(bars.max(1)) != bars.max(1) {
+            return Err(row[0].start().error(Problem::MissingEntry));
+        }
+        let row = &row[bars..=last];
         check_separators(row)?;
         let values = row.iter().filter_map(|element| match element {
             Element::Value { value, .. } => Some(value.clone().into_scalar()),

@@ -1,9 +1,9 @@
 //! Reading matrices, tables and programs as people have them.
 //!
-//! Bytes are decoded (`source`) and cut into tokens (`token`). A matrix is then a `sparse` file or a `dense` one.
-//! The latter loses what a system printed around it (`printout`) and its `heading`, and one grammar (`parser`)
-//! evaluates the rest. Nothing that may change the matrix is dropped: it is applied, or refused by name with its
-//! line and column. Where a file can be read in two ways, a [`Note`] says which was taken.
+//! Bytes are decoded (`source`) and cut into tokens (`token`). A matrix is then a `sparse` file, an `alist`, or a
+//! `dense` file in some `dialect`. The last loses what a system printed around it (`printout`) and its `heading`, and
+//! one grammar (`parser`) evaluates the rest. Nothing that may change the matrix is dropped: it is applied, or refused
+//! by name with its line and column. Where a file can be read in two ways, a [`Note`] says which was taken.
 //!
 //! ```
 //! use insitu_algebra::{Matrix, read, ring::Rationals};
@@ -13,10 +13,17 @@
 //! # Ok::<(), read::Error>(())
 //! ```
 
+mod alist;
 mod arguments;
+mod bits;
+mod circuit;
 mod constructors;
+mod delimited;
 mod dense;
+mod dialect;
+mod eigen;
 mod error;
+mod generator;
 mod heading;
 mod list;
 mod listing;
@@ -24,6 +31,7 @@ mod note;
 mod npy;
 mod number;
 mod parser;
+mod preprocessor;
 mod printout;
 mod program;
 mod source;
@@ -32,18 +40,23 @@ mod statements;
 mod table;
 mod token;
 mod value;
+mod yaml;
 
 pub use error::{Error, Position, Problem};
 pub use listing::MOST_REGISTERS;
 pub use note::{Note, Reading};
+#[doc(hidden)]
+pub use program::boolean_bits;
 pub use program::{boolean_program, permuted_boolean_program, program};
 pub use source::decode;
 
 use crate::boolean::Table;
 #[allow(deprecated)]
 pub use crate::deprecated::Place;
+use crate::ring::BinaryField;
 use crate::{Matrix, Ring};
-use parser::Dialect;
+use dialect::Dialect;
+use parser::Notation;
 use value::Entry;
 
 /// The size of the largest file of a matrix or table.
@@ -91,17 +104,50 @@ pub fn matrix<R: Ring>(
     options: &Options,
 ) -> Result<Found<Matrix<R::Element>>, Error> {
     let (text, hex) = text(bytes, options.hex)?;
-    let (lines, name) = (token::lines(&text), ring.to_string());
-    let (is_gf2, is_binary_field) = (name == "gf2", name.starts_with("gf2/"));
-    if let Some(cells) = sparse::cells(&text, &lines, options.limit, hex)? {
+    let (mut tokens, name) = (token::tokens(&text)?, ring.to_string());
+    let polynomial = name.strip_prefix("gf2/0x").and_then(|digits| u128::from_str_radix(digits, 16).ok());
+    let (is_gf2, field) =
+        (name == "gf2", polynomial.and_then(|polynomial| BinaryField::new(polynomial).ok()));
+    let is_binary_field = field.is_some();
+    if let Some(cells) = sparse::cells(&text, &tokens.lines, options.limit, hex)? {
         return elements(ring, &cells, Vec::new());
     }
-    let mut body = dense::Body::new(lines, false)?;
-    if !hex || is_gf2 {
-        body.split_bits(is_gf2)?;
+    if let Some(cells) = alist::cells(&tokens.lines, options.limit)? {
+        let (rows, columns) = (cells.rows(), cells.columns());
+        let doubt = Note::Shape { rows, columns, reading: Reading::Alist };
+        return elements(
+            ring,
+            &cells,
+            Vec::from_iter(tokens.lines.iter().all(|line| line.len() == 2).then_some(doubt)),
+        );
     }
-    let dense::Parsed { array, mut notes, readings } =
-        body.matrix(Dialect { hex, is_binary_field, limit: options.limit })?;
+    let has_generator = is_binary_field && !hex && generator::mark(&mut tokens.lines)?;
+    let needs_field = !is_binary_field && generator::has_polynomials(&tokens.lines);
+    let mut body = Dialect::of(&text, &tokens.lines).body(&text, tokens)?;
+    if !hex || is_gf2 {
+        bits::split(&mut body, is_gf2)?;
+    }
+    let notation = Notation {
+        hex,
+        is_binary_field,
+        generated: field.filter(|_| has_generator),
+        has_decimal_commas: body.has_decimal_commas,
+        limit: options.limit,
+    };
+    let dense::Parsed { array, mut notes, mut readings } =
+        body.matrix(notation).map_err(|error| match error.problem {
+            Problem::BareHex(what) if needs_field => {
+                let why = "polynomials in a generator need --ring gf2/POLYNOMIAL";
+                error.place.error(Problem::Unsupported { what, why })
+            }
+            _ => error,
+        })?;
+    if has_generator {
+        array.rows.iter().flatten().try_for_each(|entry| generator::element(entry).map(drop))?;
+        readings.push(Reading::Generator);
+    } else if !hex {
+        bits::check_numbers(&array, is_gf2)?;
+    }
     let (rows, columns) = (array.rows.len(), array.rows[0].len());
     let modulus = if is_gf2 { "(2)".to_owned() } else { format!("({})", name.trim_start_matches("z/")) };
     notes.retain(|note| !matches!(note, Note::StatedRing(stated) if stated.ends_with(&modulus)));

@@ -55,6 +55,16 @@ pub enum Reading {
     TwoRows,
     /// Each row is an input and its image.
     Pairs,
+    /// Commas before three digits are decimal, and do not group thousands.
+    DecimalCommas,
+    /// On a single line, commas separate entries, and are not decimal.
+    SeparatingCommas,
+    /// Words of zeros and ones are groups of bits.
+    BitGroups,
+    /// A letter is the root of the field's polynomial.
+    Generator,
+    /// Lines of two numbers are an alist.
+    Alist,
 }
 
 impl fmt::Display for Reading {
@@ -69,6 +79,13 @@ impl fmt::Display for Reading {
             Self::ListsAsRows => "the lists that stand side by side are taken as rows",
             Self::TwoRows => "the inputs stand above their images",
             Self::Pairs => "each input is followed by its image",
+            Self::DecimalCommas => "commas are taken as decimal; if they group thousands, delete them",
+            Self::SeparatingCommas => "commas are taken to separate entries; write decimals with a point",
+            Self::BitGroups => "each digit is taken as an entry",
+            Self::Generator => {
+                "the letter is taken as the root of the ring's polynomial, which is the element 2"
+            }
+            Self::Alist => "the lines are taken as an alist; if they are rows, put them in brackets",
         })
     }
 }

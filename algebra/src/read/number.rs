@@ -8,6 +8,8 @@ use super::error::{Error, Problem};
 use super::token::{Token, excerpt};
 use crate::Ring;
 
+/// The ordinary space, and then those that only typesetting puts between thousands: no-break, narrow and thin.
+pub(super) const GROUPING_SPACES: [char; 4] = [' ', '\u{a0}', '\u{202f}', '\u{2009}'];
 const MOST_DIGITS: usize = 50_000;
 const LARGEST_EXPONENT: u32 = 400;
 
@@ -28,6 +30,15 @@ pub(super) fn parse(word: &str, hex: bool) -> Result<BigRational, Problem> {
             "..." | "…" | "⋮" | "⋯" | "⋱" | "\\dots" | "\\cdots" | "\\ldots" | "\\vdots" => {
                 Problem::Elided
             }
+            _ if word.contains(GROUPING_SPACES)
+                && word.starts_with(|c: char| c.is_ascii_digit() || c == '-') =>
+            {
+                Problem::Unsupported {
+                    what: excerpt(word),
+                    why: "it may be one entry or several; delete the space, or put a delimiter there",
+                }
+            }
+            _ if may_be_one_number(word) => Problem::AmbiguousComma,
             _ if is_bare_hex(word) => Problem::BareHex(excerpt(word)),
             _ => Problem::NotNumber(excerpt(word)),
         })
@@ -58,6 +69,43 @@ pub(super) fn is_bare_hex(word: &str) -> bool {
     let digits = || word.bytes();
     let is_binary = word.len() > 2 && word.starts_with("0b");
     digits().all(|byte| byte.is_ascii_hexdigit()) && digits().any(|byte| !byte.is_ascii_digit()) && !is_binary
+}
+
+/// Whether a number has its thousands grouped by one of `separators`, as `1,200` or `12 000 000.5` has.
+pub(super) fn is_grouped(word: &str, separators: &[char]) -> bool {
+    let word = word.trim_start_matches(['+', '-']);
+    let whole = word.split(|c| matches!(c, '.' | ',') && !separators.contains(&c)).next().unwrap_or(word);
+    let groups: Vec<&str> = whole.split(separators).collect();
+    groups.len() > 1
+        && groups.iter().all(|group| is_digits(group))
+        && groups[0].len() <= 3
+        && !groups[0].starts_with('0')
+        && groups[1..].iter().all(|group| group.len() == 3)
+}
+
+fn is_digits(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+/// Whether a text with commas or spaces is one number somewhere: `1,5`, `1.234,5`, `1 200` or `1 1/2`.
+pub(super) fn may_be_one_number(text: &str) -> bool {
+    let text = text.strip_prefix(['+', '-']).unwrap_or(text);
+    let is_plain = |part: &str| part.chars().all(|c| c.is_ascii_digit() || ".eE+-".contains(c));
+    let has_decimal_comma = text.split_once(',').is_some_and(|(whole, fraction)| {
+        (is_digits(whole) || is_grouped(whole, &['.']))
+            && fraction.starts_with(|first: char| first.is_ascii_digit())
+            && is_plain(fraction)
+            && !fraction.contains('.')
+    });
+    let is_mixed_fraction = text.split_once(' ').is_some_and(|(whole, fraction)| {
+        is_digits(whole)
+            && fraction.split_once('/').is_some_and(|(top, bottom)| is_digits(top) && is_digits(bottom))
+    });
+    let is_numeral =
+        text.chars().all(|c| c.is_ascii_digit() || ".,".contains(c) || GROUPING_SPACES.contains(&c));
+    has_decimal_comma
+        || is_mixed_fraction
+        || is_numeral && (is_grouped(text, &[',']) || is_grouped(text, &GROUPING_SPACES))
 }
 
 /// Whether C gives a word another value than its decimal one.

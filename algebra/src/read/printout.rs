@@ -49,6 +49,7 @@ pub(super) fn without_prompts(lines: Vec<Line<'_>>) -> Result<Vec<Line<'_>>, Err
             if output.iter().flatten().any(|token: &Token<'_>| token.kind == Kind::Number) {
                 return Err(line[0].error(Problem::Expected("no further command after the printed matrix")));
             }
+            check_not_row(&command, &output)?;
             (command, output, depth) = (Vec::new(), Vec::new(), 0);
         } else if depth <= 0 {
             output.push(line);
@@ -57,7 +58,22 @@ pub(super) fn without_prompts(lines: Vec<Line<'_>>) -> Result<Vec<Line<'_>>, Err
         depth += line.iter().map(Token::nesting).sum::<isize>();
         command.push(line);
     }
-    Ok(if output.is_empty() { command } else { output })
+    if output.is_empty() {
+        return Ok(command);
+    }
+    check_not_row(&command, &output).map(|()| output)
+}
+
+/// Refuses to drop a command that may be a row behind the `>` of a quotation.
+fn check_not_row(command: &[Line<'_>], output: &[Line<'_>]) -> Result<(), Error> {
+    let Some(line) = command.first() else { return Ok(()) };
+    let is_literal = !line.iter().any(|token| token.kind == Kind::Name);
+    let brackets = line.iter().filter(|token| token.opens()).count();
+    let is_like_output = |next: &Line<'_>| brackets == 0 || brackets == 1 && next[0].text == line[0].text;
+    if is_literal && output.first().is_none_or(is_like_output) {
+        return Err(line[0].error(Problem::Expected("no prompt before a row of the matrix")));
+    }
+    Ok(())
 }
 
 /// Whether a line only draws: a rule of a table, or the empty line inside the brackets that SymPy and Maple print.
@@ -71,7 +87,11 @@ pub(super) fn is_rule(line: &[Token<'_>]) -> bool {
         }
         _ => line,
     };
-    inner.len() > 2 && inner.iter().all(|token| matches!(token.text, "-" | "+" | "|" | ":" | "="))
+    // Dashes that stand apart are cells: accountants write zero so.
+    let are_cells = inner.iter().skip(1).all(|token| token.text == "-" && !token.touches());
+    inner.len() > 2
+        && !are_cells
+        && inner.iter().all(|token| matches!(token.text, "-" | "+" | "|" | ":" | "="))
 }
 
 /// Whether a line heads some columns: MATLAB's `Columns 1 through 8`, or R's `[,1] [,2]`.

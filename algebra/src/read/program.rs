@@ -1,14 +1,13 @@
-//! Program text (`statements`), with its coefficients taken into a ring.
+//! Program text (`statements`) or a `circuit`, with its coefficients taken into a ring.
 //!
 //! A comment with the words `3 inputs, 2 outputs` gives the shape. Without one, the caller's shape is used, and
 //! without that it is guessed.
 
 use super::error::{Error, Position, Problem};
-use super::listing::{Product, Register, Shape};
+use super::listing::{Listing, Product, Register, Shape};
 use super::source::decode;
-use super::statements::listing;
 use super::token::excerpt;
-use super::{MOST_PROGRAM_BYTES, number};
+use super::{MOST_PROGRAM_BYTES, circuit, number, statements};
 use crate::{Assignment, Program, Ring, Term, boolean};
 
 /// The most inputs, and the most outputs, of a program.
@@ -21,9 +20,17 @@ pub fn program<R: Ring>(
     shape: Option<(usize, usize)>,
 ) -> Result<Program<R::Element>, Error> {
     let text = decode(bytes, MOST_PROGRAM_BYTES)?;
-    let listing = listing(&text, shape.map(|(outputs, inputs)| Shape { outputs, inputs }))?;
+    let shape = shape.map(|(outputs, inputs)| Shape { outputs, inputs });
+    let adds_as_xor = ring.is_zero(&ring.add(&ring.one(), &ring.one()));
+    let listing = match circuit::listing(&text, shape, true)? {
+        Some(_) if !adds_as_xor => {
+            return Err(Position::START.error(Problem::Expected("--ring gf2 for a circuit of CNOT gates")));
+        }
+        Some(listing) => listing,
+        None => statements::listing(&text, shape)?,
+    };
     let Shape { outputs, inputs } = listing.shape.map_or_else(|| listing.guess_shape(), Ok)?;
-    if let Some(place) = listing.xor.filter(|_| !ring.is_zero(&ring.add(&ring.one(), &ring.one()))) {
+    if let Some(place) = listing.xor.filter(|_| !adds_as_xor) {
         return Err(place.error(Problem::Unsupported {
             what: "^".into(),
             why: "an XOR is linear only over gf2 and its extensions",
@@ -77,6 +84,26 @@ fn term<R: Ring>(ring: &R, product: &Product<'_>) -> Result<Option<Term<R::Eleme
     }
 }
 
+fn boolean_listing(text: &str, shape: Option<Shape>) -> Result<Listing<'_>, Error> {
+    circuit::listing(text, shape, false)?.map_or_else(|| statements::listing(text, shape), Ok)
+}
+
+/// The bits of a Boolean program that comes without its table: those of its heading, or else of its registers.
+pub fn boolean_bits(bytes: &[u8]) -> Result<usize, Error> {
+    let text = decode(bytes, MOST_PROGRAM_BYTES)?;
+    let stated = |line: &str| line.split_once("Boolean map on ")?.1.split_whitespace().next()?.parse().ok();
+    let listing = boolean_listing(&text, None)?;
+    let bits = match text.lines().find_map(stated) {
+        Some(bits) => bits,
+        None => listing.shape.map_or_else(|| listing.guess_shape(), Ok)?.outputs,
+    };
+    if (1..=boolean::MOST_BITS).contains(&bits) {
+        Ok(bits)
+    } else {
+        Err(Position::START.error(Problem::Register(boolean::MOST_BITS)))
+    }
+}
+
 /// Reads a program of polynomials on this many bits, whose output `i` ends in register `i`.
 pub fn boolean_program(bytes: &[u8], bits: usize) -> Result<boolean::Program, Error> {
     let permuted = permuted_boolean_program(bytes, bits)?;
@@ -89,7 +116,7 @@ pub fn boolean_program(bytes: &[u8], bits: usize) -> Result<boolean::Program, Er
 /// Reads a program of polynomials on this many bits, whose outputs may end in any registers.
 pub fn permuted_boolean_program(bytes: &[u8], bits: usize) -> Result<boolean::Permuted, Error> {
     let text = decode(bytes, MOST_PROGRAM_BYTES)?;
-    let listing = listing(&text, Some(Shape { outputs: bits, inputs: bits }))?;
+    let listing = boolean_listing(&text, Some(Shape { outputs: bits, inputs: bits }))?;
     let limit = bits.min(boolean::MOST_BITS);
     let checked = |register: &Register| {
         Some(register.number)

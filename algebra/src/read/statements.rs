@@ -43,7 +43,7 @@ pub(super) fn listing(text: &str, shape: Option<Shape>) -> Result<Listing<'_>, E
     parser.finish(shape)
 }
 
-fn stated_shape(comment: &str) -> Option<Shape> {
+pub(super) fn stated_shape(comment: &str) -> Option<Shape> {
     let words: Vec<&str> = comment.split_whitespace().collect();
     words.windows(4).find_map(|four| match four {
         [inputs, "input," | "inputs,", outputs, "output" | "outputs"] => {

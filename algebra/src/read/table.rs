@@ -6,14 +6,14 @@ use super::dense::{self, Body, Parsed};
 use super::error::{Error, Problem};
 use super::note::{Note, Reading};
 use super::number;
-use super::parser::Dialect;
+use super::parser::Notation;
 use super::token::{self, Kind, Token};
 use super::value::Entry;
 use crate::boolean::{self, Table};
 
 /// The table in a text, and the guesses that led to it.
 pub(super) fn read(text: &str, hex: bool) -> Result<(Table, Vec<Note>), Error> {
-    let mut lines = token::lines(text);
+    let mut lines = token::tokens(text)?.lines;
     let mut has_arrows = false;
     for line in &mut lines {
         for at in 1..line.len().saturating_sub(1) {
@@ -39,7 +39,7 @@ pub(super) fn read(text: &str, hex: bool) -> Result<(Table, Vec<Note>), Error> {
     };
     let hex = hex || body.tokens.iter().enumerate().any(is_hex);
     let Parsed { array, mut notes, mut readings } =
-        body.parse(Dialect { hex, is_binary_field: false, limit: 1 << (boolean::MOST_BITS / 2) })?;
+        body.parse(Notation { hex, limit: 1 << (boolean::MOST_BITS / 2), ..Notation::default() })?;
     let decimal = dense::looks_hexadecimal(&array, false).filter(|_| !hex);
     let flat = array.rows.concat();
     let is_paired = has_arrows || array.rows.iter().all(|row| row.len() == 2);

@@ -6,6 +6,8 @@
 //! `[1 2] % 7`, stays a token, so that the grammar either applies it or refuses it.
 
 use super::error::{Error, Position, Problem};
+use super::number::{self, GROUPING_SPACES};
+use super::preprocessor;
 
 /// The class of a token.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -14,6 +16,8 @@ pub(super) enum Kind {
     Number,
     /// Any other word, or a command of LaTeX.
     Name,
+    /// A name that was found to stand for the generator of a field.
+    Generator,
     Symbol,
 }
 
@@ -37,6 +41,8 @@ pub(super) struct Token<'a> {
 /// The tokens of one line, of which there is at least one.
 pub(super) type Line<'a> = Vec<Token<'a>>;
 
+/// How many characters of a number with grouped thousands are looked at, so that a long row takes linear time.
+const LONGEST_GROUPED: usize = 27;
 const LONG_SYMBOLS: [&str; 12] = ["...", "**", "//", ":=", "::", "->", "=>", ".'", ".*", "./", "\\\\", "%*%"];
 const FRAMES: &str = "\"\u{200b}\u{feff}⎡⎢⎣⎤⎥⎦⎛⎜⎝⎞⎟⎠┌┐└┘│";
 const LATEX_SPACING: [&str; 23] = [
@@ -72,6 +78,15 @@ impl<'a> Token<'a> {
 
     pub fn touches(&self) -> bool {
         self.spacing == Spacing::Touching
+    }
+
+    pub fn is_numeral(&self) -> bool {
+        matches!(self.kind, Kind::Number | Kind::Generator)
+    }
+
+    /// The offset at which it ends in the text that it was cut from.
+    pub fn end(&self, text: &str) -> usize {
+        offset(text, self.text) + self.text.len()
     }
 
     pub fn is_separator(&self) -> bool {
@@ -128,38 +143,91 @@ pub(super) fn fields<'t, 'a>(line: &'t [Token<'a>]) -> Vec<&'t [Token<'a>]> {
     fields
 }
 
-/// The lines that hold more than separators.
-pub(super) fn lines(text: &str) -> Vec<Line<'_>> {
-    let mut tokenizer = Tokenizer { in_comment: false, is_latex: text.contains("\\begin{") };
+/// The offset of a slice of `text`.
+pub(super) fn offset(text: &str, part: &str) -> usize {
+    part.as_ptr().addr() - text.as_ptr().addr()
+}
+
+/// A text, cut up.
+pub(super) struct Tokens<'a> {
+    /// The lines that hold more than separators.
+    pub lines: Vec<Line<'a>>,
+    /// The comments, in pieces that stay within a line.
+    pub comments: Vec<&'a str>,
+}
+
+pub(super) fn tokens(text: &str) -> Result<Tokens<'_>, Error> {
+    let mut tokenizer = Tokenizer {
+        open_comment: None,
+        comments: Vec::new(),
+        is_latex: text.contains("\\begin{"),
+        has_spaces: text.contains([' ', '\t', ',', ';']),
+        depth: 0,
+        deepest: 0,
+        has_braces: false,
+    };
     let lines = text.lines().zip(1..).map(|(text, line)| tokenizer.line(text, line));
-    lines.filter(|tokens| !tokens.iter().all(Token::is_separator)).collect()
+    let lines = lines.filter(|tokens| !tokens.iter().all(Token::is_separator)).collect();
+    if let Some(start) = tokenizer.open_comment {
+        return Err(start.error(Problem::Expected("a `*/` that ends this comment")));
+    }
+    let mut tokens = Tokens { lines, comments: tokenizer.comments };
+    preprocessor::apply(text, &mut tokens)?;
+    Ok(tokens)
 }
 
-struct Tokenizer {
-    in_comment: bool,
+struct Tokenizer<'a> {
+    /// Where a comment starts whose `*/` is still to come.
+    open_comment: Option<Position>,
+    comments: Vec<&'a str>,
     is_latex: bool,
+    /// Whether there are ordinary separators. A web page may have no-break spaces for all of them.
+    has_spaces: bool,
+    /// The number of open brackets, and the most that were open so far.
+    depth: isize,
+    deepest: isize,
+    has_braces: bool,
 }
 
-impl Tokenizer {
-    fn line<'a>(&mut self, text: &'a str, line: usize) -> Line<'a> {
+impl<'a> Tokenizer<'a> {
+    fn line(&mut self, text: &'a str, line: usize) -> Line<'a> {
         let mut rest = text;
         let (mut tokens, mut column) = (Line::new(), 1);
         let (mut spacing, mut in_quotes) = (Spacing::NewLine, false);
+        let mut in_string = false;
         while let Some(first) = rest.chars().next() {
-            let (kind, length) = if self.in_comment {
-                let end = rest.find("*/");
-                self.in_comment = end.is_none();
-                (None, end.map_or(rest.len(), |end| end + 2))
-            } else if rest.starts_with("/*") {
-                self.in_comment = true;
+            let before = &text[..text.len() - rest.len()];
+            in_string ^=
+                first == '"' && self.open_comment.is_none() && (in_string || rest[1..].contains('"'));
+            let (kind, length) = if self.open_comment.is_some() {
+                let end = rest.find("*/").map(|end| end + 2);
+                self.open_comment.take_if(|_| end.is_some());
+                self.comments.push(&rest[..end.unwrap_or(rest.len())]);
+                (None, end.unwrap_or(rest.len()))
+            } else if !in_string && rest.starts_with("/*") {
+                self.open_comment = Some(Position { line, column });
+                self.comments.push(&rest[..2]);
                 (None, 2)
-            } else if starts_comment(rest, tokens.last(), spacing) {
+            } else if !in_string
+                && starts_comment(rest, tokens.last(), spacing)
+                && !self.is_operator(rest, &tokens)
+            {
+                self.comments.push(rest);
                 break;
+            } else if (in_string || in_quotes)
+                && let Some(length) = quoted_number(rest, before)
+            {
+                (Some(Kind::Number), length)
+            } else if first.is_ascii_digit()
+                && self.has_spaces
+                && let Some(length) = typeset_number(rest)
+            {
+                (Some(Kind::Number), length)
             } else if first == '\'' && (in_quotes || !follows_value(tokens.last(), spacing)) {
                 in_quotes = !in_quotes;
                 (None, 1)
             } else if first.is_alphabetic()
-                && let Some(length) = quoted_name(rest, &text[..text.len() - rest.len()])
+                && let Some(length) = quoted_name(rest, before)
             {
                 (Some(Kind::Name), length)
             } else if first.is_whitespace() || !first.is_ascii_alphanumeric() && FRAMES.contains(first) {
@@ -173,7 +241,11 @@ impl Tokenizer {
                 (Some(kind).filter(|_| !is_spacing), length)
             };
             if let Some(kind) = kind {
-                tokens.push(Token { text: &rest[..length], place: Position { line, column }, kind, spacing });
+                let token = Token { text: &rest[..length], place: Position { line, column }, kind, spacing };
+                self.depth += token.nesting();
+                self.deepest = self.deepest.max(self.depth);
+                self.has_braces |= token.text == "{";
+                tokens.push(token);
                 spacing = Spacing::Touching;
             } else if spacing == Spacing::Touching {
                 spacing = Spacing::Space;
@@ -183,6 +255,50 @@ impl Tokenizer {
         }
         tokens
     }
+
+    /// Whether the marker of a comment that `text` starts with is an operator in the dialect of the matrix before
+    /// it: Mathematica's `{{1, 2}} // Transpose`, or Python's `array([[1, 2]]) % p`.
+    fn is_operator(&self, text: &str, line: &[Token<'_>]) -> bool {
+        if self.depth != 0 || self.is_latex || line.last().is_none_or(Token::is_separator) {
+            return false;
+        }
+        let is_python = self.deepest > 2 && !self.has_braces;
+        let Some(operand) = text.strip_prefix("//").map(str::trim) else {
+            return is_python && text.starts_with('%');
+        };
+        let after_name = operand.trim_start_matches(|c: char| c.is_alphanumeric() || c == '_').trim_start();
+        let is_one_name = !operand.is_empty()
+            && (after_name.is_empty()
+                || after_name.starts_with(['[', ';', '/', '@', '#'])
+                || after_name.starts_with("(*"));
+        let is_function = is_one_name && operand.starts_with(char::is_uppercase)
+            || operand.contains('#') && operand.contains('&');
+        is_python && is_one_name || self.has_braces && self.deepest > 1 && is_function
+    }
+}
+
+/// The length of the string that `rest` starts with, if it must not be taken as several entries: it may be one
+/// number, or it is a row inside a list of strings.
+fn quoted_number(rest: &str, before: &str) -> Option<usize> {
+    let quote = before.chars().next_back().filter(|last| matches!(last, '"' | '\''))?;
+    let (string, _) = rest.split_once(quote)?;
+    let is_row = before[..before.len() - 1].trim_end().ends_with(['[', '{'])
+        && string.trim().contains([' ', ','])
+        && string.chars().all(|c| c.is_ascii_digit() || " ,.-".contains(c))
+        && rest[string.len() + 1..].trim_start().starts_with(',');
+    (is_row || number::may_be_one_number(string)).then_some(string.len())
+}
+
+/// The length of the number that `rest` starts with, if a typographic space groups its thousands.
+fn typeset_number(rest: &str) -> Option<usize> {
+    let spaces = &GROUPING_SPACES[1..];
+    rest.trim_start_matches(|c: char| c.is_ascii_digit()).strip_prefix(spaces)?;
+    let digits = rest
+        .char_indices()
+        .take(LONGEST_GROUPED)
+        .take_while(|(_, c)| c.is_ascii_digit() || spaces.contains(c));
+    let end = digits.last().map(|(at, last)| at + last.len_utf8())?;
+    number::is_grouped(&rest[..end], spaces).then_some(end)
 }
 
 /// The length of a name with spaces in it, such as a CSV file quotes, if `rest` starts with one.
@@ -206,7 +322,7 @@ fn starts_comment(text: &str, last: Option<&Token<'_>>, spacing: Spacing) -> boo
     let Some(marker) = ["#", "%", "//", "```"].into_iter().find(|marker| text.starts_with(marker)) else {
         return false;
     };
-    let rest = text.trim_start_matches(['%', '/']).trim();
+    let rest = text.trim_start_matches(['%', '/']).split('#').next().unwrap_or_default().trim();
     let is_digit = |character: char| character.is_ascii_digit();
     let is_operand = rest.contains(is_digit) && !rest.replace("0x", "").contains(char::is_alphabetic);
     match last.filter(|last| last.closes() || last.kind != Kind::Symbol) {

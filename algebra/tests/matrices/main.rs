@@ -4,6 +4,8 @@ mod additions;
 mod bilinear;
 mod boolean;
 mod checker;
+mod circuits;
+mod dialects;
 mod elimination;
 mod gates;
 mod integer;

@@ -99,7 +99,7 @@ fn wrong_and_ambiguous_files_are_located() {
         ("[a^2 a^3]\n[1 0]", "line 1, column 2: `a^2` is not"),
         ("abcd beef\n1 2", "line 1, column 1: `abcd` is not a decimal"),
         ("1,,2\n3,4,5", "line 1, column 3: an entry is missing"),
-        ("1,5;2,5\n3,5;4,5", "line 1, column 2: this comma may"),
+        ("1,5;2.5\n3,5;4,5", "line 1, column 2: this comma may"),
         ("1 2,000\n3 4,000", "line 1, column 4: this comma may"),
         ("1 2; 3 4\n5 6; 7 8", "line 1, column 3: expected `;`"),
         ("011\n100", "line 1, column 1: `011` may be one number"),

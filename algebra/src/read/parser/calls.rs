@@ -72,7 +72,7 @@ impl<'a> Parser<'a> {
     }
 
     pub(super) fn call(&mut self, call: Call<'a>) -> Result<Value<'a>, Error> {
-        constructors::apply(call, self.dialect.limit, &mut self.notes)
+        constructors::apply(call, self.notation.limit, &mut self.notes)
     }
 
     pub(super) fn starts_keyword(&self) -> bool {

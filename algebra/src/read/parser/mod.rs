@@ -18,19 +18,37 @@ use super::arguments::{Argument, Call, Item};
 use super::error::{Error, Problem};
 use super::list::{Element, List};
 use super::note::{Note, Reading};
-use super::number;
 use super::token::{Kind, Spacing, Token, excerpt, spelled};
 use super::value::{Entry, Value};
+use super::{generator, number};
+use crate::ring::BinaryField;
 
 /// The deepest nesting, which keeps the recursion off the end of the stack.
 const DEEPEST: usize = 40;
 
+/// Functions of Mathematica that change only how a matrix of numbers is shown.
+const DISPLAYS: [&str; 10] = [
+    "MatrixForm",
+    "TableForm",
+    "TraditionalForm",
+    "InputForm",
+    "TeXForm",
+    "Grid",
+    "Normal",
+    "N",
+    "Simplify",
+    "FullSimplify",
+];
+
 /// How numbers are meant.
-#[derive(Clone, Copy)]
-pub(super) struct Dialect {
+#[derive(Clone, Copy, Default)]
+pub(super) struct Notation {
     pub hex: bool,
     /// Whether numbers are bit patterns of GF(2^k), on which the arithmetic of integers would be wrong.
     pub is_binary_field: bool,
+    /// The field, if the entries are polynomials in its generator.
+    pub generated: Option<BinaryField>,
+    pub has_decimal_commas: bool,
     /// The most rows, and the most columns, that a constructor may make.
     pub limit: usize,
 }
@@ -49,7 +67,7 @@ enum Context {
 pub(super) struct Parser<'a> {
     tokens: &'a [Token<'a>],
     next: usize,
-    dialect: Dialect,
+    notation: Notation,
     /// Whether the text may be C, where `010` is 8 and `2^3` is 1.
     may_be_c: bool,
     has_brackets: bool,
@@ -62,13 +80,13 @@ pub(super) struct Parser<'a> {
 
 impl<'a> Parser<'a> {
     /// A parser for at least one token.
-    pub fn new(tokens: &'a [Token<'a>], dialect: Dialect) -> Self {
+    pub fn new(tokens: &'a [Token<'a>], notation: Notation) -> Self {
         let has = |test: fn(&Token<'_>) -> bool| tokens.iter().any(test);
         let may_be_c = has(|token| token.text == "{") && !has(|token| token.text.starts_with('\\'));
         Self {
             tokens,
             next: 0,
-            dialect,
+            notation,
             may_be_c,
             has_brackets: has(|token| token.opens()),
             depth: 0,
@@ -149,7 +167,7 @@ impl<'a> Parser<'a> {
             _ if token.spacing == Spacing::NewLine => false,
             // Among plain numbers, `1 - 2` may hold a missing entry, and `1-2` may be two entries or a date.
             // Likewise `1 2 / 3 4` may be two rows.
-            Context::Plain if matches!(left, Value::Scalar(_)) => {
+            Context::Plain if matches!(left, Value::Scalar(_)) && self.notation.generated.is_none() => {
                 !is_sign && (self.has_brackets || token.touches() && is_touched)
             }
             _ => !is_sign || token.touches() || !is_touched,
@@ -184,6 +202,17 @@ impl<'a> Parser<'a> {
             else {
                 return Ok(product);
             };
+            if operator.text == "//"
+                && matches!(product, Value::Array(_))
+                && let Some(name) = self.peek().filter(|name| name.text.starts_with(char::is_uppercase))
+            {
+                self.next += 1;
+                if !DISPLAYS.contains(&name.text) {
+                    let arguments = vec![Argument { keyword: None, token: name, item: Item::Value(product) }];
+                    product = self.call(Call { name, is_qualified: true, arguments })?;
+                }
+                continue;
+            }
             // Only Julia writes fractions so, and its matrices are not lists of lists.
             let is_julia = operator.touches() && self.lists < 2 && matches!(product, Value::Scalar(_));
             if operator.text == "//" && !is_julia {
@@ -204,7 +233,12 @@ impl<'a> Parser<'a> {
     ) -> Result<Value<'a>, Error> {
         let is_fraction = |entry: &Entry<'_>| !entry.number().is_integer();
         let apply = |a: &Entry<'a>, b: &Entry<'a>| {
-            if self.dialect.is_binary_field && (operator != '/' || is_fraction(a) || is_fraction(b)) {
+            if let Some(result) =
+                self.notation.generated.and_then(|field| generator::combined(field, a, operator, b))
+            {
+                return result;
+            }
+            if self.notation.is_binary_field && (operator != '/' || is_fraction(a) || is_fraction(b)) {
                 return Err(unsupported(token, "it may be the arithmetic of integers or that of the field"));
             }
             let result = a.combined(operator, b)?;
@@ -266,7 +300,7 @@ impl<'a> Parser<'a> {
                 self.next += transposition;
                 value = Value::Array(value.into_array().transposed()?);
             } else if matches!(token.text, "^" | "**") {
-                if is_array || token.text == "^" && self.may_be_c {
+                if is_array || token.text == "^" && self.may_be_c && self.notation.generated.is_none() {
                     return Err(unsupported(
                         token,
                         if is_array {
@@ -298,7 +332,15 @@ impl<'a> Parser<'a> {
         let is_applied = self
             .peek()
             .is_some_and(|next| next.touches() && (next.opens() || matches!(next.text, "." | "::" | "!")));
+        if let Some(field) = self.notation.generated.filter(|_| token.kind == Kind::Generator) {
+            return Ok(Value::Scalar(generator::root(field, token)));
+        }
         match token.text {
+            text if self.notation.has_decimal_commas && text.contains(',') && token.kind == Kind::Number => {
+                let number = number::parse(&text.replace(',', "."), self.notation.hex);
+                let number = number.or_else(|_| number::parse(text, self.notation.hex));
+                Ok(Value::Scalar(Entry::new(number.map_err(|problem| token.error(problem))?, token)))
+            }
             "{" if self.starts_keyword() => {
                 self.next -= 1;
                 let arguments = self.arguments()?;
@@ -319,12 +361,12 @@ impl<'a> Parser<'a> {
             environment if token.opens() => self.environment(token, environment),
             _ if token.kind == Kind::Name && is_applied => self.application(token),
             _ if token.kind == Kind::Symbol => Err(self.unexpected(self.next - 1)),
-            _ if self.may_be_c && !self.dialect.hex && number::is_octal(token.text) => {
+            _ if self.may_be_c && !self.notation.hex && number::is_octal(token.text) => {
                 Err(token.error(Problem::Expected("a number without a leading zero, which is octal in C")))
             }
-            text => match text.parse().ok().filter(|_| !self.dialect.hex) {
+            text => match text.parse().ok().filter(|_| !self.notation.hex) {
                 Some(small) => Ok(Value::Scalar(Entry::small(small, token))),
-                None => match number::parse(text, self.dialect.hex) {
+                None => match number::parse(text, self.notation.hex) {
                     Ok(number) => Ok(Value::Scalar(Entry::new(number, token))),
                     Err(_) if self.peek().is_some_and(|next| next.touches() && next.text == "^") => {
                         Err(self.unexpected(self.next - 1))

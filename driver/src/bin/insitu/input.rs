@@ -71,37 +71,63 @@ pub fn table(path: &Path, hex: bool) -> Result<Table> {
     Ok(noted(path, parse(path, read::MOST_BYTES, |bytes| read::table(bytes, hex))?))
 }
 
-/// The text of a program that is stored as text or as JSON.
-fn program_text(path: &Path) -> Result<String> {
-    let text = parse(path, read::MOST_PROGRAM_BYTES, |bytes| read::decode(bytes, read::MOST_PROGRAM_BYTES))?;
-    if text.trim_start().starts_with('{') {
-        json::as_text(&text).with_context(|| name(path))
-    } else {
-        Ok(text)
+/// A stored program in a form that the library reads: JSON is turned into text.
+pub struct ProgramText {
+    name: String,
+    text: String,
+}
+
+impl ProgramText {
+    pub fn read(path: &Path) -> Result<Self> {
+        let mut text =
+            parse(path, read::MOST_PROGRAM_BYTES, |bytes| read::decode(bytes, read::MOST_PROGRAM_BYTES))?;
+        if text.trim_start().starts_with('{') {
+            text = json::as_text(&text).with_context(|| name(path))?;
+        }
+        Ok(Self { name: name(path), text })
+    }
+
+    /// The ring that the heading names, as `--ring` would.
+    pub fn stated_ring(&self) -> Option<&str> {
+        self.text.lines().take(HEADING_LINES).find_map(|line| {
+            let comment = line.strip_prefix("# ").or(line.strip_prefix("// "))?;
+            if comment.starts_with("Boolean map on ") {
+                return Some("boolean");
+            }
+            Some(comment.strip_prefix("ring ")?.split_once(',')?.0)
+        })
+    }
+
+    /// The linear program, with a note if its heading names another ring.
+    pub fn linear<R: Supported>(
+        &self,
+        ring: &R,
+        shape: Option<(usize, usize)>,
+    ) -> Result<Program<R::Element>> {
+        if let Some(stated) = self.stated_ring().filter(|stated| *stated != ring.to_string()) {
+            let hint = if stated == "gf2" && ring.to_string().starts_with("gf2/") {
+                "; verify takes --bits for that"
+            } else {
+                ""
+            };
+            eprintln!("insitu: note: {}: the program was written over {stated}, not {ring}{hint}", self.name);
+        }
+        read::program(ring, self.text.as_bytes(), shape).with_context(|| self.name.clone())
+    }
+
+    /// The Boolean program, on this many bits or on as many as it shows.
+    pub fn boolean(&self, bits: Option<usize>) -> Result<Permuted> {
+        let bytes = self.text.as_bytes();
+        let bits = bits.map_or_else(|| read::boolean_bits(bytes), Ok);
+        bits.and_then(|bits| read::permuted_boolean_program(bytes, bits)).with_context(|| self.name.clone())
     }
 }
 
-/// The linear program in a file, with a note if its heading names another ring.
+/// The linear program in a file.
 pub fn program<R: Supported>(
     ring: &R,
     path: &Path,
     shape: Option<(usize, usize)>,
 ) -> Result<Program<R::Element>> {
-    let text = program_text(path)?;
-    let stated =
-        text.lines().take(HEADING_LINES).find_map(|line| line.strip_prefix("# ring ")?.split_once(','));
-    if let Some((stated, _)) = stated.filter(|(stated, _)| *stated != ring.to_string()) {
-        let hint = if stated == "gf2" && ring.to_string().starts_with("gf2/") {
-            "; verify takes --bits for that"
-        } else {
-            ""
-        };
-        eprintln!("insitu: note: {}: the program was written over {stated}, not {ring}{hint}", name(path));
-    }
-    read::program(ring, text.as_bytes(), shape).with_context(|| name(path))
-}
-
-/// The Boolean program on this many bits in a file.
-pub fn boolean_program(path: &Path, bits: usize) -> Result<Permuted> {
-    read::permuted_boolean_program(program_text(path)?.as_bytes(), bits).with_context(|| name(path))
+    ProgramText::read(path)?.linear(ring, shape)
 }

@@ -9,6 +9,7 @@ mod cc;
 mod flags;
 mod input;
 mod installation;
+mod invert;
 mod json;
 mod printing;
 mod progress;
@@ -37,6 +38,7 @@ enum Command {
     Bilinear(bilinear::Args),
     Verify(verify::Args),
     Transpose(transpose::Args),
+    Invert(invert::Args),
     Signatures(signatures::Args),
     Flags(flags::Args),
     Cc(cc::Args),
@@ -57,6 +59,7 @@ fn run(command: &Command) -> Result<()> {
         Command::Bilinear(args) => bilinear::run(args),
         Command::Verify(args) => verify::run(args),
         Command::Transpose(args) => transpose::run(args),
+        Command::Invert(args) => invert::run(args),
         Command::Signatures(args) => signatures::run(args),
         Command::Flags(args) => flags::run(args),
         Command::Cc(args) => cc::run(args),

@@ -69,6 +69,21 @@ impl std::str::FromStr for AnyRing {
     }
 }
 
+/// What `--ring` names where a map may also be Boolean.
+#[derive(Clone)]
+pub enum MapKind {
+    Boolean,
+    Linear(AnyRing),
+}
+
+impl std::str::FromStr for MapKind {
+    type Err = String;
+
+    fn from_str(name: &str) -> Result<Self, String> {
+        if name == "boolean" { Ok(Self::Boolean) } else { name.parse().map(Self::Linear) }
+    }
+}
+
 /// Ciphers' specifications often leave out the polynomial's leading term.
 fn binary_field(polynomial: u128) -> Result<BinaryField, String> {
     BinaryField::new(polynomial).map_err(|error| {

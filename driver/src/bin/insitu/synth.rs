@@ -6,15 +6,20 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
 use insitu_algebra::ring::Gf2;
-use insitu_algebra::{Matrix, NoInverse, Program, Ring, Search, Storage, additions, check, xor};
+use insitu_algebra::{Matrix, NoInverse, Program, Search, Storage, additions, check, xor};
 use insitu_driver::output::STANDARD_STREAM;
 
 use crate::printing::Printing;
 use crate::rings::{self, AnyRing, Supported, with_ring};
-use crate::{input, progress, usage_error};
+use crate::{input, invert, progress, usage_error};
 
 /// The work of the search over Z at each effort.
 const INTEGER_WORK: [u64; 3] = [50_000_000, 1_000_000_000, 20_000_000_000];
+
+/// Working in place is worth a note from this many times the additions, which elimination on a dense matrix stays
+/// below, and only if it costs this many more.
+const COSTLY_RATIO: usize = 2;
+const COSTLY_EXCESS: usize = 100;
 
 /// Write an in-situ program for a matrix
 #[derive(clap::Args)]
@@ -145,8 +150,11 @@ fn run_in<R: Supported>(ring: &R, args: &Args) -> Result<()> {
     }
     let search = args.search(INTEGER_WORK[usize::from(args.effort) - 1]);
     let program = fewest_assignments(ring, &matrix, &search, args.minimize.is_none())?;
-    args.printing
-        .linear(ring, &if args.reading.inverse { inverse(ring, &program, &matrix)? } else { program })
+    if args.reading.inverse {
+        let inverse = invert::checked(ring, &program, &matrix)?;
+        return write_in_place(ring, &inverse, &inverse.matrix(ring)?, args);
+    }
+    write_in_place(ring, &program, &matrix, args)
 }
 
 fn constructions<R: Supported>(
@@ -183,7 +191,8 @@ fn inverted<R: Supported>(ring: &R, matrix: Matrix<R::Element>, args: &Args) -> 
     if !args.reading.inverse {
         return Ok(matrix);
     }
-    Ok(inverse(ring, &fewest_assignments(ring, &matrix, &args.search(0), true)?, &matrix)?.matrix(ring)?)
+    Ok(invert::checked(ring, &fewest_assignments(ring, &matrix, &args.search(0), true)?, &matrix)?
+        .matrix(ring)?)
 }
 
 /// The program of `--from`, checked against the matrix.
@@ -229,10 +238,9 @@ fn fewest_additions<R: Supported>(ring: &R, matrix: &Matrix<R::Element>, args: &
     let program = progress::watch(search.work, "additions", args.threads(), |monitor| {
         additions::in_situ(ring, matrix, candidates, &search, monitor)
     })?;
-    args.printing.linear(
-        ring,
-        &program.with_context(|| format!("no program in {ring} is accurate enough for this matrix"))?,
-    )
+    let program =
+        program.with_context(|| format!("no program in {ring} is accurate enough for this matrix"))?;
+    write_in_place(ring, &program, matrix, args)
 }
 
 fn with_temporaries<R: Supported>(
@@ -283,18 +291,26 @@ fn fewest_xors(matrix: Matrix<bool>, args: &Args) -> Result<()> {
             "no circuit of depth {bound} was found, and the least depth found is {depth}; try a greater --effort or another --seed"
         );
     }
-    args.printing.linear(&Gf2, &program)
+    write_in_place(&Gf2, &program, &matrix, args)
 }
 
-/// The inverse program, which is checked to turn the matrix into the identity. Only rounding can prevent that.
-fn inverse<R: Ring>(
+/// Writes a program that works in place, with a note if that takes far more additions than the rows of its matrix do
+/// each on its own, which `--keep-inputs` never exceeds.
+fn write_in_place<R: Supported>(
     ring: &R,
     program: &Program<R::Element>,
     matrix: &Matrix<R::Element>,
-) -> Result<Program<R::Element>> {
-    let inverse = program.inverse(ring)?;
-    inverse
-        .check_inverts(ring, matrix)
-        .with_context(|| format!("there is no inverse in {ring}: the determinant is too close to 0"))?;
-    Ok(inverse)
+    args: &Args,
+) -> Result<()> {
+    args.printing.linear(ring, program)?;
+    let terms = |row: usize| matrix.row(row).iter().filter(|entry| !ring.is_zero(entry)).count();
+    let by_rows: usize = (0..matrix.rows()).map(|row| terms(row).saturating_sub(1)).sum();
+    let in_place = program.counts(ring).additions;
+    if in_place >= COSTLY_RATIO * by_rows && in_place >= by_rows + COSTLY_EXCESS {
+        eprintln!(
+            "insitu: note: working in place takes {in_place} additions here; with --keep-inputs, which puts the \
+             outputs in registers of their own, at most {by_rows} are needed"
+        );
+    }
+    Ok(())
 }

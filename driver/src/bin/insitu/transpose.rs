@@ -11,7 +11,7 @@ use crate::rings::{self, AnyRing, Supported, with_ring};
 /// Transpose a linear program, in situ or with temporaries, keeping its multiplications
 #[derive(clap::Args)]
 pub struct Args {
-    /// The program as text or JSON, or - for standard input
+    /// The program as text, JSON, OpenQASM or Stim, or - for standard input
     program: PathBuf,
     #[arg(long, help = rings::HELP)]
     ring: AnyRing,

@@ -7,33 +7,23 @@ use insitu_algebra::ring::Gf2;
 use insitu_algebra::{Matrix, check};
 use insitu_driver::output::{self, STANDARD_STREAM};
 
-use crate::rings::{self, AnyRing, Supported, with_ring};
+use crate::rings::{self, MapKind, Supported, with_ring};
 use crate::{input, usage_error};
 
 /// Check that a program computes a matrix, and name the first wrong entry if not
 #[derive(clap::Args)]
 pub struct Args {
-    /// The program as text or JSON, or - for standard input
+    /// The program as text, JSON, OpenQASM or Stim, or - for standard input
     program: PathBuf,
     /// The matrix, or with --ring boolean the table
     matrix: PathBuf,
-    #[arg(long, help = format!("{}; or boolean", rings::HELP), value_parser = map_kind)]
+    #[arg(long, help = format!("{}; or boolean", rings::HELP))]
     ring: MapKind,
     #[command(flatten)]
     reading: input::Reading,
     /// Check a program on bits against a matrix over GF(2^k), as `synth --minimize xors` writes
     #[arg(long)]
     bits: bool,
-}
-
-#[derive(Clone)]
-enum MapKind {
-    Boolean,
-    Linear(AnyRing),
-}
-
-fn map_kind(name: &str) -> Result<MapKind, String> {
-    if name == "boolean" { Ok(MapKind::Boolean) } else { name.parse().map(MapKind::Linear) }
 }
 
 /// Prints a line if the program is right, and fails otherwise.
@@ -75,7 +65,7 @@ fn replay<R: Supported>(ring: &R, matrix: Matrix<R::Element>, args: &Args) -> Re
 fn boolean(args: &Args) -> Result<String> {
     let table = input::table(&args.matrix, args.reading.hex)?;
     let table = if args.reading.inverse { table.inverse()? } else { table };
-    let program = input::boolean_program(&args.program, table.bits())?;
+    let program = input::ProgramText::read(&args.program)?.boolean(Some(table.bits()))?;
     program.check(&table).context("mismatch")?;
     Ok(insitu_algebra::emit::boolean_summary(&program.program))
 }

@@ -118,11 +118,10 @@ fn records<'a>(text: &'a str, tokens: Tokens<'a>, delimiter: u8) -> Result<Vec<R
                 return Err(token.error(Problem::Expected("quotes at both ends of this cell, or at neither")));
             }
             let separator = unread.next_if(|token| end < record_end && offset(text, token.text) == end);
-            parts.push((cell, quotes > 0, separator));
+            parts.push((cell, copy[start..end].starts_with(b"\""), separator));
             start = (end + 1).min(record_end);
         }
-        let is_header = parts.iter().filter(|(cell, ..)| !cell.is_empty()).count() > 1
-            && !parts.iter().any(|(cell, ..)| is_number(cell));
+        let is_header = is_numbered_header(parts.iter().map(|(cell, ..)| cell));
         let mut record = Record { cells: Vec::new(), line: Line::new() };
         for (cell, is_quoted, separator) in parts {
             let cell = joined(text, cell, is_header || is_quoted && found.len() > 1);
@@ -136,12 +135,28 @@ fn records<'a>(text: &'a str, tokens: Tokens<'a>, delimiter: u8) -> Result<Vec<R
     Ok(records)
 }
 
+/// Whether cells are all names, and any numbers in them count up, as in `col 1,col 2`.
+fn is_numbered_header<'c>(cells: impl Iterator<Item = &'c Cell<'c>>) -> bool {
+    let cells: Vec<_> = cells.filter(|cell| !cell.is_empty()).collect();
+    let numbers = || cells.iter().copied().flatten().filter(|token| token.is_numeral());
+    let count_from =
+        |start: usize| numbers().zip(start..).all(|(token, index)| token.text.parse() == Ok(index));
+    cells.len() > 1 && cells.iter().all(|cell| cell[0].kind == Kind::Name) && (count_from(0) || count_from(1))
+}
+
 /// One token for a cell that may be one number, or that is a name of several words.
 fn joined<'a>(text: &'a str, cell: Cell<'a>, may_be_name: bool) -> Cell<'a> {
     let [first, .., last] = cell[..] else { return cell };
     let whole = &text[offset(text, first.text)..last.end(text)];
+    // A name may have one number, as `row 1` has, but none that is signed or has decimals.
     let numbers = cell.iter().filter(|token| token.is_numeral()).count();
-    let is_name = first.kind == Kind::Name && numbers < 2 && whole.contains([' ', ',', '\n']);
+    let is_value = |pair: &[Token<'_>]| {
+        pair[1].is_numeral() && (pair[1].text.contains('.') || pair[0].text == "-" && !pair[0].touches())
+    };
+    let is_name = first.kind == Kind::Name
+        && numbers < 2
+        && whole.contains([' ', ',', '\n'])
+        && !cell.windows(2).any(is_value);
     if may_be_one_number(whole) {
         vec![Token { text: whole, kind: Kind::Number, ..first }]
     } else if may_be_name && is_name {

@@ -5,8 +5,9 @@
 
 use super::error::{Error, Problem};
 use super::note::{Note, Reading};
-use super::number::{self, is_bare_hex, looks_numeric};
+use super::number::{is_bare_hex, looks_numeric};
 use super::printout::drop_start;
+use super::title;
 use super::token::{Kind, Line, Token, excerpt, fields, spelled};
 
 /// Words that stand for a number.
@@ -45,7 +46,7 @@ pub(super) fn take<'a>(lines: &mut Vec<Line<'a>>, is_table: bool) -> Result<Head
             && !continues(line, next)
             && !has_labels(line, next)
         {
-            if let Some(number) = possible_entry(line, &lines[lines.len() - 1]) {
+            if let Some(number) = title::possible_entry(line, &lines[lines.len() - 1]) {
                 let why =
                     "a line with words and this number may be a row; if it is a title, start it with `#`";
                 return Err(number.error(Problem::Unsupported { what: excerpt(number.text), why }));
@@ -156,46 +157,6 @@ fn is_title(line: &[Token<'_>], width: usize, is_table: bool) -> bool {
         let is_lettered = !is_numeric(fields[0]) && numbers <= 3 && (!is_table || numbers < 2);
         is_shape || words.count() > 0 && (2 * numbers < fields.len() || is_lettered)
     }
-}
-
-/// A number of a title that may be an entry. Numbers are labels, as in `Table 3`, only while words keep them apart
-/// and the line has neither the length of a row nor enough of them for one.
-fn possible_entry<'a>(line: &[Token<'a>], last_row: &[Token<'_>]) -> Option<Token<'a>> {
-    let is_year = |token: &Token<'_>| token.text.len() == 4 && token.text.starts_with("20");
-    let parts = fields(line);
-    let is_plain = |field: &[Token<'_>]| {
-        number::parse(&spelled(field), false).is_ok() || field[0].text.contains(',') && field[0].is_numeral()
-    };
-    for pair in parts.windows(2) {
-        // The first entry may touch an operator, as in `m<<1, 2`, but not be the end of a date or a time.
-        let left = pair[0][pair[0].len() - 1];
-        let ends_in_number =
-            left.is_numeral() && pair[0].iter().filter(|token| token.is_numeral()).count() == 1;
-        let in_brackets = |field: &[Token<'_>]| field.iter().any(|token| token.nesting() != 0);
-        let starts_number =
-            is_plain(pair[1]) || pair[1][0].is_numeral() && pair[1].len() == 2 && !in_brackets(pair[1]);
-        if (is_plain(pair[0]) || ends_in_number && pair[0].len() > 1)
-            && starts_number
-            && !is_year(&pair[1][0])
-        {
-            return Some(left);
-        }
-    }
-    let is_times =
-        |at: usize| parts.get(at).is_some_and(|field| matches!(&*spelled(field), "x" | "×" | "by"));
-    let numbers: Vec<_> = (0..parts.len())
-        .filter(|&at| is_plain(parts[at]) && !is_times(at + 1) && !is_times(at.wrapping_sub(1)))
-        .collect();
-    let first = *parts[*numbers.first()?].last()?;
-    let is_like_row = match &fields(last_row)[..] {
-        _ if last_row.iter().any(Token::closes) => false,
-        // One word of bits or digits is a whole row.
-        [[word]] if word.text.len() > 2 && word.text.bytes().all(|byte| byte.is_ascii_hexdigit()) => {
-            numbers.iter().any(|&at| spelled(parts[at]).len() == word.text.len())
-        }
-        row => numbers.len() >= row.len() || parts.len() == row.len(),
-    };
-    is_like_row.then_some(first)
 }
 
 /// Whether a line names the columns of rows that start with their own names.

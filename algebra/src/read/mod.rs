@@ -38,6 +38,7 @@ mod source;
 mod sparse;
 mod statements;
 mod table;
+mod title;
 mod token;
 mod value;
 mod yaml;

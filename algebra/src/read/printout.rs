@@ -69,8 +69,12 @@ fn check_not_row(command: &[Line<'_>], output: &[Line<'_>]) -> Result<(), Error>
     let Some(line) = command.first() else { return Ok(()) };
     let is_literal = !line.iter().any(|token| token.kind == Kind::Name);
     let brackets = line.iter().filter(|token| token.opens()).count();
-    let is_like_output = |next: &Line<'_>| brackets == 0 || brackets == 1 && next[0].text == line[0].text;
-    if is_literal && output.first().is_none_or(is_like_output) {
+    let is_like_output = |next: &Line<'_>| brackets == 0 || brackets == 1 && next[0].opens();
+    let numbers = line.iter().filter(|token| token.kind == Kind::Number).count();
+    let is_statement =
+        line[0].kind == Kind::Name && line.iter().any(|token| matches!(token.text, "=" | ":=" | "<" | "("));
+    let may_be_row = is_literal || numbers > 1 && !is_statement;
+    if output.first().map_or(is_literal, |next| may_be_row && is_like_output(next)) {
         return Err(line[0].error(Problem::Expected("no prompt before a row of the matrix")));
     }
     Ok(())

@@ -29,6 +29,11 @@ pub(super) fn rows(mut lines: Vec<Line<'_>>) -> Result<Vec<Line<'_>>, Error> {
     let start = lines.iter().position(|line| dashes(line) > 0).unwrap_or(0);
     let items = lines.split_off(start);
     let margin = items[0][0].place.column;
+    if let Some(dash) =
+        lines.iter().find_map(|line| (1..line.len()).find(|&at| dashes(&line[at..]) > 1).map(|at| line[at]))
+    {
+        return Err(dash.error(Problem::Expected("nothing before the dashes of a YAML list")));
+    }
     // The key of the sequence is no title.
     lines.pop_if(|line| line.len() == 2 && line[1].text == ":");
     let (mut depth, mut is_nested) = (0, false);

@@ -139,7 +139,7 @@ fn a_line_that_may_be_a_row_is_no_title() {
             ("1 missing missing\n4 5 6", "may be a row"),
             ("> 1 2\n> 3 4", "no prompt"),
             ("> 1 2\n3 4", "no prompt"),
-            ("The 2 by 2 matrix, saved 2024-01-05 10:30\n1 2\n3 4", "1 2; 3 4"),
+            ("The 2 by 2 matrix, as it was saved on 2024-01-05 10:30\n1 2\n3 4", "1 2; 3 4"),
         ],
     );
 }

@@ -274,6 +274,9 @@ impl<'a> Parser<'a> {
                 let is_apart = context == Context::Plain && self.peek().is_some_and(|next| !next.touches());
                 match self.signed(context)? {
                     Value::Scalar(_) if is_apart => Err(sign.error(Problem::NotNumber(sign.text.into()))),
+                    Value::Array(row) if is_apart && row.is_flat && sign.text == "-" => {
+                        Err(unsupported(sign, "before a row, it may be a sign or the dash of a list"))
+                    }
                     value if sign.text == "-" => value.map(|entry| Ok(entry.negated())),
                     value => Ok(value),
                 }

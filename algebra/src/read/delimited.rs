@@ -68,6 +68,7 @@ pub(super) fn body<'a>(text: &'a str, tokens: Tokens<'a>, delimiter: u8) -> Resu
         let rows: Vec<_> = records.iter().filter(|record| is_row(&record.line)).collect();
         check_empty_cells(text, &rows)?;
     }
+    check_named_columns(&records)?;
     let mut body = Body::new(records.into_iter().map(|record| record.line).collect(), false)?;
     let numbers = || body.tokens.iter().filter(|token| token.kind == Kind::Number);
     let commas: Vec<_> = numbers().filter(|token| token.text.contains(',')).collect();
@@ -123,8 +124,11 @@ fn records<'a>(text: &'a str, tokens: Tokens<'a>, delimiter: u8) -> Result<Vec<R
         }
         let is_header = is_numbered_header(parts.iter().map(|(cell, ..)| cell));
         let mut record = Record { cells: Vec::new(), line: Line::new() };
+        let are_names =
+            parts.iter().all(|(cell, ..)| cell.first().is_none_or(|first| first.kind == Kind::Name));
         for (cell, is_quoted, separator) in parts {
-            let cell = joined(text, cell, is_header || is_quoted && found.len() > 1);
+            let is_label = is_quoted && found.len() > 1 && (are_names || record.cells.is_empty());
+            let cell = joined(text, cell, is_header || is_label);
             record.line.extend(cell.iter().copied().chain(separator));
             record.cells.push(cell);
         }
@@ -166,6 +170,22 @@ fn joined<'a>(text: &'a str, cell: Cell<'a>, may_be_name: bool) -> Cell<'a> {
     }
 }
 
+/// Refuses a column that has a name and no entries, which would make the header a title and the matrix narrower.
+fn check_named_columns(records: &[Record<'_>]) -> Result<(), Error> {
+    let start = records.iter().position(|record| record.cells.iter().any(|cell| is_number(cell)));
+    let ([.., header], rows) = records.split_at(start.unwrap_or(0)) else { return Ok(()) };
+    let is_header = header.cells.iter().filter(|cell| !cell.is_empty()).count() > 1;
+    if !is_header || rows.iter().any(|row| row.cells.len() != header.cells.len()) {
+        return Ok(());
+    }
+    for (column, name) in header.cells.iter().enumerate() {
+        if !name.is_empty() && rows.iter().all(|row| row.cells[column].is_empty()) {
+            return Err(name[0].error(Problem::Expected("entries in the column of this name")));
+        }
+    }
+    Ok(())
+}
+
 /// Refuses an empty cell between tabs, unless the tabs only indent or align the rows. Empty cells at the end of a
 /// row leave it too short, which is found later.
 fn check_empty_cells(text: &str, mut rows: &[&Record<'_>]) -> Result<(), Error> {
@@ -175,6 +195,7 @@ fn check_empty_cells(text: &str, mut rows: &[&Record<'_>]) -> Result<(), Error> 
     // A shorter first line is a shape, or numbers the columns beside an empty corner.
     if let [first, .., last] = rows
         && fields(&first.line).len() < fields(&last.line).len()
+        && filled(first).windows(2).all(|pair| pair[0] + 1 == pair[1])
     {
         rows = &rows[1..];
     }

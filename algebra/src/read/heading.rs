@@ -61,6 +61,9 @@ pub(super) fn take<'a>(lines: &mut Vec<Line<'a>>, is_table: bool) -> Result<Head
     if let Some(first) = lines.first_mut()
         && let Some(end) = declaration_end(first)
     {
+        if let Some(open) = (1..end).find(|&at| !first[at].touches() && title::starts_row(&first[at..end])) {
+            return Err(first[open].error(Problem::Expected("no row of numbers inside a declaration")));
+        }
         heading.sizes = declared_sizes(&first[..end]);
         drop_start(first, end + 1);
         // Rust borrows a constant array.

@@ -69,7 +69,7 @@ fn check_not_row(command: &[Line<'_>], output: &[Line<'_>]) -> Result<(), Error>
     let Some(line) = command.first() else { return Ok(()) };
     let is_literal = !line.iter().any(|token| token.kind == Kind::Name);
     let brackets = line.iter().filter(|token| token.opens()).count();
-    let is_like_output = |next: &Line<'_>| brackets == 0 || brackets == 1 && next[0].opens();
+    let is_like_output = |next: &Line<'_>| brackets == 0 || brackets == 1 && next.iter().any(Token::opens);
     let numbers = line.iter().filter(|token| token.kind == Kind::Number).count();
     let is_statement =
         line[0].kind == Kind::Name && line.iter().any(|token| matches!(token.text, "=" | ":=" | "<" | "("));

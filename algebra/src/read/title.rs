@@ -30,6 +30,14 @@ pub(super) fn possible_entry<'a>(line: &[Token<'a>], last_row: &[Token<'_>]) -> 
     is_like_row.then_some(first)
 }
 
+/// Whether tokens start with a row in square brackets, as opposed to a size such as `[3]`.
+pub(super) fn starts_row(tokens: &[Token<'_>]) -> bool {
+    let is_inside =
+        |token: &&Token<'_>| token.nesting() == 0 && token.kind != Kind::Name && token.text != "*";
+    let inside = tokens[1..].iter().take_while(is_inside);
+    tokens[0].text == "[" && inside.filter(|token| token.is_numeral()).count() > 1
+}
+
 /// Whether a line has a date such as `5/1/2024`, whose slashes make no fraction.
 fn has_date(line: &[Token<'_>]) -> bool {
     line.windows(3).any(|three| three[0].text == "/" && three[2].text == "/")

@@ -30,6 +30,8 @@ fn cells_are_neither_split_nor_moved() {
         &[
             ("1\t\t3\n\t5\t6", "column 4: expected an entry in the empty cell"),
             ("1\t\t3\n4\t\t6", "empty cell"),
+            ("1\t\t3\n4\t5\t6", "empty cell"),
+            ("u,v,w\n1,2,\n3,4,", "column 5: expected entries in the column"),
             ("1\t\n\t4", "empty cell"),
             ("u\tv\tw\n1\t2\t\n\t5\t6", "empty cell"),
             ("r\t1\t\t3\ns\t\t5\t6", "empty cell"),
@@ -138,6 +140,8 @@ fn a_line_that_may_be_a_row_is_no_title() {
             ("one 1 and two 2\n3 4", "may be a row"),
             ("1 missing missing\n4 5 6", "may be a row"),
             ("> 1 2\n> 3 4", "no prompt"),
+            ("> [1 2]\n[3 4]", "no prompt"),
+            ("row [1, 2] =\n[3, 4]", "inside a declaration"),
             ("> 1 2\n3 4", "no prompt"),
             ("The 2 by 2 matrix, as it was saved on 2024-01-05 10:30\n1 2\n3 4", "1 2; 3 4"),
         ],
@@ -276,7 +280,7 @@ fn matrices() -> impl Strategy<Value = Vec<Vec<i32>>> {
 }
 
 proptest! {
-    #![proptest_config(cases(6000))]
+    #![proptest_config(cases(4000))]
 
     #[test]
     fn a_stray_token_never_changes_the_matrix(

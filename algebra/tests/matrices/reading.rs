@@ -179,6 +179,7 @@ fn programs_get_their_shape_or_a_message() {
 /// Pieces of all formats, in any order.
 fn jumbles() -> impl Strategy<Value = String> {
     let pieces = "[|]|(|)|{|}|,|;|=|\n|\n| | |0|1|2|-|/|.|e|R|x0|x1|:=|+|*|out|é|'|^|//|<|>|Matrix(|diag(|c(|&|\\begin{array}|\\frac|>>|:|i0|o1|.T|,1]|Column 1\n|# name:\n# type: matrix\n|#|/*|0 0 0|1\n2 2\n|2 2 M\n|0x|\
+                  <<|\t|\"|#if 0\n|#endif\n|- |;;|a|1,5|CX 0 1|qreg q[2];|cx q|\
                   %%MatrixMarket matrix array real symmetric\n|%%MatrixMarket matrix coordinate pattern general\n";
     vec(select(pieces.split('|').collect::<Vec<_>>()), 0..12).prop_map(|pieces| pieces.concat())
 }
@@ -191,6 +192,7 @@ proptest! {
         let bytes = text.as_bytes();
         let errors = [
             read::matrix(&Gf2, bytes, &Options::default()).map(|found| assert!(!found.value.entries().is_empty())).err(),
+            read::matrix(&BinaryField::new(0x13).unwrap(), bytes, &Options::default()).err(),
             read::table(bytes, false).err(),
             read::program(&Gf2, bytes, None).map(|program| assert!(program.matrix(&Gf2).is_ok())).err(),
             read::boolean_program(bytes, 2).err(),

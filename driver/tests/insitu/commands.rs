@@ -32,6 +32,42 @@ fn what_synth_writes_verifies_and_transposes() {
 }
 
 #[test]
+fn inverses_of_stored_programs_verify() {
+    let folder = Folder::with(&[("m", "0 1 1\n1 1 0\n1 1 1"), ("sbox", "c56b90ad3ef84712")]);
+    for ring in ["gf2", "z", "q", "z/12", "u8", "f32", "gf2/0x11b"] {
+        for options in ["", "--permute --emit json"] {
+            let program = folder.insitu(&format!("synth m --ring {ring} --effort 1 {options}"), "");
+            let inverse = folder.insitu(&format!("invert - --ring {ring}"), &program);
+            folder.insitu(&format!("verify - m --ring {ring} --inverse"), &inverse);
+            folder.insitu(&format!("verify - m --ring {ring}"), &folder.insitu("invert -", &inverse));
+        }
+    }
+    for options in ["", "--emit json", "--minimize gates --permute"] {
+        let program = folder.insitu(&format!("boolean sbox --effort 1 {options}"), "");
+        folder.insitu("verify - sbox --ring boolean --inverse", &folder.insitu("invert -", &program));
+    }
+}
+
+#[test]
+fn circuits_are_verified_and_improved() {
+    let folder = Folder::with(&[("m", "1 0 0\n1 1 0\n1 1 1")]);
+    let circuit =
+        folder.insitu("synth m --ring gf2 --minimize xors --effort 1 --from - --emit qasm", "CX 0 2 1 2 0 1");
+    assert!(folder.insitu("verify - m --ring gf2", &circuit).contains("2 XORs"));
+    folder.insitu("verify - m --ring gf2 --inverse", &folder.insitu("invert -", &circuit));
+}
+
+#[test]
+fn a_note_tells_when_working_in_place_is_costly() {
+    // Each row has two entries, but putting 80 outputs in their places takes swaps.
+    let entry =
+        |row: usize, column: usize| u8::from(column == (7 * row + 1) % 80 || column == (11 * row + 2) % 80);
+    let matrix = format!("{:?}", insitu_algebra::Matrix::from_fn(80, 80, entry).to_rows());
+    let (code, _, note) = Folder::with(&[]).run(INSITU, "synth - --ring gf2", &matrix);
+    assert!(code == 0 && note.contains("--keep-inputs") && note.contains("at most 80 "), "{note}");
+}
+
+#[test]
 fn text_and_json_start_with_the_counts() {
     let folder = Folder::with(&[]);
     let text = "# 2 assignments, 2 additions, 4 multiplications\n# ring q, 2 inputs, 2 outputs\n\
@@ -127,6 +163,10 @@ fn failures_name_their_cause_and_leave_the_output_alone() {
         ("synth m --ring u128 --emit c -o kept", "", 1, "at most 64 bits"),
         ("boolean - --inverse -o kept", "0 1 1 2", 1, "1 and 2 both map to 1"),
         ("transpose - --ring q -o kept", "x0 := y", 1, "line 1, column 7"),
+        ("invert - --ring z -o kept", "x0 := 2*x0 + x1", 1, "the determinant 2 is not a unit"),
+        ("invert - --ring q", "t = x0; x0 = x1; x1 = t", 1, "only an in-situ program"),
+        ("invert - --ring boolean", "x0 := x0*x1", 1, "there is no inverse"),
+        ("invert -", "x0 := x0 + x1", 2, "pass --ring"),
         ("synth m", "", 2, "--ring"),
         ("synth m --ring z/1", "", 2, "at least 2"),
         ("synth m --ring gf2/0x100", "", 2, "reducible"),

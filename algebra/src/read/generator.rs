@@ -6,17 +6,17 @@ use num_traits::{Signed, ToPrimitive};
 
 use super::error::{Error, Problem};
 use super::number::is_bare_hex;
-use super::token::{Kind, Line, Token, excerpt};
+use super::token::{Kind, Line, Token, excerpt, offset};
 use super::value::Entry;
 use crate::Ring;
 use crate::ring::BinaryField;
 
-/// Whether a generator may have this name: a small letter, a Greek one spelled out, or Sage's `z8`.
+/// Whether a generator may have this name: a small letter, a Greek one spelled out, Sage's `z8` or Magma's `$.1`.
 fn is_generator_name(name: &str) -> bool {
     let is_letter = name.chars().count() == 1 && name.starts_with(char::is_lowercase);
     let is_sage = name.strip_prefix('z').is_some_and(|degree| degree.parse::<u8>().is_ok());
     let greek = ["alpha", "beta", "gamma", "theta", "omega", "zeta", "xi"];
-    is_letter || is_sage || greek.contains(&name.trim_start_matches('\\'))
+    is_letter || is_sage || name.ends_with(".1") || greek.contains(&name.trim_start_matches('\\'))
 }
 
 /// The lines and indices of the names that stand as entries do: in brackets, or on a line with no other word.
@@ -27,6 +27,7 @@ fn uses(lines: &[Line<'_>]) -> Vec<(usize, usize)> {
         let mut names = line.iter().filter(|token| token.kind == Kind::Name).map(|token| token.text);
         let has_one_word = names.next().is_some_and(|first| names.all(|name| name == first));
         let is_literal = super::heading::begins_matrix(line) || depth > 0;
+        let declaration = line.iter().position(|token| token.text == "=").filter(|_| depth == 0).unwrap_or(0);
         for (at, token) in line.iter().enumerate() {
             depth += token.nesting();
             // Not `m = ...`, `c(...)`, `x.T`, `^t` or the columns of `\begin{array}{c}`.
@@ -35,7 +36,10 @@ fn uses(lines: &[Line<'_>]) -> Vec<(usize, usize)> {
             let is_named =
                 matches!(text(at + 1), "=" | ":=" | ":" | "." | "<") || matches!(before, "^" | ".");
             let is_argument = before == "{" && matches!(text(at.wrapping_sub(2)), "^" | "\\begin{array}");
-            let is_operand = !(is_applied || is_named || is_argument);
+            let is_ring = before == "("
+                && text(at + 1) == ","
+                && text(at.wrapping_sub(2)).eq_ignore_ascii_case("matrix");
+            let is_operand = at >= declaration && !(is_applied || is_named || is_argument || is_ring);
             let is_entry = if is_literal { depth > 0 } else { has_one_word };
             if token.kind == Kind::Name && is_generator_name(token.text) && is_operand && is_entry {
                 uses.push((number, at));
@@ -54,7 +58,17 @@ fn first_in_formula<'a>(lines: &[Line<'a>], uses: &[(usize, usize)]) -> Option<T
 }
 
 /// Marks the generator's tokens, and tells whether the entries have one.
-pub(super) fn mark(lines: &mut [Line<'_>]) -> Result<bool, Error> {
+pub(super) fn mark<'a>(text: &'a str, lines: &mut [Line<'a>]) -> Result<bool, Error> {
+    for line in lines.iter_mut() {
+        line.dedup_by(|next, name| {
+            let is_magma =
+                next.text == ".1" && next.touches() && (name.text == "$" || name.kind == Kind::Name);
+            if is_magma {
+                (name.text, name.kind) = (&text[offset(text, name.text)..next.end(text)], Kind::Name);
+            }
+            is_magma
+        });
+    }
     let uses = uses(lines);
     let Some(&(number, at)) = uses.first() else { return Ok(false) };
     let first = lines[number][at];

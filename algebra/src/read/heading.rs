@@ -168,6 +168,7 @@ fn has_labels(line: &[Token<'_>], next: &[Token<'_>]) -> bool {
     let has_corner = line[0].is_separator();
     names.len() + 1 == row.len()
         && !begins_matrix(next)
+        && row.iter().any(|field| is_numeric(field))
         && (has_corner
             || !is_numeric(row[0])
             || names.len() > 1

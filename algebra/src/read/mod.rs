@@ -122,7 +122,7 @@ pub fn matrix<R: Ring>(
             Vec::from_iter(tokens.lines.iter().all(|line| line.len() == 2).then_some(doubt)),
         );
     }
-    let has_generator = is_binary_field && !hex && generator::mark(&mut tokens.lines)?;
+    let has_generator = is_binary_field && !hex && generator::mark(&text, &mut tokens.lines)?;
     let needs_field = !is_binary_field && generator::has_polynomials(&tokens.lines);
     let mut body = Dialect::of(&text, &tokens.lines).body(&text, tokens)?;
     if !hex || is_gf2 {

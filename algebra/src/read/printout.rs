@@ -39,9 +39,11 @@ pub(super) fn drop_start(line: &mut Line<'_>, count: usize) {
 /// Of a transcript, the output or, if there is none, the last command.
 pub(super) fn without_prompts(lines: Vec<Line<'_>>) -> Result<Vec<Line<'_>>, Error> {
     let (mut command, mut output, mut depth) = (Vec::new(), Vec::new(), 0);
+    let mut may_be_quoted = false;
     for mut line in lines {
         let starts_command = prompt(&line).filter(|_| depth <= 0);
         let count = starts_command.unwrap_or_else(|| marker(&line, depth > 0));
+        let is_lone_angle = count == 1 && line[0].text == ">";
         drop_start(&mut line, count);
         if line.is_empty() {
             continue;
@@ -49,7 +51,8 @@ pub(super) fn without_prompts(lines: Vec<Line<'_>>) -> Result<Vec<Line<'_>>, Err
             if output.iter().flatten().any(|token: &Token<'_>| token.kind == Kind::Number) {
                 return Err(line[0].error(Problem::Expected("no further command after the printed matrix")));
             }
-            check_not_row(&command, &output)?;
+            check_not_row(&command, &output, may_be_quoted)?;
+            may_be_quoted = is_lone_angle;
             (command, output, depth) = (Vec::new(), Vec::new(), 0);
         } else if depth <= 0 {
             output.push(line);
@@ -61,23 +64,31 @@ pub(super) fn without_prompts(lines: Vec<Line<'_>>) -> Result<Vec<Line<'_>>, Err
     if output.is_empty() {
         return Ok(command);
     }
-    check_not_row(&command, &output).map(|()| output)
+    check_not_row(&command, &output, may_be_quoted).map(|()| output)
 }
 
-/// Refuses to drop a command that may be a row behind the `>` of a quotation.
-fn check_not_row(command: &[Line<'_>], output: &[Line<'_>]) -> Result<(), Error> {
+/// Refuses to drop a command that may be a row: bare numbers, or what R's prompt `>` would also make a quotation.
+fn check_not_row(command: &[Line<'_>], output: &[Line<'_>], may_be_quoted: bool) -> Result<(), Error> {
     let Some(line) = command.first() else { return Ok(()) };
     let is_literal = !line.iter().any(|token| token.kind == Kind::Name);
-    let brackets = line.iter().filter(|token| token.opens()).count();
-    let is_like_output = |next: &Line<'_>| brackets == 0 || brackets == 1 && next.iter().any(Token::opens);
     let numbers = line.iter().filter(|token| token.kind == Kind::Number).count();
-    let is_statement =
-        line[0].kind == Kind::Name && line.iter().any(|token| matches!(token.text, "=" | ":=" | "<" | "("));
-    let may_be_row = is_literal || numbers > 1 && !is_statement;
-    if output.first().map_or(is_literal, |next| may_be_row && is_like_output(next)) {
-        return Err(line[0].error(Problem::Expected("no prompt before a row of the matrix")));
+    let brackets = line.iter().filter(|token| token.opens()).count();
+    let computes = |pair: &[Token<'_>]| {
+        pair[0].kind == Kind::Name
+            && (pair[1].opens() && pair[1].touches() || matches!(pair[1].text, ":=" | "<"))
+            || matches!(pair[1].text, "*" | "+")
+    };
+    let is_like_output = |next: &Line<'_>| brackets == 0 || brackets == 1 && next.iter().any(Token::opens);
+    let may_be_row = match output.first() {
+        _ if !may_be_quoted => is_literal && brackets == 0 && fields(line).len() > 1,
+        None => is_literal,
+        Some(next) => (is_literal || numbers > 1) && !line.windows(2).any(computes) && is_like_output(next),
+    };
+    if may_be_row {
+        Err(line[0].error(Problem::Expected("no prompt before a row of the matrix")))
+    } else {
+        Ok(())
     }
-    Ok(())
 }
 
 /// Whether a line only draws: a rule of a table, or the empty line inside the brackets that SymPy and Maple print.

@@ -73,25 +73,30 @@ fn are_groups(tokens: &[Token<'_>], words: &[usize]) -> bool {
         && (all().any(has_leading_zero) || all().all(is_bits) && all().any(|word| word.text.len() >= NIBBLE))
 }
 
-/// Refuses entries that were not split, and may still be bits. The first of several rows may be a shape.
+/// The number of digits of a word of zeros and ones, which may be a literal such as `0b1010_1110`.
+fn bit_count(token: &Token<'_>) -> Option<usize> {
+    let digits = token.text.strip_prefix("0b").unwrap_or(token.text).bytes().filter(|&byte| byte != b'_');
+    digits.clone().all(|byte| b"01".contains(&byte)).then(|| digits.count())
+}
+
+/// Refuses entries that were not split, and may still be bits.
 pub(super) fn check_numbers(array: &Array<'_>, is_gf2: bool) -> Result<(), Error> {
-    let rows = &array.rows[usize::from(array.rows.len() > 1)..];
+    // The first of several rows may be a shape.
+    let has_shape =
+        array.rows.len() > 1 && array.rows[0].iter().any(|entry| bit_count(entry.token).is_none());
+    let rows = &array.rows[usize::from(has_shape)..];
     let all = || rows.iter().flatten().map(|entry| entry.token);
-    let are_long = all().all(is_bits) && array.rows[0].iter().all(|entry| entry.token.text.len() > 1);
-    let are_nibbles = all().all(|token| token.text.len() >= NIBBLE);
-    if !all().all(is_binary) {
+    let Some(shortest) = all().try_fold(usize::MAX, |least, token| Some(least.min(bit_count(token)?))) else {
         return Ok(());
-    }
-    let first_row = array.rows[0].iter().map(|entry| entry.token);
-    let is_first_binary = first_row.clone().all(is_binary);
-    let suspect = first_row.filter(|_| is_first_binary).chain(all()).find(|token| {
-        if is_gf2 {
-            has_leading_zero(token)
-                || are_nibbles
-                || are_long && is_first_binary && token.text.starts_with('1')
-        } else {
-            has_leading_zero(token) && are_nibbles
-        }
-    });
+    };
+    let is_long = |token: &Token<'_>| bit_count(token) >= Some(NIBBLE);
+    let is_padded = |token: &Token<'_>| is_binary(token) && has_leading_zero(token);
+    let suspect = if !is_gf2 {
+        all().find(|token| shortest >= NIBBLE && is_padded(token))
+    } else if rows.iter().all(|row| row.iter().any(|entry| is_long(entry.token))) {
+        all().find(|token| is_long(token))
+    } else {
+        all().find(|token| is_padded(token) || shortest > 1 && !has_shape && token.text.starts_with('1'))
+    };
     suspect.map_or(Ok(()), |token| Err(token.error(Problem::AmbiguousBits(excerpt(token.text)))))
 }

@@ -33,6 +33,7 @@ fn is_row(line: &[Token<'_>]) -> bool {
 pub(super) fn delimiter(text: &str, lines: &[Line<'_>]) -> Option<u8> {
     let (mut rows, mut lines_with_semicolon, mut is_one_column) = (0, 0, true);
     let (mut has_semicolon, mut has_tab, mut has_comma) = (false, false, false);
+    let mut is_markdown = false;
     for line in lines {
         let (fields, is_row) = (fields(line), is_row(line));
         let mut is_split = false;
@@ -43,6 +44,7 @@ pub(super) fn delimiter(text: &str, lines: &[Line<'_>]) -> Option<u8> {
                 let is_tab = gap.contains('\t') && !gap.contains([',', ';', '|', '&']);
                 has_tab |= is_tab && is_number(pair[0]);
                 has_comma |= gap.contains(',');
+                is_markdown |= gap.contains('|') && line[0].text == "|";
             }
         }
         rows += usize::from(is_row);
@@ -50,7 +52,9 @@ pub(super) fn delimiter(text: &str, lines: &[Line<'_>]) -> Option<u8> {
         has_semicolon |= is_row && is_split;
         is_one_column &= !is_row || fields.len() == 1;
     }
-    if has_semicolon {
+    if is_markdown {
+        Some(b'|')
+    } else if has_semicolon {
         // On a single line, semicolons end rows, as in `1,2;3,4`.
         (rows > 1 || lines_with_semicolon > 1 || text.contains("\";\"")).then_some(b';')
     } else if has_tab || is_one_column && text.contains('\t') {
@@ -126,9 +130,19 @@ fn records<'a>(text: &'a str, tokens: Tokens<'a>, delimiter: u8) -> Result<Vec<R
         let mut record = Record { cells: Vec::new(), line: Line::new() };
         let are_names =
             parts.iter().all(|(cell, ..)| cell.first().is_none_or(|first| first.kind == Kind::Name));
+        let has_several = parts.iter().filter(|(cell, ..)| !cell.is_empty()).count() > 1;
         for (cell, is_quoted, separator) in parts {
             let is_label = is_quoted && found.len() > 1 && (are_names || record.cells.is_empty());
             let cell = joined(text, cell, is_header || is_label);
+            if is_quoted
+                && has_several
+                && !are_names
+                && let Some(pair) = fields(&cell)
+                    .windows(2)
+                    .find(|pair| pair.iter().all(|field| field[0].kind == Kind::Number))
+            {
+                return Err(pair[1][0].error(Problem::Expected("one entry in a quoted cell")));
+            }
             record.line.extend(cell.iter().copied().chain(separator));
             record.cells.push(cell);
         }

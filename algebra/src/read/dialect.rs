@@ -9,7 +9,7 @@ use super::{delimited, eigen, yaml};
 
 /// The layouts of files that list every entry.
 pub(super) enum Dialect {
-    /// Cells between commas, semicolons or tabs, as spreadsheets write them.
+    /// Cells between commas, semicolons or tabs, as spreadsheets write them, or between Markdown's bars.
     Delimited(u8),
     /// A block sequence of rows.
     Yaml,

@@ -12,6 +12,7 @@ pub(super) struct Initialiser {
 }
 
 pub(super) fn initialiser(lines: &[Line<'_>]) -> Option<Initialiser> {
+    lines.iter().flatten().find(|token| matches!(token.text, "," | ";"))?;
     lines.iter().enumerate().find_map(|(line, tokens)| {
         let token = (0..tokens.len()).find(|&at| {
             (at == 0 || tokens[at - 1].text == ";")

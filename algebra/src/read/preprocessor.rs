@@ -25,8 +25,9 @@ fn directive(line: &str) -> Option<(&str, &str)> {
 
 /// Removes the lines that a compiler would not see.
 pub(super) fn apply(text: &str, tokens: &mut Tokens<'_>) -> Result<(), Error> {
-    // Without an `#endif`, a line `# if ...` is prose.
-    let has_conditionals = text.lines().filter_map(directive).any(|(name, _)| name == "endif");
+    // Without an `#endif` or an `#if 0`, a line `# if ...` is prose.
+    let has_conditionals =
+        text.lines().filter_map(directive).any(|it| matches!(it, ("endif", _) | ("if", "0")));
     let comments: std::collections::HashSet<_> = tokens.comments.iter().map(|it| it.as_ptr()).collect();
     let (mut open, mut is_hidden, mut undecided) = (Vec::new(), Vec::new(), Vec::new());
     for (source, line) in text.lines().zip(1..) {
@@ -43,6 +44,8 @@ pub(super) fn apply(text: &str, tokens: &mut Tokens<'_>) -> Result<(), Error> {
         };
         let branch = match name {
             "include" | "embed" if argument.starts_with(['"', '<']) => Some(Branch::Unknown),
+            // Rust's conditional.
+            "" if argument.starts_with("[cfg(") => Some(Branch::Unknown),
             _ if !has_conditionals => None,
             "if" | "ifdef" | "ifndef" => {
                 open.push(decided);
@@ -63,6 +66,10 @@ pub(super) fn apply(text: &str, tokens: &mut Tokens<'_>) -> Result<(), Error> {
         if branch == Some(Branch::Unknown) && !is_skipped(&open) {
             undecided.push((line, source.trim()));
         }
+    }
+    if open.iter().any(|&branch| branch != Branch::Unknown) {
+        let end = Position { line: is_hidden.len(), column: 1 };
+        return Err(end.error(Problem::Expected("an `#endif` for each `#if`")));
     }
     let lines = &mut tokens.lines;
     lines.retain(|line| !is_hidden[line[0].place.line - 1]);

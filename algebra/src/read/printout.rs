@@ -43,7 +43,7 @@ pub(super) fn without_prompts(lines: Vec<Line<'_>>) -> Result<Vec<Line<'_>>, Err
     for mut line in lines {
         let starts_command = prompt(&line).filter(|_| depth <= 0);
         let count = starts_command.unwrap_or_else(|| marker(&line, depth > 0));
-        let is_lone_angle = count == 1 && line[0].text == ">";
+        let is_short_prompt = count == 1;
         drop_start(&mut line, count);
         if line.is_empty() {
             continue;
@@ -52,7 +52,7 @@ pub(super) fn without_prompts(lines: Vec<Line<'_>>) -> Result<Vec<Line<'_>>, Err
                 return Err(line[0].error(Problem::Expected("no further command after the printed matrix")));
             }
             check_not_row(&command, &output, may_be_quoted)?;
-            may_be_quoted = is_lone_angle;
+            may_be_quoted = is_short_prompt;
             (command, output, depth) = (Vec::new(), Vec::new(), 0);
         } else if depth <= 0 {
             output.push(line);
@@ -67,7 +67,8 @@ pub(super) fn without_prompts(lines: Vec<Line<'_>>) -> Result<Vec<Line<'_>>, Err
     check_not_row(&command, &output, may_be_quoted).map(|()| output)
 }
 
-/// Refuses to drop a command that may be a row: bare numbers, or what R's prompt `>` would also make a quotation.
+/// Refuses to drop a command that may be a row: bare numbers, or numbers behind a prompt of one character, which may
+/// also mark a quotation.
 fn check_not_row(command: &[Line<'_>], output: &[Line<'_>], may_be_quoted: bool) -> Result<(), Error> {
     let Some(line) = command.first() else { return Ok(()) };
     let is_literal = !line.iter().any(|token| token.kind == Kind::Name);

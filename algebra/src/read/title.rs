@@ -17,6 +17,9 @@ pub(super) fn possible_entry<'a>(line: &[Token<'a>], last_row: &[Token<'_>]) -> 
             return Some(line[pair[0]]);
         }
     }
+    // A quoted cell is one token, even if it has a number in it.
+    let is_label = |token: &&Token<'_>| token.text.split(' ').skip(1).any(|word| word.parse::<u64>().is_ok());
+    let labels = line.iter().filter(is_label).count();
     let is_like_row = match &fields(last_row)[..] {
         _ if last_row.iter().any(Token::closes) => {
             numbers.len() > 1 && numbers.len() >= last_row.iter().filter(|token| token.is_numeral()).count()
@@ -25,7 +28,7 @@ pub(super) fn possible_entry<'a>(line: &[Token<'a>], last_row: &[Token<'_>]) -> 
         [[word]] if word.text.len() > 2 && word.text.bytes().all(|byte| byte.is_ascii_hexdigit()) => {
             numbers.iter().any(|&at| line[at].text.len() == word.text.len())
         }
-        row => numbers.len() >= row.len() || fields(line).len() == row.len(),
+        row => numbers.len() + labels >= row.len() || fields(line).len() == row.len(),
     };
     is_like_row.then_some(first)
 }

@@ -1,7 +1,7 @@
 //! The tokenizer that all text formats of matrices and tables share.
 //!
 //! A token is a number, a name or a symbol, and remembers what stands between it and the one before. Comments run
-//! from `#`, `%` or `//` to the end of the line, or from `/*` to `*/`. Quotes, the frames that SymPy draws and
+//! from `#`, `%` or `//` to the end of the line, or are blocks such as `/* */`. Quotes, the frames that SymPy draws and
 //! LaTeX's spacing count as spaces. Whatever may be an operator, such as the `'` of `[1 2]'` or the `%` of
 //! `[1 2] % 7`, stays a token, so that the grammar either applies it or refuses it.
 
@@ -159,6 +159,7 @@ pub(super) struct Tokens<'a> {
 pub(super) fn tokens(text: &str) -> Result<Tokens<'_>, Error> {
     let mut tokenizer = Tokenizer {
         open_comment: None,
+        has_julia_comments: text.contains("=#"),
         comments: Vec::new(),
         is_latex: text.contains("\\begin{"),
         has_spaces: text.contains([' ', '\t', ',', ';']),
@@ -168,8 +169,8 @@ pub(super) fn tokens(text: &str) -> Result<Tokens<'_>, Error> {
     };
     let lines = text.lines().zip(1..).map(|(text, line)| tokenizer.line(text, line));
     let lines = lines.filter(|tokens| !tokens.iter().all(Token::is_separator)).collect();
-    if let Some(start) = tokenizer.open_comment {
-        return Err(start.error(Problem::Expected("a `*/` that ends this comment")));
+    if let Some((start, _)) = tokenizer.open_comment {
+        return Err(start.error(Problem::Expected("the end of this block comment")));
     }
     let mut tokens = Tokens { lines, comments: tokenizer.comments };
     preprocessor::apply(text, &mut tokens)?;
@@ -177,8 +178,10 @@ pub(super) fn tokens(text: &str) -> Result<Tokens<'_>, Error> {
 }
 
 struct Tokenizer<'a> {
-    /// Where a comment starts whose `*/` is still to come.
-    open_comment: Option<Position>,
+    /// Where a block comment starts, and the marker that is still to end it.
+    open_comment: Option<(Position, &'static str)>,
+    /// Whether `#= ` starts one of Julia's block comments.
+    has_julia_comments: bool,
     comments: Vec<&'a str>,
     is_latex: bool,
     /// Whether there are ordinary separators. A web page may have no-break spaces for all of them.
@@ -199,13 +202,13 @@ impl<'a> Tokenizer<'a> {
             let before = &text[..text.len() - rest.len()];
             in_string ^=
                 first == '"' && self.open_comment.is_none() && (in_string || rest[1..].contains('"'));
-            let (kind, length) = if self.open_comment.is_some() {
-                let end = rest.find("*/").map(|end| end + 2);
+            let (kind, length) = if let Some((_, closer)) = self.open_comment {
+                let end = rest.find(closer).map(|end| end + closer.len());
                 self.open_comment.take_if(|_| end.is_some());
                 self.comments.push(&rest[..end.unwrap_or(rest.len())]);
                 (None, end.unwrap_or(rest.len()))
-            } else if !in_string && rest.starts_with("/*") {
-                self.open_comment = Some(Position { line, column });
+            } else if !in_string && let Some(closer) = self.block_comment(rest, before) {
+                self.open_comment = Some((Position { line, column }, closer));
                 self.comments.push(&rest[..2]);
                 (None, 2)
             } else if !in_string
@@ -254,6 +257,20 @@ impl<'a> Tokenizer<'a> {
             rest = &rest[length..];
         }
         tokens
+    }
+
+    /// The marker that ends the block comment which `rest` starts, if it starts one. Those of MATLAB and Octave
+    /// have their lines to themselves.
+    fn block_comment(&self, rest: &str, before: &str) -> Option<&'static str> {
+        let (marker, after) = rest.split_at_checked(2)?;
+        let is_alone = || before.trim().is_empty() && after.trim().is_empty();
+        match marker {
+            "/*" => Some("*/"),
+            "%{" if is_alone() => Some("%}"),
+            "#{" if is_alone() => Some("#}"),
+            "#=" if self.has_julia_comments && !after.starts_with('=') => Some("=#"),
+            _ => None,
+        }
     }
 
     /// Whether the marker of a comment that `text` starts with is an operator in the dialect of the matrix before

@@ -44,6 +44,8 @@ fn cells_are_neither_split_nor_moved() {
             ("1 2\t3\n4\t5 6", "1 2 3; 4 5 6"),
             ("\t0\t1\n0\t5\t6\n1\t7\t8", "5 6; 7 8"),
             ("1 200\t3 400\n5 600\t7 800", "`1 200`"),
+            ("| 1 200 | 3 400 |", "`1 200`"),
+            ("\"1 2\",\"3 4\"", "one entry in a quoted cell"),
             ("1 200, -3 400", "`1 200`"),
             ("1 1/2\t2 1/4", "`1 1/2`"),
             ("1\u{202f}200 3\u{202f}400", "one entry or several"),
@@ -111,7 +113,11 @@ fn code_is_read_as_its_language_reads_it() {
             ("{\n{1, 2},\n#ifdef BIG\n{9, 9},\n#endif\n}", "`#ifdef BIG`"),
             ("{\n{1, 2},\n#include \"more.inc\"\n}", "`#include"),
             ("1 2\n# if 0 is meant, write it\n3 4", "1 2; 3 4"),
-            ("1 2\n/* 3 4\n5 6", "`*/`"),
+            ("1 2\n/* 3 4\n5 6", "the end of this block comment"),
+            ("[1 2\n%{\n9 9\n%}\n3 4]", "1 2; 3 4"),
+            ("[1 #= 9 =# 2\n#=\n9 9\n=#\n3 4]", "1 2; 3 4"),
+            ("1 2\n#if 0\n9 9", "`#endif`"),
+            ("[[1, 2],\n#[cfg(test)]\n[3, 4]]", "`#[cfg(test)]`"),
             ("[1; 4;; 2; 5]", "1 2; 4 5"),
             ("[1;; 2;; 3]", "1 2 3"),
             ("[1\n4;;\n2\n5]", "1 2; 4 5"),
@@ -145,7 +151,7 @@ fn a_line_that_may_be_a_row_is_no_title() {
             (">>> A[0:2, 0:2]\n[[1 2]\n [3 4]]", "1 2; 3 4"),
             ("> m[1:2, 1:2]\n     [,1] [,2]\n[1,] 1 2\n[2,] 3 4", "1 2; 3 4"),
             ("julia> [1 2; 3 4]\n2×2 Matrix{Int64}:\n 1 2\n 3 4", "1 2; 3 4"),
-            ("A report,,\n,,\nin0,in1,in2\n1,2,3", "1 2 3"),
+            ("Some report,,\n,,\nin0,in1,in2\n1,2,3", "1 2 3"),
             ("> 1 2\n3 4", "no prompt"),
             ("The 2 by 2 matrix, as it was saved on 2024-01-05 10:30\n1 2\n3 4", "1 2; 3 4"),
         ],
@@ -162,6 +168,8 @@ fn groups_of_bits_are_not_taken_modulo_two() {
             ("10 11\n11 10", "row of bits"),
             ("[\"1010\", \"0110\"]", "row of bits"),
             ("2 8\n1010 1110\n1001 1111", "row of bits"),
+            ("1010_1110\n1001_1111", "row of bits"),
+            ("10101110 1\n10011111 0", "row of bits"),
             ("10 1\n0 11", "0 1; 0 1"),
             ("01 00\n00 01", "1 0; 0 1"),
         ],
@@ -264,7 +272,7 @@ const STRAYS: [&str; 24] = [
 /// The text in pieces, between which a stray token may go. Entries are quarters.
 fn pieces(layout: usize, rows: &[Vec<i32>], has_decimal_commas: bool) -> Vec<String> {
     let [start, row_start, between, row_end, between_rows, end] = LAYOUTS[layout];
-    let has_decimal_commas = has_decimal_commas && matches!(between, "\t" | ";" | "\",\"");
+    let has_decimal_commas = has_decimal_commas && matches!(between, "\t" | ";" | " | " | "\",\"");
     let sizes = start.replace('R', &rows.len().to_string()).replace('C', &rows[0].len().to_string());
     let mut pieces = vec![sizes];
     for (index, row) in rows.iter().enumerate() {

@@ -122,3 +122,14 @@ fn dense_integer_programs_stay_near_the_size_of_the_matrix() {
     assert_in_situ(&Integers, &program, &matrix, false);
     assert!(program.counts(&Integers).additions < 6 * 40 * 40);
 }
+
+#[test]
+fn rounding_errors_do_not_hide_the_symmetry_of_a_cosine_transform() {
+    let ring = Float::Double;
+    let angle = |row: usize, column: usize| std::f64::consts::PI * ((2 * column + 1) * row) as f64 / 16.0;
+    let matrix = Matrix::from_fn(8, 8, |row, column| angle(row, column).cos());
+    let search = Search { work: additions::work_for_effort(1), seed: 0, permute: true };
+    let found = additions::with_temporaries(&ring, &matrix, &Default::default(), &search, &Monitor::new(1));
+    assert_eq!(check(&ring, &found.to_program(), &matrix), Ok(()));
+    assert!(found.counts(&ring).additions <= 29, "{:?}", found.counts(&ring));
+}

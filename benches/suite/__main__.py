@@ -9,16 +9,29 @@ import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from . import chart, cost, cycles, execution, launcher, speed, spills, synthetic
+from . import chart, cost, cycles, derived, execution, launcher, speed, spills, synthetic, transforms
 from .compilers import Insitu
-from .corpus import ARM_GCC, KERNELS, WHOLE_PROGRAMS, rust_module
+from .corpus import ARM_GCC, CORPUS, PUBLISHED_NESTS, rust_module
 from .selection import Selection
 from .tables import Results
 from .targets import BY_NAME
 from .textbook import MAPS
 from .tools import BUILD, ROOT, ToolError, llvm_version, output
+from .workloads import FILES
 
-SECTIONS = ("cycles", "launcher", "spills", "execution", "time", "textbook", "synthetic", "cost")
+SECTIONS = (
+    "cycles",
+    "launcher",
+    "spills",
+    "execution",
+    "time",
+    "textbook",
+    "synthetic",
+    "cost",
+    "nests",
+    "words",
+    "derived",
+)
 
 
 def _some_of(known: Iterable[str]) -> Callable[[str], list[str]]:
@@ -35,14 +48,11 @@ def _some_of(known: Iterable[str]) -> Callable[[str], list[str]]:
 
 def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="benches/run", description="Measures insitu against stock LLVM.")
-    names = [
-        *(kernel.name for kernel in (*KERNELS, *WHOLE_PROGRAMS)),
-        *(linear_map.name for linear_map in MAPS),
-    ]
+    names = [*CORPUS, *PUBLISHED_NESTS, *FILES, *derived.CHECKS, *derived.TABLES, *(m.name for m in MAPS)]
     option = parser.add_argument
     option("--sections", type=_some_of(SECTIONS), default=SECTIONS, help=f"some of {','.join(SECTIONS)}")
     option("--targets", type=_some_of(BY_NAME), help=f"some of {','.join(BY_NAME)}")
-    option("--kernels", type=_some_of(names), help="real or textbook kernels, separated by commas")
+    option("--kernels", type=_some_of(names), help="kernels of any section, separated by commas")
     option("--no-stages", action="store_true", help="leave out the columns of insitu's earlier stages")
     option(
         "--insitu", type=Path, metavar="FOLDER", help="measure the programs there instead of building them"
@@ -62,14 +72,8 @@ def _select(arguments: argparse.Namespace) -> Selection:
     for program in (insitu.llc, insitu.plugin):
         if not program.exists():
             raise ToolError(f"{program} is missing")
-    kernels = [
-        kernel
-        for kernel in (*KERNELS, *WHOLE_PROGRAMS)
-        if not arguments.kernels or kernel.name in arguments.kernels
-    ]
-    maps = [each for each in MAPS if not arguments.kernels or each.name in arguments.kernels]
     targets = [BY_NAME[name] for name in dict.fromkeys(arguments.targets or BY_NAME)]
-    return Selection(insitu, kernels, maps, targets, not arguments.no_stages, arguments.jobs)
+    return Selection(insitu, arguments.kernels or [], targets, not arguments.no_stages, arguments.jobs)
 
 
 def _machine() -> str:
@@ -88,9 +92,8 @@ def _machine() -> str:
 
 def _measure(selection: Selection, sections: Iterable[str], results: Results) -> str | None:
     """Run the sections, and return the chart if they gave all that it shows."""
-    if set(sections) - {"cycles", "launcher", "textbook", "synthetic"} and any(
-        not k.package.wrapper for k in selection.kernels
-    ):
+    needs_rust = any(not kernel.package.wrapper for kernel in selection.kernels)
+    if needs_rust and set(sections) & {"spills", "execution", "time", "cost"}:
         rust_module()
     summaries, speed_ups = None, None
     for section in sections:
@@ -112,6 +115,12 @@ def _measure(selection: Selection, sections: Iterable[str], results: Results) ->
                 synthetic.measure(selection, results)
             case "cost":
                 cost.measure(selection, results)
+            case "nests":
+                transforms.measure_nests(selection, results)
+            case "words" if selection.covers(transforms.CORTEX_M4):
+                transforms.measure_words(selection, results)
+            case "derived":
+                derived.measure(selection, results)
         print(f"\n({section}: {time.monotonic() - start:.0f} s)", file=sys.stderr)
     return chart.draw(summaries, speed_ups) if summaries and speed_ups else None
 
@@ -128,7 +137,7 @@ def main() -> int:
         if results.mismatches:
             raise ToolError(f"outputs differ from stock's: {', '.join(results.mismatches)}")
         if arguments.write:
-            results.write_into(ROOT / "docs" / "benchmarks.md", ROOT / "docs" / "benchmark-kernels.md")
+            results.write_into(*(ROOT / "docs").glob("*.md"))
             if drawing:
                 (ROOT / "docs" / "benchmarks.svg").write_text(drawing)
     except ToolError as error:

@@ -131,6 +131,10 @@ MLDSA = Package(
     PQCLEAN_SYSTEM,
 )
 SHA2 = replace(MLKEM, wrapper="hashes.c", imports=())
+FALCON = Package(
+    "pqcrypto-falcon", "0.4.1", "01a0e72acca23e8bc9886f26396adbc1a2c71fc0b841723415ee245cdc5b395c"
+)
+HQC = Package("pqcrypto-hqc", "0.2.2", "41b53d94e26b7e7e625a4bd379b7237987b986e7791e07bee4081d9478c20a0f")
 RUSTFFT = Package("rustfft", "6.4.1")
 
 KERNELS = (
@@ -169,7 +173,15 @@ WHOLE_PROGRAMS = (
     Kernel("mlkem_exchange", MLKEM, group="whole programs"),
     Kernel("mldsa_signature", MLDSA, group="whole programs"),
 )
-"""These are optimised as one module, as under LTO. They run too long for any section but that on cycles."""
+"""These are optimised as one module, as under LTO. They run too long for most sections."""
+CORPUS = {kernel.name: kernel for kernel in (*KERNELS, *WHOLE_PROGRAMS)}
+PUBLISHED_NESTS = {
+    "falcon_ntt": (FALCON, "crypto_sign/falcon-512/clean/vrfy.c", "mq_NTT(a, 9)"),
+    "falcon_invntt": (FALCON, "crypto_sign/falcon-512/clean/vrfy.c", "mq_iNTT(a, 9)"),
+    "hqc_hadamard": (HQC, "crypto_kem/hqc-128/clean/reed_muller.c", "hadamard(a, b)"),
+    "mceliece_transpose": (PQCLEAN, "crypto_kem/mceliece348864/clean/transpose.c", "transpose_64x64(a, b)"),
+}
+"""The package, the file and the call for kernels/nests/published.c. They count in no mean of the corpus."""
 
 
 def unpack(package: Package) -> Path:
@@ -206,18 +218,17 @@ def keep_only(roots: str, module: bytes, then: str = "globaldce") -> bytes:
     return run([llvm("opt"), "-S", *passes], feed=module).stdout
 
 
+def include_flags(package: Package) -> list[str]:
+    """The flags with which a compiler finds the package's source."""
+    folders = [KERNELS_FOLDER / "include", *(unpack(package) / i for i in package.includes)]
+    return [f"-I{folder}" for folder in folders]
+
+
 def source_flags(kernel: Kernel) -> list[str | Path]:
     """What any compiler needs in order to compile the kernel's wrapper."""
     package = kernel.package
-    folders = [KERNELS_FOLDER / "include", *(unpack(package) / i for i in package.includes)]
     defines = [f'-DSOURCE="{kernel.source}"', f"-DFUNCTION={kernel.name}", f"-DCALL_{kernel.name}"]
-    return [
-        "-DNDEBUG",
-        "-w",
-        *defines,
-        *(f"-I{folder}" for folder in folders),
-        KERNELS_FOLDER / package.wrapper,
-    ]
+    return ["-DNDEBUG", "-w", *defines, *include_flags(package), KERNELS_FOLDER / package.wrapper]
 
 
 def _key(kernel: Kernel, *command: str | Path) -> str:

@@ -148,11 +148,10 @@ def _finding(summaries: Sequence[Summary]) -> str:
 def measure(selection: Selection, results: Results) -> list[Summary]:
     """Add the tables to the results, and return the rows of the summary."""
     summaries = []
-    names = [target.name for target in selection.targets]
     for configuration in CONFIGURATIONS:
         target = configuration.target
         kernels = [each for each in selection.all_kernels if each.runs_on(target) and each.counts_on(target)]
-        if not kernels or target.name.removesuffix(target.level) not in names:
+        if not kernels or not selection.covers(target):
             continue
         own = in_parallel(partial(_compare, selection, configuration), kernels, selection.jobs)
         results.mismatches += [

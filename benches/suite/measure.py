@@ -6,24 +6,23 @@ What stock LLVM gives is cached, so a second run pays only for insitu's side.
 import argparse
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import geometric_mean
 
 from .compilers import PIC, Build, Insitu, stock
-from .corpus import GROUPS, KERNELS, WHOLE_PROGRAMS
+from .corpus import GROUPS, KERNELS
 from .footprint import Footprint, footprint, prices
 from .machine import object_file
 from .stopwatch import Entry, nanoseconds
 from .tables import share, table
 from .targets import BY_NAME, X86_64_V3, Target
 from .tools import BUILD, ToolError, in_parallel
-from .workloads import CorpusKernel, SourceFile, Workload
+from .workloads import CorpusKernel, Workload, find
 
 TARGETS = BY_NAME | {"m4": BY_NAME["cortex-m4"], "m0": BY_NAME["cortex-m0"], X86_64_V3.name: X86_64_V3}
 del TARGETS["i686"]
-CORPUS = {kernel.name: kernel for kernel in (*KERNELS, *WHOLE_PROGRAMS)}
+SIZES = ("code", "tables", "stack")
 
 
 def _arguments() -> argparse.Namespace:
@@ -48,79 +47,81 @@ def _arguments() -> argparse.Namespace:
 
 
 @dataclass(frozen=True)
-class Side:
-    """One compiler's work on one workload."""
-
-    build: Build
-    product: Path
-    footprint: Footprint | None
-    """None where the code is timed instead."""
-
-
-@dataclass(frozen=True)
 class Pair:
-    """A workload as `llc` and as insitu compile it."""
+    """A workload as `llc` and as insitu compile it. Each list has them in that order."""
 
     workload: Workload
-    before: Side
-    after: Side
+    builds: list[Build]
+    footprints: list[Footprint]
+    """Empty where the code is timed instead."""
+    costs: list[float]
+
+    @property
+    def share(self) -> float:
+        """insitu's cost over that of `llc`."""
+        return self.costs[1] / self.costs[0]
 
     def is_wrong(self) -> bool:
         """Whether the two compute different things."""
-        return len({side.footprint.outputs for side in (self.before, self.after) if side.footprint}) > 1
+        return len({each.outputs for each in self.footprints}) > 1
 
 
-def _pair(given: argparse.Namespace, target: Target, timed: bool, workload: Workload) -> Pair:
-    insitu, module, flags = Insitu(given.insitu.resolve()), workload.module(target), [PIC] * timed
-    options = [f"-insitu-{setting}" for setting in given.set]
-    new = (
-        stock(insitu.optimise(module, *options), *flags)
-        if given.opt
-        else insitu.compile(module, *flags, *options)
-    )
-
-    def side(build: Build) -> Side:
-        product = object_file(build.assembly, target)
-        return Side(build, product, None if timed else footprint(workload, target, product))
-
-    return Pair(workload, side(stock(module, *flags)), side(new))
+def _entries(pair: Pair, target: Target) -> list[Entry]:
+    workload = pair.workload
+    numbers = workload.kernel.numbers if isinstance(workload, CorpusKernel) else "bits"
+    caller = workload.caller(target, own_memory=True)
+    return [Entry((object_file(build.assembly, target), caller), numbers) for build in pair.builds]
 
 
-def _costs(pairs: Sequence[Pair], target: Target, timed: bool) -> list[list[float]]:
+def compare(
+    insitu: Insitu,
+    workloads: Sequence[Workload],
+    target: Target,
+    options: Sequence[str],
+    *,
+    timed: bool,
+    jobs: int,
+    in_opt: bool = False,
+) -> list[Pair]:
+    """Compile each workload both ways, and emulate or time the builds."""
+    flags = [PIC] * timed
+
+    def pair(workload: Workload) -> Pair:
+        module = workload.module(target)
+        if in_opt:
+            new = stock(insitu.optimise(module, *options), *flags)
+        else:
+            new = insitu.compile(module, *flags, *options)
+        builds = [stock(module, *flags), new]
+        if timed:
+            return Pair(workload, builds, [], [])
+        footprints = [footprint(workload, target, object_file(build.assembly, target)) for build in builds]
+        return Pair(workload, builds, footprints, [each.cost for each in footprints])
+
+    pairs = in_parallel(pair, workloads, jobs)
     if not timed:
-        return [
-            [side.footprint.cost for side in (pair.before, pair.after) if side.footprint] for pair in pairs
-        ]
-
-    def entries(pair: Pair) -> list[Entry]:
-        workload = pair.workload
-        numbers = workload.kernel.numbers if isinstance(workload, CorpusKernel) else "bits"
-        caller = workload.caller(target, own_memory=True)
-        return [Entry((side.product, caller), numbers) for side in (pair.before, pair.after)]
-
-    return nanoseconds([entries(pair) for pair in pairs])
+        return pairs
+    times = nanoseconds([_entries(each, target) for each in pairs])
+    return [replace(each, costs=own) for each, own in zip(pairs, times, strict=True)]
 
 
-def _row(pair: Pair, costs: Sequence[float], has_report: bool) -> list[str]:
-    sides = (pair.before, pair.after)
-    footprints = [side.footprint for side in sides if side.footprint]
-    sizes = (
-        " → ".join(str(getattr(each, name)) for each in footprints) for name in ("code", "tables", "stack")
-    )
-    spills = " → ".join(str(side.build.spills()) for side in sides)
-    winner = pair.after.build.busiest_function()["winner"] if has_report else ""
+def _row(pair: Pair, has_report: bool) -> list[str]:
+    sizes = (" → ".join(str(getattr(each, name)) for each in pair.footprints) for name in SIZES)
+    spills = " → ".join(str(build.spills()) for build in pair.builds)
+    winner = pair.builds[1].busiest_function()["winner"] if has_report else ""
     name = pair.workload.name + " (WRONG RESULT)" * pair.is_wrong()
-    return [name, f"{costs[0]:.0f} → {costs[1]:.0f}", f"{costs[1] / costs[0]:.3f}", *sizes, spills, winner]
+    return [name, f"{pair.costs[0]:.0f} → {pair.costs[1]:.0f}", f"{pair.share:.3f}", *sizes, spills, winner]
 
 
-def _total(label: str, pairs: Sequence[Pair], ratios: Sequence[float]) -> list[str]:
+def _total(label: str, pairs: Sequence[Pair]) -> list[str]:
     def summed(name: str) -> str:
-        old, new = (sum(getattr(side.footprint, name, 0) for side in sides) for sides in (befores, afters))
+        emulated = [pair.footprints for pair in pairs if pair.footprints]
+        old, new = (sum(getattr(each[side], name) for each in emulated) for side in (0, 1))
         return f"{share(new, old):.3f}" if old else ""
 
-    befores, afters = [pair.before for pair in pairs], [pair.after for pair in pairs]
-    spills = share(*(sum(side.build.spills() for side in sides) for sides in (afters, befores)))
-    figures = (f"{geometric_mean(ratios):.3f}", *map(summed, ("code", "tables", "stack")), f"{spills:.3f}")
+    old, new = (sum(pair.builds[side].spills() for pair in pairs) for side in (0, 1))
+    ratios = [pair.share for pair in pairs]
+    figures = (f"{geometric_mean(ratios):.3f}", *map(summed, SIZES), f"{share(new, old):.3f}")
     return [f"**{label} ({len(pairs)})**", f"worst {max(ratios):.3f}", *figures, ""]
 
 
@@ -132,29 +133,15 @@ def _measure(given: argparse.Namespace, target: Target) -> bool:
     """Print the target's table, and tell whether all results are right."""
     timed = target.emulator == X86_64_V3.emulator and (given.time or X86_64_V3.name in target.name)
     usual = [kernel.name for kernel in KERNELS if kernel.runs_on(target) and kernel.counts_on(target)]
-    workloads: list[Workload] = [
-        CorpusKernel(CORPUS[name]) if name in CORPUS else SourceFile.parse(name, given.cflags.split())
-        for name in given.what or usual
-    ]
-    pairs = in_parallel(partial(_pair, given, target, timed), workloads, given.jobs)
-    costs = _costs(pairs, target, timed)
-    rows = [_row(pair, own, not given.opt) for pair, own in zip(pairs, costs, strict=True)]
+    workloads = [find(name, given.cflags.split()) for name in given.what or usual]
+    insitu, options = Insitu(given.insitu.resolve()), [f"-insitu-{setting}" for setting in given.set]
+    pairs = compare(insitu, workloads, target, options, timed=timed, jobs=given.jobs, in_opt=given.opt)
+    rows = [_row(pair, not given.opt) for pair in pairs]
     for group in (*GROUPS, "files"):
-        if members := [at for at, pair in enumerate(pairs) if _group(pair.workload) == group]:
-            rows.append(
-                _total(group, [pairs[at] for at in members], [costs[at][1] / costs[at][0] for at in members])
-            )
+        if members := [pair for pair in pairs if _group(pair.workload) == group]:
+            rows.append(_total(group, members))
     unit = "ns" if timed else prices(target).unit
-    header = [
-        f"{target.title} {target.level}",
-        unit,
-        "share",
-        "code",
-        "tables",
-        "stack",
-        "spills + reloads",
-        "winner",
-    ]
+    header = [f"{target.title} {target.level}", unit, "share", *SIZES, "spills + reloads", "winner"]
     print(table(header, rows), end="\n\n", flush=True)
     return not any(pair.is_wrong() for pair in pairs)
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from .compilers import Insitu
-from .corpus import Kernel
+from .corpus import CORPUS, Kernel
 from .targets import Target
-from .textbook import Map
+from .textbook import MAPS, Map
 
 
 @dataclass(frozen=True)
@@ -13,11 +13,29 @@ class Selection:
     """The build of insitu under test, and the kernels and targets to test it on."""
 
     insitu: Insitu
-    all_kernels: list[Kernel]
-    maps: list[Map]
+    names: list[str]
+    """The kernels that were named, or none for all."""
     targets: list[Target]
     stages: bool
     jobs: int
+
+    def wants(self, name: str) -> bool:
+        """Whether the kernel of that name is chosen."""
+        return not self.names or name in self.names
+
+    def covers(self, target: Target) -> bool:
+        """Whether the target is a chosen one, or a variant of one."""
+        return any(target.name.startswith(each.name) for each in self.targets)
+
+    @property
+    def maps(self) -> list[Map]:
+        """The chosen textbook kernels."""
+        return [each for each in MAPS if self.wants(each.name)]
+
+    @property
+    def all_kernels(self) -> list[Kernel]:
+        """The chosen kernels of the corpus."""
+        return [kernel for name, kernel in CORPUS.items() if self.wants(name)]
 
     @property
     def kernels(self) -> list[Kernel]:

@@ -8,17 +8,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
-from .corpus import Kernel, caller_module, kernel_module
+from .corpus import CORPUS, KERNELS_FOLDER, PUBLISHED_NESTS, Kernel, caller_module, kernel_module, unpack
 from .images import IMAGE_BYTES, ORDINARY_IMAGES, images
 from .machine import object_file
-from .targets import Target
-from .tools import WORK, Command, ToolError, digest, llvm, llvm_version, refresh, run, write_text
+from .targets import NEWLIB, Target
+from .tools import ROOT, WORK, Command, ToolError, digest, llvm, llvm_version, refresh, run, write_text
 
 BUFFER_BYTES = 65536 + 320
 """Buffers are staggered, or all would compete for the same cache sets."""
 USUAL_INTEGER = "16"
 C_TYPES = {"i1": "_Bool", "i8": "char", "i16": "short", "i32": "int", "i64": "long long", "ptr": "void *"}
 C_TYPES |= {"float": "float", "double": "double"}
+NESTS, WORDS = KERNELS_FOLDER / "nests", ROOT / "llvm-tests" / "words" / "Inputs"
 
 
 class Workload(Protocol):
@@ -70,14 +71,6 @@ class SourceFile:
     numbers: Sequence[str]
     """The arguments that are not pointers, in order."""
     flags: Sequence[str]
-
-    @classmethod
-    def parse(cls, text: str, flags: Sequence[str]) -> "SourceFile":
-        """Read `FILE[:FUNCTION[:NUMBER,...]]`."""
-        path, function, numbers, *_ = [*text.split(":"), "", ""]
-        if not Path(path).is_file():
-            raise ToolError(f"`{path}` is neither a kernel of the corpus nor a file")
-        return cls(Path(path), function, numbers.split(",") if numbers else [], flags)
 
     @property
     def name(self) -> str:
@@ -140,3 +133,27 @@ void call(char *image) {{
                 f"<{count}I", *(generator.getrandbits(32) & 0x81FFFFFF | 0x3C000000 for _ in range(count))
             )
         ]
+
+
+FILES = {path.stem: SourceFile(path, "", [], []) for path in NESTS.glob("*.c") if path.stem != "published"}
+FILES["ascon"] = SourceFile(WORDS / "ascon.c", "", ["12"], [])
+FILES["helpers"] = SourceFile(WORDS / "helpers.c", "", [], [])
+
+
+def find(text: str, flags: Sequence[str] = ()) -> Workload:
+    """The kernel of that name, or else `FILE[:FUNCTION[:NUMBER,...]]`, compiled with the flags."""
+    if text in CORPUS:
+        return CorpusKernel(CORPUS[text])
+    if text in PUBLISHED_NESTS:
+        package, source, call = PUBLISHED_NESTS[text]
+        folder = unpack(package) / "pqclean"
+        defines = (f'-DSOURCE="{folder / source}"', f"-DFUNCTION={text}", f"-DCALL={call}")
+        return SourceFile(
+            NESTS / "published.c", text, [], [*defines, f"-I{folder}/common", f"-isystem{NEWLIB}"]
+        )
+    if text in FILES:
+        return FILES[text]
+    path, function, numbers, *_ = [*text.split(":"), "", ""]
+    if not Path(path).is_file():
+        raise ToolError(f"`{path}` is neither a kernel of the corpus nor a file")
+    return SourceFile(Path(path), function, numbers.split(",") if numbers else [], flags)

@@ -1,5 +1,6 @@
 /* The transpose of FFTW's unmodified 16-point codelet is the inverse DFT, times 16. */
 #include "dft/scalar/codelets/n1_16.c"
+#include <err.h>
 #include <insitu.h>
 #include <math.h>
 #include <stdio.h>
@@ -28,6 +29,6 @@ int main(void) {
   for (int i = 0; i < CELLS; i++) repeated = fmax(repeated, fabs(again[i] - y[i]));
   transposed(back, back + 1, y, y + 1, two, two, VECTORS, 2 * N, 2 * N);
   for (int i = 0; i < CELLS; i++) inverted = fmax(inverted, fabs(back[i] / N - x[i]));
+  if (!(inverted < 1e-5 && repeated < 1e-5)) errx(1, "errors of %.1e as the inverse DFT and %.1e transposed twice", inverted, repeated);
   printf("FFTW n1_16: error as the inverse DFT %.1e, after transposing twice %.1e\n", inverted, repeated);
-  return !(inverted < 1e-5 && repeated < 1e-5);
 }

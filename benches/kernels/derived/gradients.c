@@ -1,9 +1,5 @@
 /* The cost of a gradient against that of its function, from a thousand to a million inputs. */
 #include "measure.h"
-#include <insitu.h>
-#include <math.h>
-#include <stdio.h>
-#include <stdlib.h>
 
 enum { MOST = 1000000, WIDTH = 48 };
 static int size;
@@ -78,21 +74,21 @@ CASE(integrator)
 
 static void compare(const char *name, Task *function, Task *gradient) {
   double bytes[2] = {0, 0};
-  printf("| %s |", name);
+  printf("%s |", name);
   for (size = 1000; size <= MOST; size *= 10) {
     struct cost costs[2];
     measure(2, (Task *[]){function, gradient}, costs);
     printf(" %.2f |", costs[1].seconds / costs[0].seconds);
     bytes[size > 1000] = costs[1].bytes / size;
   }
-  printf(" %.1f / %.1f |\n", bytes[0], bytes[1]);
+  printf(" %.1f / %.1f\n", bytes[0], bytes[1]);
 }
 #define COMPARE(name, f) compare(name, run_##f, run_##f##_vjp)
 
 int main(void) {
   for (int i = 0; i < MOST; i++) x[i] = exp(noise() / 100);
   for (int j = 0; j < WIDTH; j++) sample[j] = noise() / 4;
-  puts("\n| gradient / function | 10³ | 10⁴ | 10⁵ | 10⁶ | heap bytes an input, 10³ / 10⁶ |\n|---|---|---|---|---|---|");
+  puts("gradient / function | 10³ | 10⁴ | 10⁵ | 10⁶ | heap bytes per input, 10³ / 10⁶");
   COMPARE("product", product);
   COMPARE("Rosenbrock", rosenbrock);
   COMPARE("log-sum-exp", log_sum_exp);

@@ -1,11 +1,22 @@
-/* Transposes the unmodified NTTs of ML-KEM or ML-DSA, and checks them by the dot-product test.
- * T is the type of a coefficient, MODULUS the modulus, and FORWARD and INVERSE are the two functions. */
+/* Transposes the unmodified NTTs of ML-KEM or ML-DSA, and checks them by the dot-product test. */
 #include "ntt.c"
 #include "reduce.c"
+#include <err.h>
 #include <insitu.h>
 #include <stdio.h>
 #include <stdlib.h>
 
+#ifdef KYBER_Q
+typedef int16_t T;
+enum { MODULUS = 3329 };
+#define FORWARD PQCLEAN_MLKEM768_CLEAN_ntt
+#define INVERSE PQCLEAN_MLKEM768_CLEAN_invntt
+#else
+typedef int32_t T;
+enum { MODULUS = 8380417 };
+#define FORWARD PQCLEAN_MLDSA65_CLEAN_ntt
+#define INVERSE PQCLEAN_MLDSA65_CLEAN_invntt_tomont
+#endif
 INSITU_TRANSPOSE(forward_t, FORWARD, (linear), T *);
 INSITU_TRANSPOSE(inverse_t, INVERSE, (linear), T *);
 
@@ -22,7 +33,6 @@ static int is_transpose(void f(T *), void g(T *)) {
 }
 
 int main(void) {
-  int is_right = is_transpose(FORWARD, forward_t) && is_transpose(INVERSE, inverse_t);
-  printf("The transposes of the NTTs modulo %d are %s.\n", MODULUS, is_right ? "right" : "wrong");
-  return !is_right;
+  if (!is_transpose(FORWARD, forward_t) || !is_transpose(INVERSE, inverse_t)) errx(1, "a transpose modulo %d is wrong", MODULUS);
+  printf("The transposes of the NTTs modulo %d are right.\n", MODULUS);
 }

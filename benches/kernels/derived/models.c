@@ -1,10 +1,5 @@
 /* The gradients of the objectives of models.h against their functions, beside Enzyme's if that is linked. */
 #include "measure.h"
-#include <insitu.h>
-#include <math.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #include "models.h"
 
 enum { MOST = 1 << 16 };
@@ -36,7 +31,7 @@ static void check(Task *gradient) {
     for (int i = 0; i < MOST; i++) x[i] += side ? -2 * direction[i] : direction[i];
     run_function(), values[side] = value;
   }
-  if (!(fabs((values[0] - values[1]) / 2 - slope) < 1e-4 * fabs(slope))) printf("%s: the gradient is wrong\n", now.name), exit(1);
+  if (!(fabs((values[0] - values[1]) / 2 - slope) < 1e-4 * fabs(slope))) errx(1, "%s: the gradient is wrong", now.name);
 }
 
 static void compare(struct model model) {
@@ -44,17 +39,17 @@ static void compare(struct model model) {
   now = model, check(run_insitu);
   if (model.enzyme) check(run_enzyme);
   measure(model.enzyme ? 3 : 2, (Task *[]){run_function, run_insitu, run_enzyme}, costs);
-  printf("| %s |", model.name);
+  printf("%s", model.name);
   for (int tool = 1; tool < 3; tool++)
     if (tool == 2 && !model.enzyme) printf(" | |");
-    else printf(" %.2f | %.0f |", costs[tool].seconds / costs[0].seconds, costs[tool].bytes / 1024);
+    else printf(" | %.2f | %.0f", costs[tool].seconds / costs[0].seconds, costs[tool].bytes / 1024);
   puts("");
 }
 #define COMPARE(name, f, a, b, c) compare((struct model){name, a, b, c, f, f##_vjp, f##_enzyme})
 
 int main(void) {
   for (int i = 0; i < MOST; i++) data[i] = noise(), x[i] = noise() / 8;
-  puts("\n| gradient / function | insitu | heap, KiB | Enzyme | heap, KiB |\n|---|--:|--:|--:|--:|");
+  puts("gradient / function | insitu | heap, KiB | Enzyme | heap, KiB");
   COMPARE("Gaussian mixture, d = 32", mixture, DIMENSION, COMPONENTS, POINTS);
   COMPARE("polynomial least squares", fit, COEFFICIENTS, 0, SAMPLES);
   COMPARE("Runge-Kutta solver", solver, STATES, 0, STEPS);

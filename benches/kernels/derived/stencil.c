@@ -1,10 +1,5 @@
 /* The transpose of a five-point stencil against an adjoint that gathers, at two sizes. */
 #include "measure.h"
-#include <insitu.h>
-#include <math.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 
 enum { MOST = 1000 };
 static double in[MOST * MOST], out[MOST * MOST];
@@ -45,11 +40,11 @@ static double digest(Task *task) {
 }
 
 int main(void) {
-  puts("\n| five-point stencil | transpose / direct adjoint | transpose / original |\n|---|--:|--:|");
+  puts("five-point stencil | transpose / directly written adjoint | transpose / original");
   for (size = 90; size <= MOST; size *= 10) {
     struct cost costs[3];
-    if (fabs(digest(run_smooth_t) - digest(run_gather)) > 1e-6) puts("the versions disagree"), exit(1);
+    if (fabs(digest(run_smooth_t) - digest(run_gather)) > 1e-6) errx(1, "the versions disagree");
     measure(3, (Task *[]){run_smooth, run_smooth_t, run_gather}, costs);
-    printf("| %d × %d | %.2f | %.2f |\n", size, size, costs[1].seconds / costs[2].seconds, costs[1].seconds / costs[0].seconds);
+    printf("%d × %d | %.2f | %.2f\n", size, size, costs[1].seconds / costs[2].seconds, costs[1].seconds / costs[0].seconds);
   }
 }

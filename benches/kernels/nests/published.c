@@ -1,4 +1,4 @@
-// PQClean's Classic McEliece: the transposition of a 64 x 64 matrix of bits.
+// One of PQClean's loop nests. SOURCE is its file, and CALL calls it on the buffers `a` and `b`.
 
 #include <stdint.h>
 #include <stdlib.h>
@@ -6,7 +6,7 @@
 
 // What the package exports and the kernel does not reach is left out.
 #pragma clang attribute push(__attribute__((internal_linkage)), apply_to = function)
-#include "mceliece348864/clean/transpose.c"
+#include SOURCE
 #pragma clang attribute pop
 
-void mceliece_transpose(uint64_t *to, const uint64_t *from) { transpose_64x64(to, from); }
+void FUNCTION(void *a, void *b) { CALL; }

@@ -1,11 +1,5 @@
 /* Generated transposes against the faster of up to two direct versions, at two sizes. */
 #include "measure.h"
-#include <insitu.h>
-#include <math.h>
-#include <stdint.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #define APART __attribute__((noinline))
 
 enum { MOST = 1000000, TAPS = 32, PER_ROW = 12, BASE = 32 };
@@ -135,19 +129,19 @@ static void compare(const char *name, int small, Task *const tasks[4]) {
   for (int large = 0; large < 2; large++) {
     size = large ? 10 * small : small, taps = TAPS;
     for (int direct = 2; direct < 4; direct++)
-      if (fabs(digest(tasks[1]) - digest(tasks[direct])) > 1e-5) printf("%s: the versions disagree\n", name), exit(1);
+      if (fabs(digest(tasks[1]) - digest(tasks[direct])) > 1e-5) errx(1, "%s: the versions disagree", name);
     measure(4, tasks, costs[large]);
   }
-  printf("| %s | %d |", name, small);
+  printf("%s | %d |", name, small);
   for (int large = 0; large < 2; large++)
     printf(" %.2f |", costs[large][1].seconds / fmin(costs[large][2].seconds, costs[large][3].seconds));
   printf(" %.1f / %.1f |", costs[1][0].seconds / costs[0][0].seconds, costs[1][1].seconds / costs[0][1].seconds);
-  if (costs[1][0].bytes + costs[1][1].bytes == 0) puts(" no heap |");
-  else printf(" %.1f / %.1f |\n", costs[1][0].bytes / costs[0][0].bytes, costs[1][1].bytes / costs[0][1].bytes);
+  if (costs[1][0].bytes + costs[1][1].bytes == 0) puts(" no heap");
+  else printf(" %.1f / %.1f\n", costs[1][0].bytes / costs[0][0].bytes, costs[1][1].bytes / costs[0][1].bytes);
 }
 
 int main(void) {
-  puts("\n| transpose | n | time / direct at n | at 10n | time growth, f / g | heap growth, f / g |\n|---|---|---|---|---|---|");
+  puts("transpose | n | time / direct at n | at 10n | time growth, f / g | heap growth, f / g");
   compare("middle product", 768, (Task *[]){run_karatsuba, run_karatsuba_t, run_middle, run_middle});
   compare("FIR, 32 taps", 10000, (Task *[]){run_fir, run_fir_t, run_fir_scatter, run_fir_gather});
   for (int rows = 10000; rows < MOST; rows *= 10) {

@@ -1,6 +1,5 @@
 #include "measure.h"
 #include <malloc.h>
-#include <stdlib.h>
 #include <time.h>
 
 enum { ROUNDS = 9 };

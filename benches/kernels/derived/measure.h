@@ -1,5 +1,12 @@
-/* Processor time and heap use of functions that work on global data. */
-#include <stddef.h>
+/* Processor time and heap use of functions that work on global data.
+ * A program that includes this prints a table, with `|` between the cells of a line. */
+#include <err.h>
+#include <insitu.h>
+#include <math.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
 
 typedef void Task(void);
 struct cost { double seconds, bytes; };

@@ -1,4 +1,4 @@
-"""Demands that a joined report holds all of a module's report: `contains.py MODULE JOINED`."""
+"""Demands that a joined report holds all of a module's or a build's report: `contains.py OLD JOINED`."""
 
 import json
 import sys
@@ -14,5 +14,6 @@ def contains(whole: object, part: object) -> bool:
     return whole == part
 
 
-module, joined = (json.loads(Path(name).read_text()) for name in sys.argv[1:3])
-sys.exit(0 if contains(joined["modules"][0], module) else "the joined report has lost or changed a value")
+old, joined = (json.loads(Path(name).read_text()) for name in sys.argv[1:3])
+whole = joined if "modules" in old else joined["modules"][0]
+sys.exit(0 if contains(whole, old) else "the joined report has lost or changed a value")

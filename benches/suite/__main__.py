@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from . import chart, cost, cycles, derived, execution, launcher, speed, spills, synthetic, transforms
+from . import chart, cost, cycles, derived, execution, launcher, others, speed, spills, synthetic, transforms
 from .compilers import Insitu
 from .corpus import ARM_GCC, CORPUS, PUBLISHED_NESTS, rust_module
 from .selection import Selection
@@ -19,23 +19,15 @@ from .textbook import MAPS
 from .tools import BUILD, ROOT, ToolError, llvm_version, output
 from .workloads import FILES
 
-SECTIONS = (
-    "cycles",
-    "launcher",
-    "spills",
-    "execution",
-    "time",
-    "textbook",
-    "synthetic",
-    "cost",
-    "nests",
-    "words",
-    "derived",
-)
+SECTIONS = ("cycles", "launcher", "spills", "execution", "time", "textbook", "synthetic", "cost")
+PAGES = ("nests", "words", "derived")
+"""The tables of these sections are on the pages of their topics."""
+OTHERS = ("sboxes", "constructions", "libraries", "sweep")
+"""These run other programs of the project, some for a long time, and so only when they are named."""
 
 
 def _some_of(known: Iterable[str]) -> Callable[[str], list[str]]:
-    names = list(known)
+    names = list(dict.fromkeys(known))
 
     def parse(text: str) -> list[str]:
         for name in text.split(","):
@@ -48,9 +40,11 @@ def _some_of(known: Iterable[str]) -> Callable[[str], list[str]]:
 
 def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="benches/run", description="Measures insitu against stock LLVM.")
-    names = [*CORPUS, *PUBLISHED_NESTS, *FILES, *derived.CHECKS, *derived.TABLES, *(m.name for m in MAPS)]
+    names = [*CORPUS, *PUBLISHED_NESTS, *FILES, *derived.CHECKS, *derived.TABLES, *others.LIBRARIES]
+    names += [linear_map.name for linear_map in MAPS]
     option = parser.add_argument
-    option("--sections", type=_some_of(SECTIONS), default=SECTIONS, help=f"some of {','.join(SECTIONS)}")
+    known = (*SECTIONS, *PAGES, *OTHERS)
+    option("--sections", type=_some_of(known), default=SECTIONS + PAGES, help=f"some of {','.join(known)}")
     option("--targets", type=_some_of(BY_NAME), help=f"some of {','.join(BY_NAME)}")
     option("--kernels", type=_some_of(names), help="kernels of any section, separated by commas")
     option("--no-stages", action="store_true", help="leave out the columns of insitu's earlier stages")
@@ -121,6 +115,14 @@ def _measure(selection: Selection, sections: Iterable[str], results: Results) ->
                 transforms.measure_words(selection, results)
             case "derived":
                 derived.measure(selection, results)
+            case "sboxes":
+                others.measure_sboxes(selection, results)
+            case "constructions":
+                others.measure_constructions(results)
+            case "libraries":
+                others.measure_libraries(selection, results)
+            case "sweep":
+                others.measure_sweep(selection, results)
         print(f"\n({section}: {time.monotonic() - start:.0f} s)", file=sys.stderr)
     return chart.draw(summaries, speed_ups) if summaries and speed_ups else None
 

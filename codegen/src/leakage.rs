@@ -97,14 +97,18 @@ impl PartialOrd for Input {
     }
 }
 
+/// `[p+8]` is what the pointer at offset 8 of `p` points to. This gives `p` and 8.
+pub(crate) fn holder_of(path: &str) -> Option<(&str, i64)> {
+    let (holder, offset) = path.strip_prefix('[')?.strip_suffix(']')?.rsplit_once('+')?;
+    Some((holder, offset.parse().ok()?))
+}
+
 /// An object's path in words.
 fn object_name(path: &str) -> String {
     if let Some(number) = path.strip_prefix('%').and_then(|number| number.parse::<u32>().ok()) {
         return format!("what argument {} points to", number + 1);
     }
-    if let Some((holder, offset)) =
-        path.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')?.rsplit_once('+'))
-    {
+    if let Some((holder, offset)) = holder_of(path) {
         return format!("what the pointer at byte {offset} of {} points to", object_name(holder));
     }
     match path.strip_prefix('@') {
@@ -208,6 +212,14 @@ impl Leakage {
         let mut outside = self.clone();
         outside.sightings.retain(|(channel, _, is_in_loop), _| channel.is_counted() && !is_in_loop);
         outside
+    }
+
+    /// Internal: the same, but for the pointers that other code follows.
+    #[doc(hidden)]
+    pub fn without_pointers_of(&self, other: &Leakage) -> Leakage {
+        let mut rest = self.clone();
+        rest.sightings.retain(|(_, input, _), _| !other.pointers.contains(input));
+        rest
     }
 
     /// A channel through which this code tells more than `original` does.

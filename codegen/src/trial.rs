@@ -73,6 +73,8 @@ pub struct Audit {
     pub stack_bytes: u64,
     /// Whether the code reads constants that the back end puts into a section of its own choice.
     pub has_constant_pool: bool,
+    /// How many of Arm's high registers the allocator may use, the link register among them.
+    pub high_registers: usize,
 }
 
 /// Internal: compiles as [`compile`] does. What the `callees` tell counts as told by the function.
@@ -97,6 +99,7 @@ pub(crate) fn run(
     }
     let processor = Processor::of(function, target);
     (probe.traits.core, probe.has_short_pipeline) = (processor.core, processor.has_short_pipeline);
+    probe.pointer_bytes = function.module().address_bits() as usize / 8;
     probe.copies_by_index = copies_by_index(function);
     // SAFETY: live handles and a function that can be copied. The probe is used only during the call.
     unsafe {
@@ -110,7 +113,8 @@ pub(crate) fn run(
     }
     let Probe { measurement, registers, traits, leakage, calls, lower_bounds, .. } = probe;
     let trial = Trial { measurement, registers, traits, leakage, calls, lower_bounds };
-    Ok(Audit { trial, stack_bytes: probe.stack_bytes, has_constant_pool: probe.has_constant_pool })
+    let Probe { stack_bytes, has_constant_pool, high_registers, .. } = probe;
+    Ok(Audit { trial, stack_bytes, has_constant_pool, high_registers })
 }
 
 #[unsafe(no_mangle)]

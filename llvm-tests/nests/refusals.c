@@ -6,8 +6,8 @@
 
 #include "ntt.h"
 
-// CHECK: refusals.c:[[@LINE+1]]:{{.*}} not merged: the size is not a constant: make it one, or inline the function where it is one
-void any_size(int16_t *r, unsigned n) { NTT(r, n, product) }
+// CHECK: refusals.c:[[@LINE+1]]:{{.*}} not merged: the size is neither a constant nor one run-time number
+void two_sizes(int *r, int n, int m) { for (int h = 1; h < m; h *= 2) for (int i = 0; i < n; i += 2 * h) for (int j = i; j < i + h; j++) r[j + h] ^= r[j]; }
 
 int16_t reduce_elsewhere(int16_t, int16_t);
 // CHECK: refusals.c:[[@LINE+1]]:{{.*}} not merged: reduce_elsewhere is in another file: use -flto or make it inline

@@ -24,6 +24,8 @@ pub struct Probe {
     pub callees: Callees,
     /// Whether the pointers that it hands to `memcpy` and the like may be made of an index alone.
     pub copies_by_index: bool,
+    pub pointer_bytes: usize,
+    pub high_registers: usize,
     /// Whether a Cortex-M refills its pipeline in one cycle.
     pub has_short_pipeline: bool,
     /// Whether what is loaded from a named object is an input and no more, whatever the function stored there.
@@ -136,6 +138,7 @@ impl Probe {
 
     fn observe_selection(&mut self, session: &mut Session, code: &Code) {
         self.traits.forks = code.blocks.iter().map(|block| block.successors.len().saturating_sub(1)).sum();
+        self.high_registers = session.class_named("hGPR").map_or(0, |class| class.registers.len());
         let wide = X87_CLASSES.map(|name| session.class_named(name).map(|class| class.id));
         let mut written = code.instructions.iter().flat_map(Instruction::writes);
         self.traits.rounds_in_spills = written

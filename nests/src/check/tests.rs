@@ -4,7 +4,7 @@ use insitu_codegen::inkwell::context::Context;
 use insitu_codegen::inkwell::memory_buffer::MemoryBuffer;
 use insitu_codegen::ir::Module;
 
-use super::check;
+use super::{check, check_sizes};
 
 /// A butterfly on `a[0]` and `a[1]`, with a factor from `w[0]`.
 const BUTTERFLY: &str = "
@@ -165,4 +165,61 @@ fn floats_may_commute_but_not_associate() {
     let old = sum("0", ["x", "1.0", "2.0"]);
     assert_eq!(verdict(&old, &sum("1", ["1.0", "x", "2.0"]), [0, 0]), "");
     assert!(verdict(&old, &sum("1", ["1.0", "2.0", "x"]), [0, 0]).contains("another value"));
+}
+
+/// The same for a loop that doubles `%n` elements, and new code that goes by `%n`.
+fn verdict_on_sizes(new: &str) -> String {
+    let text = format!(
+        "target datalayout = \"e-p:32:32\"
+        define void @f(i32 %n, ptr %a) {{
+          fork: br label %new
+          old: br label %each
+          each: %i = phi i32 [0, %old], [%next, %each]
+            %at = getelementptr i8, ptr %a, i32 %i
+            %x = load i8, ptr %at
+            %y = add i8 %x, %x
+            store i8 %y, ptr %at
+            %next = add i32 %i, 1
+            %more = icmp ult i32 %next, %n
+            br i1 %more, label %each, label %join
+          new: {new}
+          join: ret void
+        }}\0"
+    );
+    let context = Context::create();
+    let buffer = MemoryBuffer::create_from_memory_range_copy(text.as_bytes(), "test");
+    let module = context.create_module_from_ir(buffer).unwrap();
+    let function = Module::from(&module).function("f").unwrap();
+    let blocks = function.blocks();
+    let size = function.arguments()[0];
+    let checked = check_sizes(blocks[0], blocks[1], blocks[blocks.len() - 1], [false; 2], size);
+    checked.err().map(|failure| failure.to_string()).unwrap_or_default()
+}
+
+#[test]
+fn every_size_that_the_guard_lets_in_is_run() {
+    let right = "%is_one = icmp eq i32 %n, 1
+        br i1 %is_one, label %first, label %other
+      other: %is_two = icmp eq i32 %n, 2
+        br i1 %is_two, label %second, label %old
+      second: %q = getelementptr i8, ptr %a, i32 1
+        %u = load i8, ptr %q
+        %v = add i8 %u, %u
+        store i8 %v, ptr %q
+        br label %first
+      first: %s = load i8, ptr %a
+        %t = add i8 %s, %s
+        store i8 %t, ptr %a
+        br label %join";
+    assert_eq!(verdict_on_sizes(right), "");
+    for (part, wrong, complaint) in [
+        ("%n, 2", "%n, 3", "where its size is 3"),
+        ("add i8 %u, %u", "add i8 %u, 2", "where its size is 2"),
+        ("eq i32 %n, 2", "uge i32 %n, 2", "cannot follow"),
+        ("label %second, label %old", "label %second, label %first", "cannot follow"),
+        ("other:", "other: store i8 0, ptr %a\n", "before it knows the size"),
+    ] {
+        let found = verdict_on_sizes(&right.replace(part, wrong));
+        assert!(found.contains(complaint), "{wrong}: {found}");
+    }
 }

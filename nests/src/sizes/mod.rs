@@ -109,7 +109,8 @@ impl Search<'_> {
                 let mut is_transform = false;
                 for stop in ends(self.start, &probe, &in_loops, self.taken) {
                     match Region::new(self.start, &probe, stop, self.processor, self.budget) {
-                        Ok((model, _)) if model.elements >= 1 << PROBE => {
+                        // A transform may leave a few of its elements as they are.
+                        Ok((model, _)) if model.elements > 3 << (PROBE - 2) => {
                             is_transform = true;
                             match self.serve(guess, &model, room(&model)) {
                                 Ok(region) => return Ok(region),

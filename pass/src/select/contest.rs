@@ -41,7 +41,7 @@ pub struct Round {
 }
 
 pub struct Contest<'a> {
-    gate: Gate<'a>,
+    pub gate: Gate<'a>,
     pub setting: Setting<'a>,
     pub objective: Objective,
     /// The original, with the figures that candidates must beat.

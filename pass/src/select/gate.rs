@@ -16,7 +16,7 @@ use insitu_codegen::trial::{self, Audit, Trial, TrialError};
 use super::promises::{self, Breach};
 use super::setting::Setting;
 use super::verdict::Verdict;
-use super::{fault, workarounds};
+use super::{fault, pointers, workarounds};
 use crate::candidate::Candidate;
 use crate::options::FloatPolicy;
 
@@ -71,6 +71,8 @@ pub struct Gate<'a> {
     callees: Option<Callees>,
     /// The function with exact weights on the loops that are merged, and what it tells.
     weighted: Option<(FunctionClone, Leakage)>,
+    /// What shows the pointer arguments of the weighted function. It too is compiled only when it is needed.
+    pointers: Option<Leakage>,
     /// Whether integers may use floating-point and vector registers.
     pub allows_fp_registers: bool,
 }
@@ -89,13 +91,17 @@ impl<'a> Gate<'a> {
         let policy = setting.options.fp_registers;
         let allows_fp_registers =
             promises::allows_fp_registers(function, policy, setting.family(), &stock.trial);
-        Ok(Gate { function, setting, stock, callees: None, weighted: None, allows_fp_registers })
+        Ok(Gate { function, setting, stock, callees: None, weighted: None, pointers: None, allows_fp_registers })
     }
 
     /// The original as stock LLVM compiles it.
     pub fn stock(&self) -> Measured {
         let candidate = Candidate::original(self.function).with_plan(stock_plan(self.setting));
         Measured { candidate, trial: self.stock.trial.clone() }
+    }
+
+    pub fn high_registers(&self) -> usize {
+        self.stock.high_registers
     }
 
     /// Compiles a clone that knows how often its loops run, and gives its figures. It allows a merged candidate
@@ -126,6 +132,11 @@ impl<'a> Gate<'a> {
         if self.leak(candidate, &own.trial).is_some() && self.look_into_callees() {
             own = self.audit(candidate.body(), candidate.plan()).ok_or(Refused::Uncompilable)?;
         }
+        if candidate.is_merged() && self.pointers.is_none() && self.leak(candidate, &own.trial).is_some() {
+            let probe = self.weighted.as_ref().and_then(|(reference, _)| pointers::probe(**reference));
+            let probed = probe.and_then(|probe| self.audit(*probe, stock_plan(self.setting)));
+            self.pointers = Some(probed.map(|it| it.trial.leakage).unwrap_or_default());
+        }
         if let Some(leak) = self.leak(candidate, &own.trial) {
             return Err(Refused::Breach { breach: Breach::Timing(leak), instructions });
         }
@@ -139,11 +150,13 @@ impl<'a> Gate<'a> {
         let stock = &self.stock.trial.leakage;
         match &self.weighted {
             Some((_, weighted)) if candidate.is_merged() => {
-                let leak = trial.leakage.leak_beyond(&stock.with_unbounded_loops());
+                let none = Leakage::default();
+                let own = trial.leakage.without_pointers_of(self.pointers.as_ref().unwrap_or(&none));
+                let leak = own.leak_beyond(&stock.with_unbounded_loops()).or_else(|| own.leak_beyond(weighted));
                 // The weighted clone has the helpers inlined. Where that alone tells more, it is no measure.
                 let outside = |code: &Leakage| code.outside_loops().leak_beyond(&stock.outside_loops());
-                leak.or_else(|| trial.leakage.leak_beyond(weighted))
-                    .or_else(|| outside(weighted).and_then(|_| outside(&trial.leakage)))
+                let is_suspect = !candidate.helpers.is_empty() && outside(weighted).is_some();
+                leak.or_else(|| outside(&own).filter(|_| is_suspect))
             }
             _ => trial.leakage.leak_beyond(stock),
         }

@@ -16,6 +16,7 @@ mod originals;
 mod pins;
 mod pipeline;
 mod portable;
+mod pointers;
 mod promises;
 mod reporter;
 mod setting;

@@ -11,7 +11,7 @@ use rustc_hash::FxHashSet;
 use super::builder::{Builder, Facts};
 use super::graph::{ARGUMENT_BYTES, Holder, Node, Observation};
 use crate::ir::{Function, Opcode, Value};
-use crate::leakage::{Channel, Input, Leakage, Origin, Sighting};
+use crate::leakage::{Channel, Input, Leakage, Origin, Sighting, holder_of};
 use crate::machine::accesses::{FAR, MemoryAccess, Object, Storage};
 use crate::machine::snapshot::{Access, Kind, Operand};
 
@@ -151,12 +151,10 @@ impl Builder {
             return pointees.map(|pointee| (pointee.object, pointee.bytes.clone())).collect();
         }
         let mut paths = vec![path.to_owned()];
-        // `[p+8]` is what the pointer at offset 8 of `p` points to.
-        let inside = path.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')?.rsplit_once('+'));
-        if let Some((holder, offset)) = inside {
+        if let Some((holder, offset)) = holder_of(path) {
             paths.clear();
             for (holder, offsets) in self.objects(call, holder) {
-                let offset = offset.parse::<i64>().unwrap_or(0) + i64::from(offsets.start);
+                let offset = offset + i64::from(offsets.start);
                 paths.push(format!("[{}+{offset}]", self.graph.names[holder.name as usize]));
             }
         }

@@ -26,10 +26,10 @@ use tracer::Tracer;
 
 /// What the finished function's timing may tell about its inputs.
 pub fn leakage(session: &mut Session, code: &Code, triple: &str, probe: &Probe) -> Leakage {
-    let Probe { ref callees, copies_by_index, stops_at_loads, .. } = *probe;
+    let callees = &probe.callees;
     let accesses = session.accesses(!callees.is_empty());
     let mut builder = Builder::new(session, code, triple);
-    builder.copies_by_index = copies_by_index;
+    builder.copies_by_index = probe.copies_by_index;
     let mut opcodes = FxHashMap::default();
     for ((at, instruction), accesses) in (0..).zip(&code.instructions).zip(accesses) {
         if instruction.is(Kind::META) {
@@ -52,7 +52,7 @@ pub fn leakage(session: &mut Session, code: &Code, triple: &str, probe: &Probe) 
         };
         builder.add(&facts, accesses);
     }
-    Tracer::new(&builder.graph, code, session, stops_at_loads).leakage()
+    Tracer::new(&builder.graph, code, session, probe).leakage()
 }
 
 fn divides(opcode: &str) -> bool {

@@ -3,8 +3,9 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::graph::{Graph, Holder, Node, Observation, Transfer};
-use crate::leakage::{Channel, Input, Leakage, Origin};
+use crate::leakage::{Channel, Input, Leakage, Origin, holder_of};
 use crate::machine::accesses::{Object, Storage};
+use crate::machine::probe::Probe;
 use crate::machine::session::Session;
 use crate::machine::snapshot::{Access, Code};
 
@@ -18,13 +19,15 @@ pub struct Tracer<'a> {
     /// The register units that are live on entry.
     arguments: FxHashMap<u32, Origin>,
     stops_at_loads: bool,
+    pointer_bytes: usize,
 }
 
 impl<'a> Tracer<'a> {
-    pub fn new(graph: &'a Graph, code: &'a Code, session: &mut Session, stops_at_loads: bool) -> Self {
+    pub fn new(graph: &'a Graph, code: &'a Code, session: &mut Session, probe: &Probe) -> Self {
         let origin = |&unit: &u32| (unit, Origin::Register { unit, name: session.unit_name(unit).into() });
         let arguments = code.blocks[0].live_units.iter().map(origin).collect();
-        Tracer { graph, code, predecessors: code.predecessors(), arguments, stops_at_loads }
+        let Probe { stops_at_loads, pointer_bytes, .. } = *probe;
+        Tracer { graph, code, predecessors: code.predecessors(), arguments, stops_at_loads, pointer_bytes }
     }
 
     pub fn leakage(&self) -> Leakage {
@@ -53,7 +56,27 @@ impl<'a> Tracer<'a> {
                 inputs.iter().for_each(|input| leakage.follow(input));
             }
         }
+        self.follow_loaded_pointers(&mut leakage);
         leakage
+    }
+
+    /// An access to `[p+8]` goes through the pointer at offset 8 of `p`.
+    fn follow_loaded_pointers(&self, leakage: &mut Leakage) {
+        let loaded = self.graph.loads.iter().map(|load| &load.access.object);
+        let objects = loaded.chain(self.graph.stores.keys()).filter(|object| object.storage == Storage::Other);
+        let places: FxHashSet<(&str, i64)> =
+            objects.filter_map(|object| holder_of(&self.graph.names[object.name as usize])).collect();
+        let mut pointers = Vec::new();
+        for (channel, input, _) in leakage.sightings() {
+            if let Origin::Memory(path) = &input.origin
+                && channel == Channel::Address
+                && input.bytes.len() <= self.pointer_bytes
+                && places.contains(&(path, input.bytes.start.into()))
+            {
+                pointers.push(input.clone());
+            }
+        }
+        pointers.iter().for_each(|pointer| leakage.follow(pointer));
     }
 
     /// A pointer has as many register units as the stack pointer has.

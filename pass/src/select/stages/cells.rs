@@ -23,9 +23,6 @@ const RESERVES: [u32; 5] = [1, 2, 3, 5, u32::MAX];
 /// With a larger reserve than this, each access computes its own address, and no value waits in a high register.
 const AMPLE_RESERVE: u32 = 3;
 
-/// The high registers of Thumb-1, in which values can wait too.
-const HIGH_REGISTERS: usize = 5;
-
 /// The spills that a larger reserve may well mend.
 const FEW: u32 = 32;
 
@@ -176,6 +173,17 @@ fn try_reserves(contest: &mut Contest, base: &Candidate, reorders: bool) -> bool
     false
 }
 
+/// The high registers of Thumb-1 in which values can wait. LLVM cannot spill one, and loses its value if it has to.
+/// So reserved ones and the link register do not count, and none does if the back end may add a call among the cells.
+fn high_registers(contest: &Contest, base: &Candidate) -> usize {
+    let written: FxHashSet<String> = base.body().instructions().filter_map(|it| Some(it.callee()?.name())).collect();
+    let is_added = |name: &String| !written.contains(name) && !name.contains("mem");
+    if [&contest.stock, contest.best()].iter().any(|it| it.trial.calls.keys().any(is_added)) {
+        return 0;
+    }
+    contest.gate.high_registers().saturating_sub(1)
+}
+
 /// Measures one candidate, and gives its spills and reloads. It is reordered first if an effort is given.
 fn attempt(contest: &mut Contest, base: &Candidate, reserve: u32, effort: Option<u8>) -> Option<u32> {
     let (stock, setting) = (&contest.stock.trial, contest.setting);
@@ -189,7 +197,7 @@ fn attempt(contest: &mut Contest, base: &Candidate, reserve: u32, effort: Option
         batch: if is_thumb1 { 1 } else { BATCH },
         has_short_offsets: is_thumb1,
         renews_addresses: reserve > AMPLE_RESERVE,
-        high_registers: if is_thumb1 && reserve <= AMPLE_RESERVE { HIGH_REGISTERS } else { 0 },
+        high_registers: if is_thumb1 && reserve <= AMPLE_RESERVE { high_registers(contest, base) } else { 0 },
     };
     let clone = base.body().clone_function();
     let mut smaller = **setting.processor;

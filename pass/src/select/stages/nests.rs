@@ -29,6 +29,8 @@ struct Loss {
     reason: String,
     /// Whether a candidate was dropped for the stack that it takes.
     is_of_stack: bool,
+    /// Whether the best one is larger than the options allow.
+    is_of_size: bool,
 }
 
 pub fn run(job: &mut Job) -> Result<(), Verdict> {
@@ -45,9 +47,16 @@ pub fn run(job: &mut Job) -> Result<(), Verdict> {
     }
     job.merger
         .begin(function, job.directives.mode.is_some() || job.mode == Mode::Force || options.effort > 2);
-    let mut outcome = attempt(job, &processor, true);
-    if matches!(outcome, Ok(Outcome::Lost(Loss { is_of_stack: true, .. })))
-        && let Ok(Outcome::Won) = attempt(job, &processor.with_fewer_registers(), false)
+    let room = options.growth as usize;
+    let mut outcome = attempt(job, &processor, room, true);
+    // The planner only estimates spills and bytes, so it may do better with less of what ran out.
+    let tighter = match &outcome {
+        Ok(Outcome::Lost(Loss { is_of_stack: true, .. })) => Some((processor.with_fewer_registers(), room)),
+        Ok(Outcome::Lost(Loss { is_of_size: true, .. })) => Some((processor, room / 3 * 2)),
+        _ => None,
+    };
+    if let Some((processor, room)) = tighter
+        && let Ok(Outcome::Won) = attempt(job, &processor, room, false)
     {
         outcome = Ok(Outcome::Won);
     }
@@ -68,10 +77,10 @@ pub fn run(job: &mut Job) -> Result<(), Verdict> {
     outcome.map(drop)
 }
 
-/// Merges the nests for a processor, and lets the result compete.
-fn attempt(job: &mut Job, processor: &Processor, explains: bool) -> Result<Outcome, Verdict> {
+/// Merges the nests for a processor within so many new bytes, and lets the result compete.
+fn attempt(job: &mut Job, processor: &Processor, room: usize, explains: bool) -> Result<Outcome, Verdict> {
     let (start, options) = (job.start(), job.setting.options);
-    let mut merged = job.merger.merge(start.body(), processor, options.growth as usize);
+    let mut merged = job.merger.merge(start.body(), processor, room);
     for refusal in merged.refusals.iter().filter(|_| explains) {
         job.reporter.missed(Some(refusal.at), refusal.reason.kind(), refusal);
     }
@@ -132,7 +141,9 @@ fn compete(contest: &mut Contest, bases: &[Candidate], proofs: &[Proof]) -> Resu
         (_, Some(dropped)) => dropped.breach.to_string(),
         (None, None) => "the back end rejects them".to_owned(),
     };
-    Err(Loss { reason, is_of_stack: dropped.iter().any(|it| it.breach.is_of_stack()) })
+    let most = contest.stock.trial.measurement.code_bytes.saturating_add(contest.setting.options.growth);
+    let is_of_size = contest.leader().is_some_and(|best| best.trial.measurement.code_bytes > most);
+    Err(Loss { reason, is_of_stack: dropped.iter().any(|it| it.breach.is_of_stack()), is_of_size })
 }
 
 fn report(nest: &Nest) -> NestReport {

@@ -165,7 +165,7 @@ fn failures_name_their_cause_and_leave_the_output_alone() {
         ("transpose - --ring q -o kept", "x0 := y", 1, "line 1, column 7"),
         ("invert - --ring z -o kept", "x0 := 2*x0 + x1", 1, "the determinant 2 is not a unit"),
         ("invert - --ring q", "t = x0; x0 = x1; x1 = t", 1, "only an in-situ program"),
-        ("invert - --ring boolean", "x0 := x0*x1", 1, "there is no inverse"),
+        ("invert - --ring boolean", "x0 := x0*x1", 1, "insitu: there is no inverse: 0 and 1"),
         ("invert -", "x0 := x0 + x1", 2, "pass --ring"),
         ("synth m", "", 2, "--ring"),
         ("synth m --ring z/1", "", 2, "at least 2"),

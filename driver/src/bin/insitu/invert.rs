@@ -31,9 +31,7 @@ pub fn run(args: &Args) -> Result<()> {
         })?,
     };
     match kind {
-        MapKind::Boolean => {
-            args.printing.boolean(&source.boolean(None)?.inverse().context("there is no inverse")?)
-        }
+        MapKind::Boolean => args.printing.boolean(&source.boolean(None)?.inverse()?),
         MapKind::Linear(ring) => with_ring!(&ring, ring => linear(ring, &source, args)),
     }
 }

@@ -124,6 +124,17 @@ impl Description {
         self.macros.has("__arm__")
     }
 
+    /// Whether GCC reads inline assembly in the old syntax of Thumb-1.
+    pub fn has_divided_syntax(&self) -> bool {
+        self.macros.has("__thumb__")
+            && !self.macros.has("__thumb2__")
+            && !self.macros.has("__ARM_ASM_SYNTAX_UNIFIED__")
+    }
+
+    pub fn is_position_independent(&self) -> bool {
+        self.macros.has("__PIC__")
+    }
+
     pub fn optimizes_for_size(&self) -> bool {
         self.macros.has("__OPTIMIZE_SIZE__")
     }
@@ -144,10 +155,16 @@ impl Description {
         let level = job.options.iter().rfind(|option| option.starts_with("-O"));
         let is_modest = level.is_none_or(|level| ["-O0", "-O", "-O1", "-Og"].iter().any(|low| level.is(low)));
         let is_fast = level.is_some_and(|level| level.is("-Ofast"));
+        let keeps_address_zero = is_modest || job.has_option("-fno-isolate-erroneous-paths-dereference");
         let defaults = [
             (is_modest, "-fno-strict-aliasing"),
+            // Firmware reads its table of vectors there.
+            (keeps_address_zero, "-fno-delete-null-pointer-checks"),
             (is_modest || self.macros.has("__STRICT_ANSI__") && !is_fast, "-ffp-contract=off"),
-            (is_modest || job.language == "c", "-fno-finite-loops"),
+            // GCC assumes at most that a loop with an exit ends. clang would also delete one that has none.
+            (true, "-fno-finite-loops"),
+            // The dynamic linker may replace a shared library's functions, so GCC does not inline them.
+            (self.is_position_independent() && !self.macros.has("__PIE__"), "-fsemantic-interposition"),
             (!self.macros.has("__NO_MATH_ERRNO__"), "-fmath-errno"),
             (job.language == "c" && self.macros.number("__GNUC__") < Some(10), "-fcommon"),
         ];
@@ -205,10 +222,13 @@ impl Description {
             found.extend([if index < own { "-isystem" } else { "-idirafter" }.into(), folder.into()]);
         }
         // On Arm the two disagree on `int32_t` and `wint_t`, which shows in C++ names, and on the size of `int_fast8_t`.
-        let is_integer = |name: &str| {
-            ["__INT", "__UINT", "__WINT", "__SIG_ATOMIC"].iter().any(|start| name.starts_with(start))
+        // Under AVX they disagree on the biggest alignment.
+        let is_about_types = |name: &str| {
+            ["__INT", "__UINT", "__WINT", "__SIG_ATOMIC", "__BIGGEST_ALIGNMENT__"]
+                .iter()
+                .any(|start| name.starts_with(start))
         };
-        for (name, value) in self.macros.iter().filter(|(name, _)| is_integer(name)) {
+        for (name, value) in self.macros.iter().filter(|(name, _)| is_about_types(name)) {
             let bare = name.split('(').next().unwrap_or(name);
             found.extend([format!("-U{bare}").into(), format!("-D{name}={value}").into()]);
         }

@@ -7,6 +7,7 @@
 mod classes;
 mod description;
 mod gain;
+mod ir;
 mod object;
 mod options;
 mod source;
@@ -85,6 +86,9 @@ impl Contest<'_> {
     /// clang's options, but for the plugin, the dependencies and the kind of output.
     fn translate(&self, given: Vec<OsString>) -> Result<Vec<OsString>, Declined> {
         let Contest { description, job, .. } = self;
+        if description.is_position_independent() && given.iter().any(|word| word == "-mlong-calls") {
+            return Err(Declined::new("under -mlong-calls, clang's code is not position-independent"));
+        }
         let defaults = [description.target_flags(job), description.language_flags(job)].concat();
         let language = vec!["-x".into(), job.language.into()];
         let shaping = defaults.iter().chain(&given).filter(|word| {
@@ -109,20 +113,16 @@ impl Contest<'_> {
         if !preprocessed.succeeded() {
             return Err(preprocessed.complaint(self.gcc));
         }
-        source::check(&preprocessed.output(), self.description.own_headers())?;
+        let preprocessed = preprocessed.output();
+        source::check(&preprocessed, self.description.own_headers())?;
         let front =
             clang.ask(&[options, &flags(FRONT_END_ONLY), &files(&job.source, "-".as_ref())].concat(), &[])?;
         if !front.succeeded() {
             return Err(front.complaint(clang));
         }
-        // A device may take only accesses of one width, and only Arm's ABI says which width a bit-field's has.
         let ir = front.output();
-        let is_volatile = ir.contains("load volatile ") || ir.contains("store volatile ");
-        if !self.description.is_arm() && is_volatile && ir.contains("<CGBitFieldInfo") {
-            return Err(Declined::new(
-                "it has bit-fields and volatile accesses, whose width clang chooses otherwise",
-            ));
-        }
+        let source = ir::Source { preprocessed: &preprocessed, is_c: job.language == "c" };
+        ir::check(&ir, &source, &self.description)?;
         Ok(ir)
     }
 

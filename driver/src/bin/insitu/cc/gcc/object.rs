@@ -11,6 +11,8 @@ use crate::cc::compiler::Declined;
 /// The sections that linker scripts collect by a wildcard, such as `.text*`. A longer name comes before its start.
 const FAMILIES: &str = ".text .rodata .data.rel.ro .data .bss .sdata .sbss .srodata .tdata .tbss .ARM.exidx \
     .ARM.extab .gcc_except_table";
+/// How the names of the other sections begin that a compiler makes of its own accord, and may do without.
+const OPTIONAL: &str = ".eh_frame .sframe .note .init_array .ctors";
 /// The linker defines it for whoever needs it.
 const OFFSET_TABLE: &str = "_GLOBAL_OFFSET_TABLE_";
 
@@ -18,6 +20,12 @@ fn family(section: &str) -> &str {
     let is_member =
         |name: &&str| section.strip_prefix(name).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'));
     FAMILIES.split_whitespace().find(is_member).unwrap_or(section)
+}
+
+/// Whether the source must have asked for a section, as for code that is to run from RAM.
+fn is_named_by_source(section: &str) -> bool {
+    !FAMILIES.split_whitespace().any(|name| name == section)
+        && !OPTIONAL.split_whitespace().any(|start| section.starts_with(start))
 }
 
 /// A symbol that other objects may use.
@@ -109,6 +117,9 @@ impl Object {
             self.sections.difference(&gcc.sections).find(|&name| !(is_hosted && name == ".rodata"))
         {
             return refuse(format!("have a section {name}, and GCC's has none"));
+        }
+        if let Some(name) = gcc.sections.difference(&self.sections).find(|name| is_named_by_source(name)) {
+            return refuse(format!("have no section {name}, and GCC's has one"));
         }
         for name in gcc.defined.keys().chain(self.defined.keys()) {
             match (self.defined.get(name), gcc.defined.get(name)) {

@@ -8,6 +8,9 @@ use std::cell::Cell;
 /// What every module starts with: most of a second.
 const START: i64 = 11_000_000;
 
+/// The same for nests whose size is known only at run time. They are traced at eight sizes, and must not starve the others.
+const START_OF_SIZES: i64 = 30_000_000;
+
 /// What a function gets whose author has asked for insitu.
 const GRANT: i64 = 100_000_000;
 
@@ -27,6 +30,10 @@ pub struct Budget {
 impl Budget {
     pub fn new() -> Self {
         Budget { left: Cell::new(START), opening: START }
+    }
+
+    pub fn of_sizes() -> Self {
+        Budget { left: Cell::new(START_OF_SIZES), opening: START_OF_SIZES }
     }
 
     pub fn left(&self) -> usize {

@@ -34,6 +34,7 @@ pub struct Finder<'a> {
     /// The instructions of helpers, which take no room in the function as it was.
     pub inlined: &'a FxHashSet<Value>,
     pub budget: &'a Budget,
+    pub budget_of_sizes: &'a Budget,
     pub known_plans: &'a mut KnownPlans,
     /// The bytes by which the function may still grow.
     pub bytes: usize,
@@ -152,7 +153,7 @@ impl Finder<'_> {
     ) -> Option<Region> {
         let parameters = sizes::parameters_behind(self.loops, start)?;
         let search =
-            sizes::Search { start, loops: self.loops, processor: self.processor, budget: self.budget, taken };
+            sizes::Search { start, loops: self.loops, processor: self.processor, budget: self.budget_of_sizes, taken };
         let found = search.region(&parameters, &|region| self.room(region, 0)).and_then(|region| {
             if gains(&region.plans[0], &region.stop) {
                 Ok(region)

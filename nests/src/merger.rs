@@ -36,6 +36,9 @@ pub fn unsettle(function: Function) {
 pub struct Merger<'a> {
     target: &'a Target,
     budget: Budget,
+    budget_of_sizes: Budget,
+    /// Whether the present function's candidates serve run-time sizes.
+    has_sizes: bool,
     known_plans: KnownPlans,
     tables: Tables,
 }
@@ -54,6 +57,8 @@ impl<'a> Merger<'a> {
         Merger {
             target,
             budget: Budget::new(),
+            budget_of_sizes: Budget::of_sizes(),
+            has_sizes: false,
             known_plans: KnownPlans::default(),
             tables: Tables::default(),
         }
@@ -65,17 +70,23 @@ impl<'a> Merger<'a> {
 
     /// Goes on to the next function. One that `is_asked_for` does not depend on what the others have spent.
     pub fn begin(&mut self, function: Function, is_asked_for: bool) {
-        self.budget.open(function.instructions().count(), is_asked_for);
+        let instructions = function.instructions().count();
+        self.budget.open(instructions, is_asked_for);
+        self.budget_of_sizes.open(instructions, is_asked_for);
+        self.has_sizes = false;
     }
 
     /// Ends a function whose nests stay as they were, after trials of so many instructions.
     pub fn lost(&mut self, compiled: f64) {
-        self.budget.close_with_loss(compiled);
+        let (of_sizes, of_constants) = if self.has_sizes { (compiled, 0.0) } else { (0.0, compiled) };
+        self.budget.close_with_loss(of_constants);
+        self.budget_of_sizes.close_with_loss(of_sizes);
     }
 
     /// Ends a function whose nests are merged.
     pub fn won(&mut self) {
         self.budget.refund();
+        self.budget_of_sizes.refund();
     }
 
     /// As [`merge`](crate::merge), but the candidates have not been checked yet.
@@ -89,6 +100,7 @@ impl<'a> Merger<'a> {
         for region in &regions {
             Mapping::new(*reference, *reference).weigh_branches(region);
             self.tables.0.extend(region.tables());
+            self.has_sizes |= region.dispatch.is_some();
             merged.sizes.push(region.dispatch.as_ref().map(Dispatch::elements).unwrap_or_default());
         }
         let count = regions.iter().map(|region| region.plans.len()).max().unwrap_or(0);
@@ -128,6 +140,7 @@ impl<'a> Merger<'a> {
                 processor,
                 inlined: &bodies.iter().flat_map(|body| &body.instructions).copied().collect(),
                 budget: &self.budget,
+                budget_of_sizes: &self.budget_of_sizes,
                 known_plans: &mut self.known_plans,
                 bytes: growth,
                 refusals: Vec::new(),

@@ -7,7 +7,8 @@
 #include <stdint.h>
 static inline int16_t mont(int32_t a) { int16_t t = (int16_t)a * -3327; return (a - (int32_t)t * 3329) >> 16; }
 static inline int16_t barrett(int16_t a) { int16_t t = (20159 * a + (1 << 25)) >> 26; return a - t * 3329; }
-long transform(int16_t *a, int n, const long *p, long key, long scale) {
+long transform(int16_t *a, int n, const long *p, void *hidden, long scale) {
+  long key = (long)hidden;
   for (int h = 1; h < n; h *= 2) for (int i = 0; i < n; i += 2 * h) for (int j = i; j < i + h; j++) {
     int16_t x = barrett(mont(a[j] * 77)), y = barrett(mont(a[j + h] * 1441));
     a[j] = barrett(x + y), a[j + h] = mont((x - y) * 17);
@@ -18,7 +19,7 @@ long transform(int16_t *a, int n, const long *p, long key, long scale) {
 extern char table[256][512], row[512];
 volatile int seen;
 __attribute__((noinline)) long transform256(int16_t *a, const long *p, long key) {
-  long result = transform(a, 256, p, key, 1);
+  long result = transform(a, 256, p, (void *)key, 1);
   USE;
   return result;
 }

@@ -5,6 +5,7 @@ use insitu_codegen::target::Target;
 
 use crate::error::Reason;
 use crate::normalise::WorkingFunctions;
+use crate::tangent::expand_shape_checks;
 
 /// What makes the generated code good scalar code.
 const CLEAN_UP: &str = "lower-expect,sroa<modify-cfg>,adce,early-cse<memssa>,sccp,simplifycfg,instcombine<no-verify-fixpoint>,adce,\
@@ -34,6 +35,7 @@ pub fn install(
     target: Option<&Target>,
 ) -> Result<Vec<Function>, Reason> {
     for function in working.call_tree(finished) {
+        expand_shape_checks(working, function).map_err(|refusal| refusal.reason)?;
         function.attach_line_table(source, name);
         function.verify().map_err(Reason::Internal)?;
         // What is left of a loop in the forward sweep may be deleted: the original ended.

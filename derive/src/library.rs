@@ -63,6 +63,9 @@ const COMPLEX: [&str; 19] = [
     "cpow", "cproj", "csin", "csinh", "csqrt", "ctan", "ctanh",
 ];
 
+/// How the names start that stand for the checks of a shadow.
+pub const SHAPE_CHECK: &str = "insitu.shape.";
+
 /// A request for memory.
 #[derive(Clone, Copy)]
 pub struct Allocation {
@@ -185,6 +188,7 @@ impl KnownCall {
             }
             (_, [_, ..]) if is_delete || name.ends_with("__rust_dealloc") => Some(KnownCall::Free),
             (_, [_, ..]) if name.ends_with("__rust_realloc") => Some(KnownCall::Reallocate),
+            _ if name.starts_with(SHAPE_CHECK) => Some(KnownCall::Hint),
             (_, []) if name.contains("__rust_no_alloc_shim_is_unstable") => Some(KnownCall::Hint),
             _ => None,
         }
@@ -221,6 +225,12 @@ pub fn operation(call: Value) -> Option<String> {
 /// Whether an operation is one on complex numbers.
 pub fn is_complex(operation: &str) -> bool {
     COMPLEX.contains(&operation)
+}
+
+/// Whether a type is libstdc++'s `std::string`, which starts with the address and the number of its characters.
+pub fn is_string_type(ty: Type) -> bool {
+    ty.to_string().starts_with("%\"class.std::__cxx11::basic_string")
+        && ty.members().is_some_and(|members| members.len() == 3)
 }
 
 /// Whether a type is a float, or a record or a vector of floats.

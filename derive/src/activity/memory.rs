@@ -130,6 +130,11 @@ impl Object {
         !self.is_local() && !matches!(self.role(), Some(Role::Active | Role::Result))
     }
 
+    /// Whether this stands for all that lies too deep in an argument to be told apart.
+    pub fn is_summary(&self) -> bool {
+        matches!(self.origin, Origin::Argument { depth: DEPTH, .. })
+    }
+
     /// Whether the function itself allocates this.
     pub fn is_local(&self) -> bool {
         matches!(self.origin, Origin::Local { .. })

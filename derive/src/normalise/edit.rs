@@ -3,6 +3,7 @@
 use insitu_codegen::ir::{BasicBlock, Builder, Function, IntPredicate, Opcode, Type, Value};
 
 use crate::error::{Outcome, Reason};
+use crate::prototype::check_type;
 
 /// Runs a pipeline that knows no target.
 pub fn passes(function: Function, pipeline: &str) -> Outcome<()> {
@@ -16,6 +17,31 @@ pub fn inline(call: Value) -> Outcome<()> {
     } else {
         Err(Reason::Unsupported("a call that LLVM cannot inline").at(call))
     }
+}
+
+/// Ends a block by stopping the program. A POSIX system first gets the message, if any, on its standard error.
+pub fn stop(builder: &Builder, message: &str) {
+    let module = builder.target_module();
+    let (byte, size, triple) = (module.int_type(8), module.size_type(), module.triple());
+    let parameters = [module.int_type(32), module.pointer_type(), size];
+    let is_posix = ["linux", "apple", "bsd"].iter().any(|system| triple.contains(system));
+    // The program may use the name for something of its own.
+    let is_libc = |write: Function| write.is_declaration() && check_type(write, size, &parameters).is_ok();
+    if !message.is_empty()
+        && is_posix
+        && module.global("write").is_none()
+        && module.function("write").is_none_or(is_libc)
+    {
+        let text: Vec<_> =
+            format!("insitu: {message}\n").bytes().map(|code| byte.const_int(code.into())).collect();
+        let arguments = [
+            parameters[0].const_int(2),
+            module.add_table("insitu.message", byte, &text),
+            size.const_int(text.len() as u128),
+        ];
+        builder.call_library("write", size, &arguments);
+    }
+    builder.trap();
 }
 
 /// A new variable in the frame of the function that `builder` writes.

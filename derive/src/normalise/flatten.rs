@@ -6,6 +6,7 @@ use insitu_codegen::ir::{Builder, Function, Module, Opcode, Type, Value};
 use super::edit::redirect;
 use crate::cfg::after_phis;
 use crate::library;
+use crate::library::KnownCall;
 
 /// The types of the members or lanes of a type that has any.
 fn parts(ty: Type) -> Option<Vec<Type>> {
@@ -63,6 +64,40 @@ pub fn store_whole(builder: &Builder, value: Value, address: Value) {
     for index in 0..parts.len() as u32 {
         let offset = builder.target_module().member_offset(value.ty(), index);
         store_whole(builder, builder.member(value, index), builder.ptr_add(address, offset));
+    }
+}
+
+/// Repeats the copy of a record into a variable for each float member that is used, by an address that names the
+/// record's type. LLVM would split the copy by offsets alone, and the keys beside the float would then be unknown.
+pub fn name_copied_floats(function: Function) {
+    let is_copy = |call: &Value| matches!(KnownCall::of(*call), Some(KnownCall::Copy { overlapping: false }));
+    for copy in function.instructions().filter(is_copy).collect::<Vec<_>>() {
+        let (variable, module) = (copy.operand(0), function.module());
+        let Some(record) = variable.pointee_type().filter(|_| variable.is(Opcode::Alloca)) else { continue };
+        let members = record.members().unwrap_or_default();
+        if copy.operand(2).as_u64() != Some(module.bytes_of(record))
+            || !copy.operand(3).is_null()
+            || library::holds_only_floats(record)
+        {
+            continue;
+        }
+        let builder = Builder::before(copy.next().expect("a call is no terminator"));
+        for address in variable.users().collect::<Vec<_>>() {
+            if address.pointee_type() == Some(record)
+                && address.operand_count() == 3
+                && address.operand(1).is_null()
+                && let Some(index) = address.operand(2).as_u64()
+                && let Some(&ty) = members.get(index as usize).filter(|ty| ty.is_floating())
+            {
+                let [to, from] = [variable, copy.operand(1)].map(|base| {
+                    builder.clone_instruction(
+                        address,
+                        |operand| if operand == variable { base } else { operand },
+                    )
+                });
+                builder.store_aligned(builder.load_aligned(ty, from, 1), to, 1);
+            }
+        }
     }
 }
 

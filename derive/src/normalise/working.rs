@@ -5,7 +5,7 @@ use std::cell::Cell;
 use insitu_codegen::ir::{Builder, Function, Module, Opcode, Type, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::edit::{entry_slot, inline, passes, redirect};
+use super::edit::{entry_slot, inline, passes, redirect, stop};
 use super::flatten::{load_whole, store_whole};
 use super::{flatten, lower, reducible};
 use crate::cfg::Cfg;
@@ -97,12 +97,17 @@ impl<'a> WorkingFunctions<'a> {
     /// Defines a working function that stops the program unless its argument holds. Unlike a branch, a call of it can
     /// be put in the middle of a block.
     pub fn trap_unless(&mut self, model: Function) -> Function {
+        self.stop_unless(model, "")
+    }
+
+    /// The same with a message, where the target can show one.
+    pub fn stop_unless(&mut self, model: Function, message: &str) -> Function {
         let function = self.declare(model, self.module.void_type(), &[self.module.int_type(1)]);
         let builder = Builder::at_end(function.add_block());
         let (good, bad) = (function.add_block(), function.add_block());
         builder.cond_br(function.arguments()[0], good, bad);
         Builder::at_end(good).ret(None);
-        Builder::at_end(bad).trap();
+        stop(&Builder::at_end(bad), message);
         function
     }
 
@@ -273,6 +278,9 @@ impl<'a> WorkingFunctions<'a> {
             }
             if !changed {
                 break;
+            }
+            if self.settings.differentiate {
+                flatten::name_copied_floats(function);
             }
             passes(function, SIMPLIFY)?;
         }

@@ -3,6 +3,7 @@
 use insitu_codegen::ir::{Builder, Function, IntPredicate, Opcode, Type, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::agreement::{ShapeCheck, shape_checks};
 use super::resizing::{ReplacedPointer, replaces_memory};
 use super::rules;
 use super::rules::is_singular;
@@ -24,8 +25,13 @@ pub fn define_tangent(
     is_reverse: bool,
 ) -> Outcome<Function> {
     activity.check()?;
-    let mut tree =
-        Tree { activity, shadowed: shadowed_objects(activity), functions: FxHashMap::default(), is_reverse };
+    let mut tree = Tree {
+        activity,
+        shadowed: shadowed_objects(activity),
+        functions: FxHashMap::default(),
+        checks: shape_checks(activity),
+        is_reverse,
+    };
     for (id, instance) in activity.live() {
         let mut parameters = instance.function.parameter_types();
         parameters.extend(tree.shadowed_parameters(id).into_iter().map(Value::ty));
@@ -152,11 +158,17 @@ impl<'a> Tangent<'a> {
         }
     }
 
+    fn checks(&self, value: Value) -> &'a [ShapeCheck] {
+        self.tree.checks.get(&Site { id: self.id, value }).map_or(&[], Vec::as_slice)
+    }
+
     fn write(mut self) -> Outcome<()> {
         let instructions = &self.tree.activity.instances[self.id].body.instructions;
         // Only what is stored, passed or returned needs a shadow, and then what that is made of.
         let mut pending: Vec<_> =
             instructions.iter().copied().filter(|&instruction| self.acts_on_shadows(instruction)).collect();
+        pending
+            .extend(instructions.iter().flat_map(|&access| self.checks(access)).map(|check| check.pointer));
         let mut wanted = FxHashSet::default();
         while let Some(next) = pending.pop() {
             if wanted.insert(next) {
@@ -168,10 +180,16 @@ impl<'a> Tangent<'a> {
                 }));
             }
         }
-        let wanted: Vec<_> =
-            instructions.iter().copied().filter(|instruction| wanted.contains(instruction)).collect();
-        wanted.iter().try_for_each(|&instruction| self.instruction(instruction))?;
-        for &phi in wanted.iter().filter(|instruction| instruction.is(Opcode::Phi)) {
+        for &instruction in instructions {
+            for check in self.checks(instruction) {
+                let pointers = [self.primal(check.pointer), self.address(check.pointer)];
+                check.write(&Builder::before(self.primal(instruction)), pointers);
+            }
+            if wanted.contains(&instruction) {
+                self.instruction(instruction)?;
+            }
+        }
+        for &phi in instructions.iter().filter(|value| value.is(Opcode::Phi) && wanted.contains(value)) {
             for (value, (_, from)) in phi.operands().zip(self.primal(phi).incoming()) {
                 self.shadows[&phi].add_incoming(self.moved(phi, value), from);
             }

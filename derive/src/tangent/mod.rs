@@ -6,6 +6,7 @@
 //!
 //! This is the forward mode of automatic differentiation, with shadow memory as in Enzyme (Moses and Churavy, 2020).
 
+mod agreement;
 mod complex;
 mod define;
 mod formula;
@@ -13,4 +14,5 @@ mod resizing;
 mod rules;
 mod shadows;
 
+pub use agreement::expand_shape_checks;
 pub use define::{define_tangent, zeros_in_reverse};

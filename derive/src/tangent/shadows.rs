@@ -3,6 +3,7 @@
 use insitu_codegen::ir::{Function, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::agreement::ShapeCheck;
 use crate::activity::{Activity, Role};
 use crate::site::Site;
 use crate::strong_zero::StrongZeros;
@@ -49,6 +50,7 @@ pub struct Tree<'a> {
     pub activity: &'a Activity<'a>,
     pub shadowed: FxHashSet<usize>,
     pub functions: FxHashMap<usize, Function>,
+    pub checks: FxHashMap<Site, Vec<ShapeCheck>>,
     /// Whether the tangent will be transposed.
     pub is_reverse: bool,
 }

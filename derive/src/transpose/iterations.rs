@@ -13,7 +13,7 @@ use crate::activity::{Activity, Object, Origin};
 use crate::cfg::Cfg;
 use crate::error::Outcome;
 use crate::library;
-use crate::library::Allocation;
+use crate::library::{Allocation, KnownCall};
 use crate::linearity::{Explanation, Map, Proof};
 use crate::normalise::{WorkingFunctions, entry_slot, passes};
 use crate::site::Site;
@@ -92,7 +92,9 @@ impl Candidate<'_> {
         let (cfg, cycle) = (self.cfg, self.cycle);
         let is_plain = |value: Value| {
             let has_effect = effects.writes(Site { id: 0, value }) || Allocation::of(value).is_some();
-            let is_known = !value.is(Opcode::Call) || library::operation(value).is_some();
+            let is_known = !value.is(Opcode::Call)
+                || library::operation(value).is_some()
+                || matches!(KnownCall::of(value), Some(KnownCall::Hint));
             !has_effect && is_known && (value.ty().is_void() || value.ty().is_scalar())
         };
         let inner =

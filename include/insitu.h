@@ -40,7 +40,7 @@
   void g(__VA_ARGS__);                     \
   INSITU_REQUEST_("insitu.transpose" #kinds, g, f)
 
-/* The inverse of a fixed-size map that works in place. */
+/* The inverse of a function that works in place: a linear one of fixed size, or one whose steps can each be undone. */
 #define INSITU_INVERSE(g, f) \
   __typeof__(f) g;           \
   INSITU_REQUEST_("insitu.inverse", g, f)

@@ -134,7 +134,32 @@ impl Job<'_> {
             return Err(Reason::NotFixed("it must work through its pointers and return nothing").into());
         }
         let activity = self.analyse_listed(working)?;
-        inverse::inverse(working, &activity, &prove(&activity, self.ring)?, self.adapter())
+        match prove(&activity, self.ring)
+            .and_then(|proof| inverse::inverse(working, &activity, &proof, self.adapter()))
+        {
+            Err(refusal) if !matches!(refusal.reason, Reason::NoInverse(_) | Reason::Declaration { .. }) => {
+                self.inverse_by_steps(working)
+            }
+            result => result,
+        }
+    }
+
+    /// Defines the inverse of an in-situ program.
+    fn inverse_by_steps(&self, working: &mut WorkingFunctions) -> Outcome<Function> {
+        working.settings.keeps_accesses = true;
+        working.forget_copies();
+        // What is only read is const, so that it may hold indices and counts.
+        let written = inverse::written_arguments(&self.analyse_listed(working)?);
+        let active =
+            self.split.listed().map(|(index, _, varies)| varies && written.contains(&index)).collect();
+        let job = Job { split: &ArgumentKinds { active, ..self.split.clone() }, ..*self };
+        let activity = job.analyse_listed(working)?;
+        let inverses = inverse::invert_steps(working, &activity)?;
+        let root = activity.instances[0].function;
+        let activity = job.analyse(working, root, &job.split.roles(), &MemberKinds::default())?;
+        let reverse =
+            inverse::reverse_steps(working, activity, &inverses, job.options(StrongZeros::Neither))?;
+        job.adapter().reverse(working, reverse, &[], &[], false)
     }
 
     /// Defines the JVP.

@@ -14,7 +14,7 @@
 //! | `tangent` | For a derivative, it writes the JVP, which is linear in the shadows. |
 //! | `linearity` | It proves linearity over one ring, or names the instruction that breaks it. |
 //! | `transpose` | It writes the forward and the reverse sweep. |
-//! | `inverse` | It works out the matrix of a fixed-size map and writes the inverse. |
+//! | `inverse` | It inverts the matrix of a fixed-size map, or the steps of an in-situ program. |
 //! | `abi` | It gives the result its calling convention. |
 //!
 //! The VJP is the transpose of the JVP, as in Radul et al., "You Only Linearize Once" (2023).

@@ -86,7 +86,11 @@ fn on_copies<T>(
     let mut attempt = |combine| {
         let functions = module.functions().len();
         let result = guard::catch(|| {
-            let mut working = WorkingFunctions::new(module, rules, Settings { combine, differentiate });
+            let mut working = WorkingFunctions::new(
+                module,
+                rules,
+                Settings { combine, differentiate, keeps_accesses: false },
+            );
             let result = work(&mut working);
             is_exhausted = working.is_exhausted();
             result

@@ -50,10 +50,11 @@ impl<'a> Activity<'a> {
                 self.live().map(|(_, instance)| instance.function).filter(|&function| seen.insert(function));
             return functions.into_iter().try_for_each(|function| working.normalise(function)).map(|()| true);
         }
+        let is_linear = !self.differentiates && !working.settings.keeps_accesses;
         let mut rewritten = Vec::new();
         for (_, instance) in self.live() {
             if !rewritten.contains(&instance.function)
-                && normalise::rewrite_idioms(instance.function, &instance.active, !self.differentiates)
+                && normalise::rewrite_idioms(instance.function, &instance.active, is_linear)
             {
                 rewritten.push(instance.function);
             }

@@ -1,10 +1,16 @@
-//! The inverse of a fixed-size in-place map.
+//! The inverse of a function that works in place.
 //!
-//! The function has been proved linear, so running it on each unit vector gives its matrix. The inverse matrix is
-//! written out row by row, for the optimiser to improve, or as a table and a loop if it is large.
+//! If the function is linear and of a fixed size, running it on each unit vector gives its matrix. The inverse matrix
+//! is written out row by row, for the optimiser to improve, or as a table and a loop if it is large. Any other
+//! function must be an in-situ program, whose steps are undone from the last to the first.
 
 mod cells;
 mod define;
 mod matrix;
+mod outline;
+mod reversal;
+mod solve;
+mod steps;
 
 pub use define::inverse;
+pub use reversal::{invert_steps, reverse_steps, written_arguments};

@@ -19,6 +19,8 @@ const COMBINE: &str = "instcombine<no-verify-fixpoint>,simplifycfg,instcombine<n
 const SCALARIZE: &str = "scalarize-masked-mem-intrin,scalarizer<load-store>,instsimplify";
 const TIDY: &str = "instsimplify,simplifycfg,early-cse<memssa>,dse,adce,lower-switch";
 const ROTATE: &str = "loop-mssa(loop-rotate,licm),instsimplify,simplifycfg,lower-switch";
+/// The passes above that carry values from one access to another.
+const MOVE_ACCESSES: [&str; 3] = [",early-cse<memssa>", ",dse", ",licm"];
 const SHAPE_LOOPS: &str = "mergereturn,loop-simplify,lcssa,dce";
 
 /// Inlining into one function stops at this many instructions, except for small callees.
@@ -39,6 +41,8 @@ pub struct Settings {
     pub combine: bool,
     /// Whether calls with a given JVP stay, rather than those with a given transpose and ring operations.
     pub differentiate: bool,
+    /// Whether loads and stores stay where the source has them, and its tests of data as they are.
+    pub keeps_accesses: bool,
 }
 
 /// An original function that stays a call, and the working function that is called in its place.
@@ -196,9 +200,14 @@ impl<'a> WorkingFunctions<'a> {
         self.normalise(wrapper)
     }
 
+    fn run(&self, function: Function, pipeline: &str) -> Outcome<()> {
+        let dropped = if self.settings.keeps_accesses { &MOVE_ACCESSES[..] } else { &[] };
+        passes(function, &dropped.iter().fold(pipeline.to_owned(), |rest, pass| rest.replace(pass, "")))
+    }
+
     /// Brings a function whose calls are inlined into the normal form.
     pub fn normalise(&self, function: Function) -> Outcome<()> {
-        passes(function, SIMPLIFY)?;
+        self.run(function, SIMPLIFY)?;
         if self.settings.combine {
             passes(function, COMBINE)?;
         }
@@ -211,11 +220,11 @@ impl<'a> WorkingFunctions<'a> {
         for _ in 0..2 {
             if flatten::flatten(function) {
                 passes(function, SCALARIZE)?;
-                passes(function, SIMPLIFY)?;
+                self.run(function, SIMPLIFY)?;
             }
         }
         for pipeline in [TIDY, ROTATE] {
-            passes(function, pipeline)?;
+            self.run(function, pipeline)?;
             reducible::make_reducible(function)?;
         }
         passes(function, SHAPE_LOOPS)?;
@@ -282,7 +291,7 @@ impl<'a> WorkingFunctions<'a> {
             if self.settings.differentiate {
                 flatten::name_copied_floats(function);
             }
-            passes(function, SIMPLIFY)?;
+            self.run(function, SIMPLIFY)?;
         }
         Ok(())
     }

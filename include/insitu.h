@@ -55,6 +55,29 @@
   void g(__VA_ARGS__);               \
   INSITU_REQUEST_("insitu.vjp" #kinds, g, f)
 
+/* The same, and it returns the result of f. */
+#define INSITU_VALUE_AND_VJP(result, g, f, kinds, ...) \
+  result g(__VA_ARGS__);                               \
+  INSITU_REQUEST_("insitu.value_and_vjp" #kinds, g, f)
+
+/* The same in two passes, whose lists of parameters are given in parentheses. `forward` takes the arguments and their
+ * shadows and gives a tape. `reverse` takes the tape and the result's dual, and may be called any number of times.
+ *
+ *     INSITU_VJP_PASSES(double, run, back, loss, (const, active),
+ *                       (int n, const double *w, double *dw, struct insitu_tape **), (struct insitu_tape *, double));
+ */
+#define INSITU_VJP_PASSES(result, forward, reverse, f, kinds, forward_parameters, reverse_parameters) \
+  result forward forward_parameters;                                                                  \
+  void reverse reverse_parameters;                                                                    \
+  __attribute__((used)) static const struct insitu_passes_marker INSITU_NAME_(__COUNTER__) = {        \
+      {"insitu.vjp_passes" #kinds, INSITU_FUNCTION_(forward), INSITU_FUNCTION_(f), INSITU_FUNCTION_(reverse)}, \
+      insitu_pass_did_not_run__compile_with_fpass_plugin}
+
+struct insitu_tape {
+  void (*release)(struct insitu_tape *);
+};
+static __inline__ __attribute__((unused)) void insitu_free_tape(struct insitu_tape *tape) { tape->release(tape); }
+
 /* ---- What the pass cannot see for itself. It believes these without proof. ---- */
 
 /* The transpose or the JVP of f is g, which you have declared and which follows the same convention. */
@@ -81,6 +104,11 @@ struct insitu_marker {
   const char *text;
   void (*derived)(void);
   void (*original)(void);
+  void (*sentinel)(void);
+};
+
+struct insitu_passes_marker {
+  struct insitu_marker functions;
   void (*sentinel)(void);
 };
 

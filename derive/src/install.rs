@@ -64,3 +64,18 @@ pub fn install(
     };
     Ok([vec![derived], helpers].concat())
 }
+
+/// Installs the two passes of a VJP under these names, and the function that frees their tape.
+pub fn install_passes(
+    working: &mut WorkingFunctions,
+    [forward, reverse, free]: [Function; 3],
+    source: Function,
+    names: [&str; 2],
+    target: Option<&Target>,
+) -> Result<Vec<Function>, Reason> {
+    let mut functions = install(working, free, source, &format!("{}.free", names[0]), target)?;
+    free.make_internal();
+    functions.extend(install(working, forward, source, names[0], target)?);
+    functions.extend(install(working, reverse, source, names[1], target)?);
+    Ok(functions)
+}

@@ -2,7 +2,7 @@
 
 use insitu_codegen::ir::Function;
 
-use crate::abi::{Adapter, ArgumentKinds};
+use crate::abi::{Adapter, ArgumentKinds, Convention, define_passes};
 use crate::activity::{Activity, MemberKinds, Role};
 use crate::dependence::trace;
 use crate::error::{Outcome, Reason, Refusal};
@@ -13,7 +13,7 @@ use crate::request::RingName;
 use crate::strong_zero::StrongZeros;
 use crate::tangent::{define_tangent, zeros_in_reverse};
 use crate::transpose::{SweepOptions, outline_iteration};
-use crate::{inverse, transpose};
+use crate::{circular, inverse, transpose};
 
 /// The kinds of members are changed at most this often for one function.
 const MOST_LESSONS: usize = 100;
@@ -46,7 +46,7 @@ impl Job<'_> {
     }
 
     fn options(&self, zeros: StrongZeros) -> SweepOptions {
-        SweepOptions { zeros, is_small: self.split.source.has_attribute("optsize") }
+        SweepOptions { zeros, is_small: self.split.source.has_attribute("optsize"), is_reusable: false }
     }
 
     fn adapter(&self) -> Adapter<'_> {
@@ -122,8 +122,17 @@ impl Job<'_> {
     /// Defines the transpose.
     pub fn transpose(&self, working: &mut WorkingFunctions) -> Outcome<Function> {
         let (activity, proof) = self.prove_by_members(working)?;
+        if working.rules.is_circular {
+            circular::check_writes(&activity)?;
+        }
         let reverse = transpose::transpose(working, &activity, &proof, self.options(StrongZeros::Neither))?;
-        self.adapter().reverse(working, reverse, &self.split.result_leaves(&activity), &proof.context, false)
+        self.adapter().reverse(
+            working,
+            reverse,
+            &self.split.result_leaves(&activity),
+            &proof.context,
+            Convention::Transpose,
+        )
     }
 
     /// Defines the inverse.
@@ -159,7 +168,7 @@ impl Job<'_> {
         let activity = job.analyse(working, root, &job.split.roles(), &MemberKinds::default())?;
         let reverse =
             inverse::reverse_steps(working, activity, &inverses, job.options(StrongZeros::Neither))?;
-        job.adapter().reverse(working, reverse, &[], &[], false)
+        job.adapter().reverse(working, reverse, &[], &[], Convention::Transpose)
     }
 
     /// Defines the JVP.
@@ -170,20 +179,48 @@ impl Job<'_> {
     }
 
     /// Defines the VJP, which is the transpose of the JVP.
-    pub fn vjp(&self, working: &mut WorkingFunctions) -> Outcome<Function> {
-        self.reverse_tangent(working, MOST_OUTLINED).or_else(|refusal| {
+    pub fn vjp(&self, working: &mut WorkingFunctions, with_value: bool) -> Outcome<Function> {
+        let convention = if with_value { Convention::VjpWithValue } else { Convention::Vjp };
+        self.reverse_tangent(working, convention, MOST_OUTLINED).or_else(|refusal| {
             if std::mem::take(&mut working.iterations).is_empty() {
                 return Err(refusal);
             }
             // Less is known of an index in a function of its own, and the proof may have needed that.
             working.settings.differentiate = true;
             working.forget_copies();
-            self.reverse_tangent(working, 0)
+            self.reverse_tangent(working, convention, 0)
         })
     }
 
+    /// Defines the two passes of the VJP, of which the second is declared as `reverse`, and what frees their tape.
+    pub fn vjp_passes(
+        &self,
+        working: &mut WorkingFunctions,
+        reverse: Option<Function>,
+    ) -> Outcome<[Function; 3]> {
+        let primal = self.analyse_listed(working)?;
+        let tangent = define_tangent(working, &primal, true).map_err(|refusal| trace(&primal, refusal))?;
+        let options = SweepOptions { is_reusable: true, ..self.options(zeros_in_reverse(&primal)) };
+        working.settings.differentiate = false;
+        let activity = self.analyse_tangent(working, tangent, &primal)?;
+        let proof = prove(&activity, self.ring.or(Some(RingName::Floats(None))))?;
+        let sweeps = transpose::transpose_apart(working, &activity, &proof, options)?;
+        define_passes(
+            working,
+            self.split,
+            [self.declared, reverse],
+            sweeps,
+            &self.split.result_leaves(&primal),
+        )
+    }
+
     /// Transposes the tangent, after at most so many of its loops have been prepared to run an iteration at a time.
-    fn reverse_tangent(&self, working: &mut WorkingFunctions, mut outlined: usize) -> Outcome<Function> {
+    fn reverse_tangent(
+        &self,
+        working: &mut WorkingFunctions,
+        convention: Convention,
+        mut outlined: usize,
+    ) -> Outcome<Function> {
         let primal = self.analyse_listed(working)?;
         let tangent = define_tangent(working, &primal, true).map_err(|refusal| trace(&primal, refusal))?;
         let (leaves, options) = (self.split.result_leaves(&primal), self.options(zeros_in_reverse(&primal)));
@@ -191,10 +228,11 @@ impl Job<'_> {
         loop {
             let activity = self.analyse_tangent(working, tangent, &primal)?;
             let proof = prove(&activity, self.ring.or(Some(RingName::Floats(None))))?;
-            let result = self.split.result().map(|(index, _)| index);
+            let result =
+                self.split.result().filter(|_| convention == Convention::Vjp).map(|(index, _)| index);
             if outlined == 0 || options.is_small || !outline_iteration(working, &activity, &proof, result)? {
                 let reverse = transpose::transpose(working, &activity, &proof, options)?;
-                return self.adapter().reverse(working, reverse, &leaves, &proof.context, true);
+                return self.adapter().reverse(working, reverse, &leaves, &proof.context, convention);
             }
             outlined -= 1;
         }

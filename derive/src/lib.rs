@@ -22,6 +22,7 @@
 mod abi;
 mod activity;
 mod cfg;
+mod circular;
 mod dependence;
 mod error;
 mod install;

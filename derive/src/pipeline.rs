@@ -6,11 +6,12 @@ use insitu_codegen::target::Target;
 use rustc_hash::FxHashSet;
 
 use crate::abi::ArgumentKinds;
+use crate::circular;
 use crate::error::{Cause, Error, Reason};
-use crate::install::install;
+use crate::install::{install, install_passes};
 use crate::job::Job;
 use crate::normalise::{Settings, WorkingFunctions};
-use crate::request::{ModuleRequests, Request, Requests, Rules, Transform};
+use crate::request::{ModuleRequests, Request, Requests, Rules, Transform, VjpForm};
 use crate::signatures::{Signature, Signatures, search_signatures};
 
 /// The symbol that the macros of `insitu.h` refer to, so that linking fails if the pass has not run.
@@ -25,13 +26,24 @@ pub fn run(
     let ModuleRequests { requests: mut waiting, rules, rule_markers, mut errors } =
         ModuleRequests::read(module, requests);
     let (mut defined, mut markers) = (Vec::new(), rule_markers);
-    let mut failed: Vec<Request> = Vec::new();
+    let (mut failed, mut assumed) = (Vec::<Request>::new(), FxHashSet::default());
     while !waiting.is_empty() {
         let next = waiting.iter().position(|request| awaited(module, request, &waiting).is_none());
         let request = waiting.remove(next.unwrap_or(0));
-        let missing = awaited(module, &request, &waiting).or_else(|| awaited(module, &request, &failed));
+        // What is still awaited now lies on a cycle. That is allowed for transposes.
+        let is_transpose = |other: &&Request| {
+            other.transform == Transform::Transpose && request.transform == other.transform
+        };
+        let (circular, others): (Vec<_>, Vec<_>) = waiting.iter().partition(is_transpose);
+        let missing = awaited(module, &request, others).or_else(|| awaited(module, &request, &failed));
+        let needed = needed_declarations(module, &request);
+        let mut circular: Vec<_> =
+            circular.into_iter().chain([&request].into_iter().filter(is_transpose)).collect();
+        circular.retain(|other| needed.contains(&other.derived));
+        assumed.extend(circular.iter().map(|other| other.derived.clone()));
+        let rules = Rules { is_circular: assumed.contains(&request.derived), ..rules.clone() };
         match missing.map_or_else(
-            || serve(module, &request, &rules, target),
+            || serve_in_cycle(module, &request, rules, &circular, target),
             |name| Err(Reason::Dependency(name).into()),
         ) {
             Ok(functions) => {
@@ -59,20 +71,48 @@ pub fn signatures(function: Function) -> Result<Signatures, Cause> {
 }
 
 /// The function of one of `others` that a request needs and that is not defined yet.
-fn awaited(module: Module, request: &Request, others: &[Request]) -> Option<String> {
-    let is_promised = |name: &str| others.iter().any(|other| other.derived == name && other != request);
-    let Some(source) = module.function(&request.source) else {
-        return is_promised(&request.source).then(|| request.source.clone());
-    };
-    let (mut pending, mut seen) = (vec![source], FxHashSet::default());
+fn awaited<'a>(
+    module: Module,
+    request: &Request,
+    others: impl IntoIterator<Item = &'a Request>,
+) -> Option<String> {
+    let others: Vec<_> = others.into_iter().filter(|&other| other != request).collect();
+    needed_declarations(module, request)
+        .into_iter()
+        .find(|name| others.iter().any(|other| other.defines(name)))
+}
+
+/// The functions without a body that the source of a request leads to, or is.
+fn needed_declarations(module: Module, request: &Request) -> Vec<String> {
+    let Some(source) = module.function(&request.source) else { return vec![request.source.clone()] };
+    let (mut pending, mut seen, mut found) = (vec![source], FxHashSet::default(), Vec::new());
     while let Some(function) = pending.pop() {
-        if function.is_declaration() && is_promised(&function.name()) {
-            return Some(function.name());
+        if function.is_declaration() {
+            found.push(function.name());
         }
         let named = function.instructions().flat_map(Value::operands).filter_map(Value::as_function);
         pending.extend(named.filter(|&callee| seen.insert(callee)));
     }
-    None
+    found
+}
+
+/// Serves a request whose source calls the transposes that `circular` ask for.
+fn serve_in_cycle(
+    module: Module,
+    request: &Request,
+    mut rules: Rules,
+    circular: &[&Request],
+    target: Option<&Target>,
+) -> Result<Vec<Function>, Cause> {
+    let given = rules.transposes.len();
+    let mut add_rules = || {
+        circular
+            .iter()
+            .try_for_each(|other| circular::rule_for(module, other).map(|rule| rules.transposes.push(rule)))
+    };
+    let result = add_rules().map_err(Cause::from).and_then(|()| serve(module, request, &rules, target));
+    rules.transposes[given..].iter().for_each(|rule| rule.derived.as_value().erase_symbol());
+    result
 }
 
 /// Does some work on copies as they were written, and if that fails on copies that LLVM has simplified further.
@@ -116,12 +156,7 @@ fn serve(
 ) -> Result<Vec<Function>, Cause> {
     let source = module.function(&request.source).filter(|source| !source.is_declaration());
     let source = source.ok_or_else(|| Reason::Undefined(request.source.clone()))?;
-    let declared = module.function(&request.derived);
-    if declared.is_some_and(|declared| !declared.is_declaration())
-        || module.global(&request.derived).is_some()
-    {
-        return Err(Reason::Defined(request.derived.clone()).into());
-    }
+    let declared = declaration(module, &request.derived)?;
     let split = ArgumentKinds::new(source, active(request, source, rules)?)?;
     if !split.active.contains(&true) {
         return Err(Reason::AllConst.into());
@@ -132,11 +167,27 @@ fn serve(
             Transform::Transpose => job.transpose(working),
             Transform::Inverse => job.inverse(working),
             Transform::Jvp => job.jvp(working),
-            Transform::Vjp => job.vjp(working),
+            Transform::Vjp => match &request.form {
+                VjpForm::Passes(name) => {
+                    let passes = job.vjp_passes(working, declaration(module, name)?);
+                    let passes = passes.map_err(|refusal| split.explain(refusal))?;
+                    return Ok(install_passes(working, passes, source, [&request.derived, name], target)?);
+                }
+                form => job.vjp(working, *form == VjpForm::WithValue),
+            },
         };
         let finished = finished.map_err(|refusal| split.explain(refusal))?;
         Ok(install(working, finished, source, &request.derived, target)?)
     })
+}
+
+/// The declaration of a function that is to be defined, if the module has one.
+fn declaration(module: Module, name: &str) -> Result<Option<Function>, Reason> {
+    let declared = module.function(name);
+    if declared.is_some_and(|declared| !declared.is_declaration()) || module.global(name).is_some() {
+        return Err(Reason::Defined(name.to_owned()));
+    }
+    Ok(declared)
 }
 
 /// Which arguments are linear or active: as listed, or else in the only way that fits.

@@ -98,6 +98,16 @@ impl KindList {
     }
 }
 
+/// How a VJP is called.
+#[derive(Clone, PartialEq, Eq, Debug)]
+pub enum VjpForm {
+    Plain,
+    /// It returns the result of the original.
+    WithValue,
+    /// It is only the forward pass, and the reverse pass has this name.
+    Passes(String),
+}
+
 /// One function to derive.
 #[derive(Clone, PartialEq, Eq, Debug)]
 pub struct Request {
@@ -105,6 +115,7 @@ pub struct Request {
     pub derived: String,
     pub source: String,
     pub choice: KindList,
+    pub form: VjpForm,
     /// The global through which the source asked.
     pub marker: Option<Value>,
 }
@@ -118,7 +129,13 @@ impl Request {
         if derived.is_empty() || source.is_empty() || derived.starts_with("llvm.") {
             return Err(Reason::Syntax(transform.keyword()));
         }
-        Ok(Request { transform, derived, source, choice: KindList::parse(choice, transform)?, marker: None })
+        let choice = KindList::parse(choice, transform)?;
+        Ok(Request { transform, derived, source, choice, form: VjpForm::Plain, marker: None })
+    }
+
+    /// Whether the request defines a function of this name.
+    pub fn defines(&self, name: &str) -> bool {
+        self.derived == name || matches!(&self.form, VjpForm::Passes(reverse) if reverse == name)
     }
 
     /// The request as the object of "cannot".
@@ -145,6 +162,7 @@ pub enum RingOperation {
 }
 
 /// A function that is declared to be an operation of a ring.
+#[derive(Clone)]
 pub struct DeclaredOperation {
     pub function: Function,
     pub operation: RingOperation,
@@ -153,8 +171,10 @@ pub struct DeclaredOperation {
 }
 
 /// What the source declares about its functions.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Rules {
+    /// Whether the function in hand stands in for the transpose of its own transpose.
+    pub is_circular: bool,
     pub transposes: Vec<CustomRule>,
     pub jvps: Vec<CustomRule>,
     pub operations: Vec<DeclaredOperation>,
@@ -292,7 +312,9 @@ impl ModuleRequests {
             ("insitu.transpose", [_, _, ..]) => (Transform::Transpose, false),
             ("insitu.inverse", [_, _, ..]) => (Transform::Inverse, false),
             ("insitu.jvp", [_, _, ..]) => (Transform::Jvp, false),
-            ("insitu.vjp", [_, _, ..]) => (Transform::Vjp, false),
+            ("insitu.vjp" | "insitu.value_and_vjp", [_, _, ..]) | ("insitu.vjp_passes", [_, _, _, ..]) => {
+                (Transform::Vjp, false)
+            }
             ("insitu.transpose_is", [_, _, ..]) => (Transform::Transpose, true),
             ("insitu.jvp_is", [_, _, ..]) => (Transform::Jvp, true),
             _ => return Err(Reason::Unsupported("this marker")),
@@ -300,7 +322,12 @@ impl ModuleRequests {
         let (derived, original, choice) = (functions[0], functions[1], KindList::parse(choice, transform)?);
         if !is_given {
             let (derived, source) = (derived.name(), original.name());
-            self.requests.push(Request { transform, derived, source, choice, marker: Some(marker) });
+            let form = match name.trim() {
+                "insitu.value_and_vjp" => VjpForm::WithValue,
+                "insitu.vjp_passes" => VjpForm::Passes(functions[2].name()),
+                _ => VjpForm::Plain,
+            };
+            self.requests.push(Request { transform, derived, source, choice, form, marker: Some(marker) });
             return Ok(());
         }
         let given = CustomRule { original, derived, active: choice.active.unwrap_or_default() };

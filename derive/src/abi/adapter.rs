@@ -15,6 +15,14 @@ struct Parameter {
     attributes: Option<usize>,
 }
 
+/// How a function with a reverse sweep is called.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Convention {
+    Transpose,
+    Vjp,
+    VjpWithValue,
+}
+
 /// A derived function under construction.
 pub struct Adapter<'a> {
     split: &'a ArgumentKinds,
@@ -48,6 +56,23 @@ impl<'a> Adapter<'a> {
         }
         self.parameters.push(Parameter { ty: self.module().pointer_type(), attributes: None });
         Ok(())
+    }
+
+    /// Adds the parameters that stand for the source's, and gives the type to return.
+    fn add_arguments(&mut self, convention: Convention) -> Result<Type, Reason> {
+        let with_value = convention == Convention::VjpWithValue;
+        if with_value && self.split.first > 0 {
+            self.add_like(0, self.module().pointer_type());
+        }
+        for (index, ty, varies) in self.split.listed() {
+            if convention != Convention::Transpose || !varies {
+                self.add_like(index, ty);
+            }
+            if varies {
+                self.add_dual_pointer()?;
+            }
+        }
+        Ok(if with_value { self.split.source.return_type() } else { self.module().void_type() })
     }
 
     /// Adds the parameters for the result's dual: as declared if that can be read, else the members that vary.
@@ -101,7 +126,7 @@ impl<'a> Adapter<'a> {
         Ok((function, Builder::at_end(function.add_block())))
     }
 
-    /// Defines a transpose or, with `is_vjp`, a VJP. `reverse` takes the root's arguments, for a VJP then their
+    /// Defines a transpose or a VJP. `reverse` takes the root's arguments, for a VJP then their
     /// shadows, and last the `context`.
     pub fn reverse(
         mut self,
@@ -109,19 +134,15 @@ impl<'a> Adapter<'a> {
         reverse: Function,
         leaves: &[Leaf],
         context: &[Invariant],
-        is_vjp: bool,
+        convention: Convention,
     ) -> Outcome<Function> {
-        for (index, ty, varies) in self.split.listed() {
-            if is_vjp || !varies {
-                self.add_like(index, ty);
-            }
-            if varies {
-                self.add_dual_pointer()?;
-            }
-        }
+        let (is_vjp, with_value) =
+            (convention != Convention::Transpose, convention == Convention::VjpWithValue);
+        let returned = self.add_arguments(convention)?;
         self.add_result_dual(leaves);
-        let (function, builder) = self.start(working, self.module().void_type())?;
-        let mut given = function.arguments().into_iter();
+        let (function, builder) = self.start(working, returned)?;
+        let is_indirect = with_value && self.split.first > 0;
+        let mut given = function.arguments().into_iter().skip(is_indirect.into());
         let mut next = || by_pointer(&builder, given.next().expect("a parameter"));
         let (mut primals, mut shadows) = (Vec::new(), Vec::new());
         for (_, _, varies) in self.split.listed() {
@@ -131,13 +152,19 @@ impl<'a> Adapter<'a> {
         if let Some((index, ty)) = self.split.result() {
             let dual = result_place(&builder, ty);
             store_result_dual(&builder, &given.collect::<Vec<_>>(), dual, ty, leaves);
-            primals.insert(index, if is_vjp { result_place(&builder, ty) } else { dual });
+            let value = match convention {
+                Convention::Transpose => dual,
+                _ if is_indirect => function.arguments()[0],
+                _ => result_place(&builder, ty),
+            };
+            primals.insert(index, value);
             shadows.insert(if self.split.first > 0 { 0 } else { shadows.len() }, dual);
         }
         primals.extend(shadows.into_iter().filter(|_| is_vjp));
         let context: Vec<_> = context.iter().map(|source| source.fetch(&builder, &primals)).collect();
-        let call = builder.call_function(reverse, &[primals, context].concat());
-        builder.ret(None);
+        let call = builder.call_function(reverse, &[&primals[..], &context].concat());
+        let result = self.split.result().filter(|_| !returned.is_void());
+        builder.ret(result.map(|(index, ty)| load_whole(&builder, ty, primals[index])));
         normalise::inline(call).map(|()| function)
     }
 
@@ -186,6 +213,24 @@ impl<'a> Adapter<'a> {
         normalise::inline(call).map(|()| function)
     }
 
+    /// Starts the forward pass of a VJP, which takes the place for the tape last.
+    pub(super) fn forward_pass(mut self, working: &mut WorkingFunctions) -> Outcome<(Function, Builder)> {
+        let returned = self.add_arguments(Convention::VjpWithValue)?;
+        self.add_dual_pointer()?;
+        self.start(working, returned)
+    }
+
+    /// Starts the reverse pass of a VJP, which takes the tape and the result's dual.
+    pub(super) fn reverse_pass(
+        mut self,
+        working: &mut WorkingFunctions,
+        leaves: &[Leaf],
+    ) -> Outcome<(Function, Builder)> {
+        self.add_dual_pointer()?;
+        self.add_result_dual(leaves);
+        self.start(working, self.module().void_type())
+    }
+
     /// Starts an inverse, which has the type of the original.
     pub fn same(mut self, working: &mut WorkingFunctions) -> Outcome<(Function, Builder)> {
         self.split.listed().for_each(|(index, ty, _)| self.add_like(index, ty));
@@ -221,7 +266,8 @@ fn matching_leaves(module: Module, types: &[Type], all: &[Leaf]) -> Option<Vec<L
         .find(|leaves: &Vec<Leaf>| leaves.iter().map(|leaf| leaf.ty).eq(given.iter().copied()))
 }
 
-fn store_result_dual(builder: &Builder, given: &[Value], place: Value, ty: Type, all: &[Leaf]) {
+/// Puts the parameters that hold the result's dual into its place.
+pub(super) fn store_result_dual(builder: &Builder, given: &[Value], place: Value, ty: Type, all: &[Leaf]) {
     let module = builder.target_module();
     let types: Vec<_> = given.iter().map(|value| value.ty()).collect();
     let size = module.size_type().const_int(module.bytes_of(ty).into());

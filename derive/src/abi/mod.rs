@@ -5,6 +5,8 @@
 
 mod adapter;
 mod kinds;
+mod passes;
 
-pub use adapter::Adapter;
+pub use adapter::{Adapter, Convention};
 pub use kinds::ArgumentKinds;
+pub use passes::define_passes;

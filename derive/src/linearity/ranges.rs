@@ -165,6 +165,10 @@ impl<'a> Ranges<'a> {
         for holder in self.holders(id, address) {
             if holder == Holder::Arguments {
                 self.demand_output(instruction, interval, width);
+                // A reverse sweep will call this function, and takes what it leaves for residues.
+                if self.activity.rules.is_circular {
+                    self.demand(instruction, interval, self.residues());
+                }
             }
             self.grow(holder, interval.clone());
         }

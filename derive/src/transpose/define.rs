@@ -71,6 +71,36 @@ pub fn transpose(
     proof: &Proof,
     options: SweepOptions,
 ) -> Outcome<Function> {
+    define_parts(working, activity, proof, options, [Part::Both]).map(|([root], _)| root)
+}
+
+/// The two sweeps of the root as functions of their own. Each takes the root's arguments and then the tape.
+#[derive(Clone, Copy)]
+pub struct SplitSweeps {
+    pub forward: Function,
+    pub reverse: Function,
+    pub helpers: Helpers,
+}
+
+/// Defines the sweeps of a root whose proof has no context.
+pub fn transpose_apart(
+    working: &mut WorkingFunctions,
+    activity: &Activity,
+    proof: &Proof,
+    options: SweepOptions,
+) -> Outcome<SplitSweeps> {
+    let ([forward, reverse], helpers) =
+        define_parts(working, activity, proof, options, [Part::Forward, Part::Reverse])?;
+    Ok(SplitSweeps { forward, reverse, helpers })
+}
+
+fn define_parts<const COUNT: usize>(
+    working: &mut WorkingFunctions,
+    activity: &Activity,
+    proof: &Proof,
+    options: SweepOptions,
+    parts: [Part; COUNT],
+) -> Outcome<([Function; COUNT], Helpers)> {
     let effects = Effects::new(activity, proof)?;
     let mut inductions = FxHashMap::default();
     for (_, instance) in activity.live() {
@@ -81,8 +111,8 @@ pub fn transpose(
             .collect();
         inductions.entry(instance.function).or_insert_with(|| Induction::new(activity, &effects, &sharing));
     }
-    let is_shared =
-        activity.live().skip(1).any(|(_, instance)| !working.iterations.contains(&instance.function));
+    let is_shared = options.is_reusable
+        || activity.live().skip(1).any(|(_, instance)| !working.iterations.contains(&instance.function));
     let helpers = Helpers::new(working, activity.instances[0].function, is_shared);
     let facts = Facts {
         activity,
@@ -95,7 +125,7 @@ pub fn transpose(
         iterations: working.iterations.clone(),
     };
     let mut transposer = Transposer { facts: &facts, working, functions: Vec::new() };
-    let root = transposer.function(0, Part::Both);
+    let roots = parts.map(|part| transposer.function(0, part));
     let mut next = 0;
     while let Some(&Sweep { id, part, function }) = transposer.functions.get(next) {
         transposer.define(id, part, function)?;
@@ -105,6 +135,6 @@ pub fn transpose(
         next += 1;
     }
     let mut iterations = transposer.functions.iter().filter(|sweep| facts.is_iteration(sweep.id));
-    iterations.try_for_each(|sweep| inline_calls_of(sweep.function, root))?;
-    Ok(root)
+    iterations.try_for_each(|sweep| inline_calls_of(sweep.function, roots[0]))?;
+    Ok((roots, helpers))
 }

@@ -19,6 +19,8 @@ pub struct SweepOptions {
     pub zeros: StrongZeros,
     /// Whether the original is optimised for size, so that no loop is copied for speed.
     pub is_small: bool,
+    /// Whether the reverse sweep may run several times after one forward sweep.
+    pub is_reusable: bool,
 }
 
 /// All that is known of a call tree.

@@ -187,7 +187,15 @@ impl Forward<'_, '_> {
         let holds_duals = plan.facts.activity.objects(plan.id, site).any(Object::holds_active);
         if plan.is_on_heap(site) {
             let request = Allocation { zeroed: request.zeroed || holds_duals, ..request };
-            redirect(copy, |builder| plan.facts.helpers.allocate(builder, request));
+            redirect(copy, |builder| {
+                let block = plan.facts.helpers.allocate(builder, request);
+                if plan.leaves_blocks() {
+                    let bytes = request.bytes(builder);
+                    let duals = if holds_duals { bytes } else { bytes.ty().zero() };
+                    self.frame.tape().adopt(builder, plan.facts.helpers, block, duals);
+                }
+                block
+            });
         } else if holds_duals {
             let builder = Builder::before(copy.next().expect("an allocation is no terminator"));
             builder.memset_zero(copy, request.bytes(&builder));

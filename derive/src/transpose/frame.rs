@@ -67,7 +67,7 @@ impl<'a> Frame<'a> {
                 },
             );
         }
-        tape.release(builder);
+        tape.release(builder, self.plan.facts.options.is_reusable);
     }
 
     /// Notes a store that is to be done again.

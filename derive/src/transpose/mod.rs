@@ -33,7 +33,7 @@ mod tape;
 mod undo;
 
 pub use arithmetic::{Arithmetic, Shape, apply_bit_matrix};
-pub use define::transpose;
+pub use define::{SplitSweeps, transpose, transpose_apart};
 pub use facts::SweepOptions;
 pub use iterations::outline_iteration;
-pub use tape::Helpers;
+pub use tape::{Helpers, Tape, release};

@@ -243,6 +243,11 @@ impl<'a> Reversal<'a> {
         outlives_frame(self.facts, self.id, self.mode, site)
     }
 
+    /// Whether what the forward sweep allocates belongs to the tape, since more than one reverse sweep may need it.
+    pub fn leaves_blocks(&self) -> bool {
+        self.mode == Mode::Split && self.facts.options.is_reusable
+    }
+
     /// The instructions of this instance that may overwrite what `reader` has read.
     pub(super) fn later_writers(&self, reader: Value) -> Vec<Value> {
         let (effects, site) = (&self.facts.effects, Site { id: self.id, value: reader });

@@ -241,8 +241,11 @@ impl<'a> Recoverer<'a> {
     /// Frees a temporary, as the sweep passes the place where the original allocates it.
     pub fn release(&mut self, site: Value) {
         let Some(&slot) = self.transient.get(&site) else {
-            let memory = self.value(site);
-            return tape::release(&self.builder, memory);
+            if !self.plan.leaves_blocks() {
+                let memory = self.value(site);
+                tape::release(&self.builder, memory);
+            }
+            return;
         };
         tape::release(&self.builder, self.builder.load(site.ty(), slot));
         self.builder.store(site.ty().zero(), slot);

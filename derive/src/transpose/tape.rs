@@ -3,7 +3,7 @@
 //! Each type of float, other numbers and each kind of pointer have a stack of their own, so that a derived function
 //! can be derived again without active and const values being confused.
 
-use insitu_codegen::ir::{Builder, Function, IntPredicate, Opcode, Type, Value};
+use insitu_codegen::ir::{Builder, Function, IntPredicate, Module, Opcode, Type, Value};
 
 use crate::error::Outcome;
 use crate::library::Allocation;
@@ -24,13 +24,25 @@ pub enum StackKind {
     /// The addresses and the values of the stores that the reverse sweep has undone.
     RedoAddresses,
     RedoValues,
+    /// The temporaries that last as long as the tape, each with the number of bytes that hold duals.
+    Blocks,
 }
 
 impl StackKind {
     /// All stacks.
-    pub const ALL: [StackKind; 8] = {
+    pub const ALL: [StackKind; 9] = {
         use StackKind::*;
-        [Doubles, Floats, OtherNumbers, ConstPointers, LinearPointers, Allocations, RedoAddresses, RedoValues]
+        [
+            Doubles,
+            Floats,
+            OtherNumbers,
+            ConstPointers,
+            LinearPointers,
+            Allocations,
+            RedoAddresses,
+            RedoValues,
+            Blocks,
+        ]
     };
 }
 
@@ -214,15 +226,15 @@ pub struct Tape {
 }
 
 impl Tape {
+    /// The type of a tape. All zeros are an empty one.
+    pub fn ty(module: Module) -> Type {
+        module.size_type().array_of(Stack::WORDS * StackKind::ALL.len() as u64)
+    }
+
     /// An empty tape in the frame of the function that `builder` writes.
     pub fn new(builder: &Builder) -> Self {
         let module = builder.target_module();
-        let tape = Tape {
-            address: entry_slot(
-                builder,
-                module.size_type().array_of(Stack::WORDS * StackKind::ALL.len() as u64),
-            ),
-        };
+        let tape = Tape { address: entry_slot(builder, Tape::ty(module)) };
         for stack in StackKind::ALL.map(|kind| tape.stack(builder, kind)) {
             builder.store(module.pointer_type().zero(), stack.address);
             builder.store(module.size_type().zero(), stack.used(builder));
@@ -235,8 +247,54 @@ impl Tape {
         Stack { address: Stack::word(self.address, builder, kind as u64 * Stack::WORDS) }
     }
 
-    /// Frees the stacks.
-    pub fn release(self, builder: &Builder) {
+    /// Takes over a temporary, which may be null, whose first bytes hold duals.
+    pub fn adopt(self, builder: &Builder, helpers: Helpers, block: Value, duals: Value) {
+        let exists = builder.icmp(IntPredicate::NE, block, block.ty().zero());
+        self.reserve(
+            builder,
+            helpers,
+            StackKind::Blocks,
+            2 * builder.target_module().bytes_of(block.ty()),
+            None,
+        );
+        for word in [block, builder.select(exists, duals, duals.ty().zero())] {
+            self.push(builder, &mut AliasScopes::default(), StackKind::Blocks, word);
+        }
+    }
+
+    /// Runs `visit` on each temporary that the tape has taken over, and on the size of its duals.
+    fn each_block(self, builder: &Builder, visit: impl FnOnce(Value, Value)) {
+        let module = builder.target_module();
+        let (pointer, size) = (module.pointer_type(), module.size_type());
+        let entry = size.const_int((2 * module.bytes_of(pointer)).into());
+        let first = builder.load(pointer, self.stack(builder, StackKind::Blocks).address);
+        counted_loop(
+            builder,
+            builder.binary(Opcode::UDiv, self.used(builder, StackKind::Blocks), entry),
+            |index| {
+                let address = builder.gep(pointer.array_of(2), first, index);
+                visit(builder.load(pointer, address), builder.load(size, Stack::word(address, builder, 1)));
+            },
+        );
+    }
+
+    /// Runs a reverse sweep and then makes the tape ready for another. Popping destroys nothing, but the duals of a
+    /// temporary's first contents are left behind.
+    pub fn rewinding(self, builder: &Builder, sweep: impl FnOnce() -> Value) -> Value {
+        let tops = StackKind::ALL.map(|kind| self.used(builder, kind));
+        let call = sweep();
+        for (kind, top) in StackKind::ALL.into_iter().zip(tops) {
+            builder.store(top, self.stack(builder, kind).used(builder));
+        }
+        self.each_block(builder, |block, duals| _ = builder.memset_zero(block, duals));
+        call
+    }
+
+    /// Frees the stacks, and the temporaries if it may have any.
+    pub fn release(self, builder: &Builder, has_blocks: bool) {
+        if has_blocks {
+            self.each_block(builder, |block, _| release(builder, block));
+        }
         for kind in StackKind::ALL {
             release(
                 builder,

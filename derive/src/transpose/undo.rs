@@ -7,6 +7,7 @@
 use insitu_codegen::ir::{Opcode, Value};
 use rustc_hash::FxHashSet;
 
+use super::effects::Mode;
 use super::plan::Reversal;
 use crate::activity::{Object, Origin};
 use crate::library;
@@ -52,7 +53,7 @@ impl Reversal<'_> {
                     && !library::is_printing(site.value)
             }
         };
-        if self.id != 0 || activity.instructions().any(may_release) {
+        if self.id != 0 || self.mode == Mode::Split || activity.instructions().any(may_release) {
             return Vec::new();
         }
         let taped = self.kept.iter().filter(|&&need| self.depth(need) > 0).map(|&need| self.held(need));

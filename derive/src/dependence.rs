@@ -31,6 +31,17 @@ pub struct Slice {
     toward: FxHashMap<Site, Site>,
 }
 
+impl Slice {
+    /// The loads whose values get to the slice's without being stored on the way.
+    pub fn loads_before_memory(&self) -> FxHashSet<Value> {
+        let is_direct = |&load: &Site| {
+            let mut way = std::iter::successors(Some(load), |site| self.toward.get(site).copied());
+            load.value.is(Opcode::Load) && !way.any(|site| site.value.is(Opcode::Store))
+        };
+        self.toward.keys().copied().filter(is_direct).map(|load| load.value).collect()
+    }
+}
+
 impl<'a> Dependences<'a> {
     /// Indexes the writes.
     pub fn new(activity: &'a Activity<'a>) -> Self {

@@ -4,6 +4,7 @@ use std::fmt;
 
 use insitu_codegen::ir::{Location, Module, Value};
 
+use crate::library::UNNAMED_CALLEE;
 use crate::site::Site;
 
 /// What stands in the way of deriving a function.
@@ -149,6 +150,9 @@ impl Reason {
                 "let the caller allocate the output, and keep a block that is reallocated in a local variable"
             }
             Reason::Volatile => "copy the data to plain memory outside the function",
+            Reason::UnknownTranspose(name) | Reason::UnknownDerivative(name) if name == UNNAMED_CALLEE => {
+                "move it into a function of its own for that, or define the functions that the pointer leads to in the same file"
+            }
             Reason::UnknownTranspose(_) | Reason::UnknownDerivative(_) => {
                 "or define that function in the same file, so that insitu can see into it"
             }

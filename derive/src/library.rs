@@ -270,7 +270,10 @@ pub fn is_operation(call: Value, name: &str) -> bool {
     operation(call).is_some_and(|found| found == name)
 }
 
+/// What messages say for a callee without a name.
+pub const UNNAMED_CALLEE: &str = "an indirect call or inline assembly";
+
 /// The callee of a call, for messages.
 pub fn callee_name(call: Value) -> String {
-    call.callee().map_or_else(|| "an indirect call or inline assembly".to_owned(), |callee| callee.name())
+    call.callee().map_or_else(|| UNNAMED_CALLEE.to_owned(), |callee| callee.name())
 }

@@ -29,6 +29,7 @@ pub fn learn(kinds: &mut MemberKinds, activity: &Activity, refusal: &Refusal) ->
             find_scratch(kinds, activity, site, argument);
             Confidence::Sure
         }
+        Reason::Product | Reason::Address if find_table(kinds, activity, site) => Confidence::Sure,
         Reason::Affine if site.value.is(Opcode::Store) => {
             find_overwritten(kinds, activity, site)?;
             Confidence::Doubtful
@@ -56,6 +57,26 @@ fn find_scratch(kinds: &mut MemberKinds, activity: &Activity, write: Site, argum
         let is_behind = matches!(object.origin, Origin::Argument { role: Role::Const(_), depth: 1.., .. });
         kinds.scratch.extend(object.path.clone().filter(|path| is_behind && !kinds.scratch.contains(path)));
     }
+}
+
+/// Takes a part of scratch memory that is only read for a table, if a factor or an index comes from there.
+fn find_table(kinds: &mut MemberKinds, activity: &Activity, site: Site) -> bool {
+    let (body, slice) = (&activity.instances[0].body, Dependences::new(activity).slice(site));
+    let is_scratch =
+        |&index: &usize| activity.objects(0, body.views[index].address).any(|object| object.is_scratch);
+    let is_in_loop = |&index: &usize| {
+        body.cfg.block_of(body.views[index].address).is_some_and(|home| body.cfg.innermost[home].is_some())
+    };
+    let views: Vec<_> = (0..body.views.len()).filter(is_scratch).collect();
+    let near = slice.loads_before_memory();
+    let feeds = |&&index: &&usize| body.views[index].loads.iter().any(|load| near.contains(load));
+    // An address outside all loops starts an array of its own. Failing that, the table starts the allocation.
+    let found = match views.iter().filter(feeds).min_by_key(|index| is_in_loop(index)) {
+        Some(index) if is_in_loop(index) => views.iter().copied().filter(is_in_loop).collect(),
+        found => Vec::from_iter(found.copied()),
+    };
+    kinds.tables.extend(&found);
+    !found.is_empty()
 }
 
 /// Makes a member const that only const values are stored to.

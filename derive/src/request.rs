@@ -256,6 +256,11 @@ fn read_marker(global: Value) -> Option<(String, Vec<Function>)> {
     text.starts_with("insitu.").then(|| (text, fields.into_iter().filter_map(Value::as_function).collect()))
 }
 
+/// Whether a global is a marker.
+pub fn is_marker(global: Value) -> bool {
+    read_marker(global).is_some()
+}
+
 /// Everything that is asked of a module.
 #[derive(Default)]
 pub struct ModuleRequests {

@@ -2,7 +2,7 @@
 
 use insitu_codegen::ir::inspect::Evolution;
 use insitu_codegen::ir::{Function, Opcode, Value};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::span::Offsets;
 use crate::cfg::Cfg;
@@ -15,6 +15,45 @@ pub struct Body {
     pub positions: FxHashMap<Value, usize>,
     /// What each `getelementptr` may add to its pointer.
     pub steps: FxHashMap<Value, Offsets>,
+    pub views: Vec<View>,
+}
+
+/// An offset from a pointer in memory, through which nothing is written.
+pub struct View {
+    pub address: Value,
+    /// The loads through it, in callees too.
+    pub loads: Vec<Value>,
+}
+
+impl View {
+    fn of(address: Value) -> Option<Self> {
+        if !address.is(Opcode::GetElementPtr) || !address.operand(0).is(Opcode::Load) {
+            return None;
+        }
+        let (mut pending, mut seen, mut loads) = (vec![address], FxHashSet::default(), Vec::new());
+        while let Some(pointer) = pending.pop() {
+            if !seen.insert(pointer) {
+                continue;
+            }
+            for user in pointer.users() {
+                match (user.opcode()?, user.callee()) {
+                    (Opcode::Load, _) => loads.push(user),
+                    (Opcode::ICmp, _) => {}
+                    (Opcode::GetElementPtr | Opcode::Phi | Opcode::Select, _) => pending.push(user),
+                    (_, Some(callee)) if !callee.is_declaration() => {
+                        let pairs = user.operands().zip(callee.arguments());
+                        pending.extend(
+                            pairs
+                                .filter(|&(argument, _)| argument == pointer)
+                                .map(|(_, parameter)| parameter),
+                        );
+                    }
+                    _ => return None,
+                }
+            }
+        }
+        Some(View { address, loads })
+    }
 }
 
 /// The facts about a function that do not depend on its arguments.
@@ -25,7 +64,8 @@ pub fn body_of(function: Function) -> Body {
     let addresses = instructions.iter().filter(|value| value.is(Opcode::GetElementPtr));
     let steps =
         addresses.map(|&address| (address, step_of(address, &evolution).unwrap_or(Offsets::ANY))).collect();
-    Body { cfg, positions: instructions.iter().copied().zip(0..).collect(), instructions, steps }
+    let views = instructions.iter().copied().filter_map(View::of).collect();
+    Body { cfg, positions: instructions.iter().copied().zip(0..).collect(), instructions, steps, views }
 }
 
 /// What a `getelementptr` may add to its pointer.

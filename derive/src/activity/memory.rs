@@ -9,6 +9,8 @@ use super::span::{Offsets, Span};
 
 /// Pointers are followed this deep into an argument; what lies deeper is one object.
 const DEPTH: u32 = 3;
+/// No pointer leads this deep, so the depth can mark the tables beside scratch memory.
+const TABLE_DEPTH: u32 = DEPTH + 1;
 
 /// Const groups from this one on belong to one argument each, but what they point to does not.
 pub const FIRST_PRIVATE_GROUP: usize = 2;
@@ -94,6 +96,8 @@ pub struct MemberKinds {
     pub opened: Vec<usize>,
     /// Scratch memory behind those.
     pub scratch: Vec<Path>,
+    /// The addresses in scratch memory that are those of const tables, by their index in the root's `Body::views`.
+    pub tables: Vec<usize>,
 }
 
 /// A piece of memory, or several that are not told apart.
@@ -133,6 +137,11 @@ impl Object {
     /// Whether this stands for all that lies too deep in an argument to be told apart.
     pub fn is_summary(&self) -> bool {
         matches!(self.origin, Origin::Argument { depth: DEPTH, .. })
+    }
+
+    /// Whether this stands for the const tables that share an allocation with scratch memory.
+    pub fn is_table(&self) -> bool {
+        matches!(self.origin, Origin::Argument { depth: TABLE_DEPTH, .. })
     }
 
     /// Whether the function itself allocates this.
@@ -215,6 +224,16 @@ impl Memory {
         found
     }
 
+    /// The object that an address in `object` points to if it is that of a table.
+    pub fn table_in(&mut self, object: usize) -> usize {
+        match self.objects[object].origin {
+            Origin::Argument { index, .. } if self.objects[object].is_scratch => {
+                self.object(Origin::Argument { index, role: Role::Const(0), depth: TABLE_DEPTH })
+            }
+            _ => object,
+        }
+    }
+
     /// The object of this origin, if anything has pointed to it.
     pub fn find(&self, origin: Origin) -> Option<usize> {
         self.by_origin.get(&origin).copied()
@@ -246,7 +265,7 @@ impl Memory {
                 let child = self.object(Origin::Argument { index, role: Role::Const(group), depth: DEPTH });
                 return Targets::from([(child, Offsets::ANY)]);
             }
-            Origin::Argument { role: Role::Active | Role::Const(_), depth: DEPTH, .. } => object,
+            Origin::Argument { role: Role::Active | Role::Const(_), depth: DEPTH.., .. } => object,
             Origin::Argument { index, role: role @ (Role::Active | Role::Const(_)), depth } => {
                 let known = self.objects[object]
                     .children

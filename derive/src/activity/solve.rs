@@ -13,6 +13,7 @@ use super::transfer::Restart;
 use crate::error::{Outcome, Reason};
 use crate::normalise;
 use crate::normalise::WorkingFunctions;
+use crate::site::Site;
 
 /// Rewrites that uncover further idioms are followed this often.
 const REWRITE_ROUNDS: usize = 24;
@@ -40,6 +41,9 @@ impl<'a> Activity<'a> {
 
     fn rewrite_idioms(&self, working: &mut WorkingFunctions) -> Outcome<bool> {
         // Any rewrite outdates the analysis, so a round makes only one kind.
+        if self.dispatch_calls(working)? {
+            return Ok(true);
+        }
         if self.rewrite_hand_aligned()
             || self.rewrite_reallocations(working)?
             || self.forbid_resizing()
@@ -61,6 +65,23 @@ impl<'a> Activity<'a> {
         }
         rewritten.iter().try_for_each(|&function| working.tidy(function))?;
         Ok(!rewritten.is_empty())
+    }
+
+    /// Makes direct calls of those through pointers that active values reach.
+    fn dispatch_calls(&self, working: &mut WorkingFunctions) -> Outcome<bool> {
+        let is_reached = |&Site { id, value }: &Site| {
+            normalise::is_indirect(value)
+                && value.call_arguments().into_iter().any(|argument| self.varies(id, argument))
+        };
+        let (mut seen, mut changed) = (FxHashSet::default(), Vec::new());
+        for Site { id, value } in self.instructions().filter(is_reached).collect::<Vec<_>>() {
+            let function = self.instances[id].function;
+            if seen.insert(value) && working.dispatch(value)? && !changed.contains(&function) {
+                changed.push(function);
+            }
+        }
+        changed.iter().try_for_each(|&function| working.adopt(function))?;
+        Ok(!changed.is_empty())
     }
 
     fn analyse(

@@ -34,7 +34,22 @@ impl Activity<'_> {
                     .targets(id, instruction.operand(0))
                     .iter()
                     .map(|(&object, offsets)| (object, offsets.plus(step)));
-                self.derive_pointer(id, instruction, moved.collect());
+                let mut moved: Targets = moved.collect();
+                let views = &self.instances[0].body.views;
+                if id == 0
+                    && self
+                        .memory
+                        .members
+                        .tables
+                        .iter()
+                        .any(|&table| views.get(table).is_some_and(|view| view.address == instruction))
+                {
+                    moved = moved
+                        .into_keys()
+                        .map(|object| (self.memory.table_in(object), Offsets::ANY))
+                        .collect();
+                }
+                self.derive_pointer(id, instruction, moved);
             }
             _ => self.compute(id, instruction),
         }

@@ -103,7 +103,7 @@ pub fn assign_by_class(activity: &Activity, proof: &mut Proof, name: Option<Ring
         }
         let assumed = if usual.iter().all(|&ty| may_hold(activity, site, ty)) { &usual[..] } else { &[] };
         let types = evidence.get(&classes.find(Member::Value(site))).map_or(assumed, Vec::as_slice);
-        if let Some(element) = packed_element(activity, proof, site, types)? {
+        if let Some(element) = packed_element(activity, proof, site, types, name)? {
             proof.packed.insert(site, element);
         }
     }
@@ -125,7 +125,13 @@ fn guess(activity: &Activity, proof: &Proof, site: Site, name: Option<RingName>)
 }
 
 /// The type of the numbers in a value or a copy, unless the value is one such number.
-fn packed_element(activity: &Activity, proof: &Proof, site: Site, types: &[Type]) -> Outcome<Option<Type>> {
+fn packed_element(
+    activity: &Activity,
+    proof: &Proof,
+    site: Site,
+    types: &[Type],
+    name: Option<RingName>,
+) -> Outcome<Option<Type>> {
     let (ty, is_real) = (site.value.ty(), matches!(proof.ring, Ring::Reals));
     let fits_ring =
         |element: Type| matches!(proof.ring, Ring::Declared(_)) || element.is_floating() == is_real;
@@ -138,6 +144,8 @@ fn packed_element(activity: &Activity, proof: &Proof, site: Site, types: &[Type]
             Ok(Some(element))
         }
         [_] => Err(refuse(proof, site)),
+        // Naming the ring would not help.
+        [_, _, ..] if name.is_some() => Err(refuse(proof, site)),
         _ => Err(Reason::UnknownElement.at(site.value)),
     }
 }

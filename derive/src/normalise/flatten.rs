@@ -89,11 +89,11 @@ pub fn name_copied_floats(function: Function) {
                 && let Some(index) = address.operand(2).as_u64()
                 && let Some(&ty) = members.get(index as usize).filter(|ty| ty.is_floating())
             {
+                // Of two equal addresses LLVM keeps the first.
                 let [to, from] = [variable, copy.operand(1)].map(|base| {
-                    builder.clone_instruction(
-                        address,
-                        |operand| if operand == variable { base } else { operand },
-                    )
+                    Builder::before(copy).clone_instruction(address, |operand| {
+                        if operand == variable { base } else { operand }
+                    })
                 });
                 builder.store_aligned(builder.load_aligned(ty, from, 1), to, 1);
             }

@@ -8,7 +8,10 @@
 use insitu_codegen::ir::{BasicBlock, Builder, FloatPredicate, Function, IntPredicate, Opcode, Value};
 use rustc_hash::FxHashSet;
 
+use super::corrections::{as_bit, as_masking, blend, on_halves};
+use super::disjoint::is_disjoint_by_cases;
 use super::edit::redirect;
+use super::skips::{drop_skip, general_arm};
 use super::tables::linear_table;
 use crate::cfg::Cfg;
 use crate::{library, strong_zero};
@@ -22,7 +25,9 @@ pub fn rewrite_idioms(function: Function, active: &FxHashSet<Value>, linear: boo
     for instruction in cfg.instructions().into_iter().filter(|instruction| active.contains(instruction)) {
         let builder = Builder::before(instruction);
         let found = complex_call(&builder, instruction);
-        if let Some(replacement) = found.or_else(|| linear.then(|| rewriter.idiom(&builder, instruction))?) {
+        if let Some(replacement) =
+            found.or_else(|| linear.then(|| rewriter.idiom(&cfg, &builder, instruction))?)
+        {
             instruction.replace_with(replacement);
             rewriter.active.insert(replacement);
             changed = true;
@@ -46,6 +51,10 @@ pub fn rewrite_idioms(function: Function, active: &FxHashSet<Value>, linear: boo
         for block in (0..cfg.blocks.len()).rev() {
             let last = cfg.terminator(block);
             if last.is(Opcode::Br) && last.operand_count() == 3 && active.contains(&last.operand(0)) {
+                // The graph is outdated for the tests around one that is dropped.
+                if !changed && drop_skip(&cfg, block) {
+                    return true;
+                }
                 changed |=
                     drop_guard(&cfg, block) || rewriter.flatten_branch(&cfg, block, &mut touched).is_some();
             }
@@ -107,7 +116,7 @@ struct Rewriter {
 }
 
 impl Rewriter {
-    fn idiom(&mut self, builder: &Builder, value: Value) -> Option<Value> {
+    fn idiom(&mut self, cfg: &Cfg, builder: &Builder, value: Value) -> Option<Value> {
         value.users().next()?;
         match value.opcode()? {
             Opcode::FCmp => {
@@ -119,7 +128,13 @@ impl Rewriter {
                 matches!(predicate, FloatPredicate::UNO | FloatPredicate::ORD)
                     .then(|| builder.fcmp(predicate, left, right))
             }
-            Opcode::ICmp => test_after_shift(builder, value),
+            Opcode::ICmp => test_after_shift(builder, value).or_else(|| on_halves(builder, value)),
+            Opcode::Select => general_arm(value, &self.active),
+            Opcode::Or | Opcode::Xor => self.choice(builder, value).or_else(|| {
+                (value.is(Opcode::Or) && is_disjoint_by_cases(cfg, value, &self.active))
+                    .then(|| builder.binary(Opcode::Xor, value.operand(0), value.operand(1)))
+            }),
+            Opcode::Mul => self.correction(builder, value),
             Opcode::ExtractValue if value.member_path() == [0] => {
                 let call = value.operand(0);
                 let opcode = match library::operation(call)?.get(1..)? {
@@ -141,11 +156,12 @@ impl Rewriter {
                 let (left, right) = (value.operand(0), value.operand(1));
                 Some(builder.select(builder.icmp(predicate, left, right), left, right))
             }
-            Opcode::And => {
-                (0..2).find_map(|side| self.masked(builder, value.operand(side), value.operand(1 - side)))
-            }
+            Opcode::And => (0..2)
+                .find_map(|side| self.masked(builder, value.operand(side), value.operand(1 - side)))
+                .or_else(|| self.correction(builder, value)),
             Opcode::Add => (0..2).find_map(|side| self.corrected(builder, value, side)),
             Opcode::Sub => remainder(builder, value)
+                .or_else(|| on_halves(builder, value))
                 .or_else(|| (0..2).find_map(|side| self.corrected(builder, value, side))),
             _ => None,
         }
@@ -172,6 +188,29 @@ impl Rewriter {
         };
         self.active.insert(condition);
         Some(builder.select(condition, kept, kept.ty().zero()))
+    }
+
+    /// A const term of a sum that is masked by, or multiplied with, the outcome of a test, as a selection.
+    fn correction(&mut self, builder: &Builder, term: Value) -> Option<Value> {
+        let (condition, kept) = match term.is(Opcode::Mul) {
+            true => (0..2).find_map(|side| Some((as_bit(term.operand(side))?, term.operand(1 - side))))?,
+            false => as_masking(term)?,
+        };
+        if self.active.contains(&kept)
+            || !term.users().all(|user| user.is(Opcode::Add) || user.is(Opcode::Sub))
+        {
+            return None;
+        }
+        let select = condition.select(builder, kept, kept.ty().zero());
+        self.active.insert(select.operand(0));
+        Some(select)
+    }
+
+    /// A blend of two linear values by a mask that is linear too, as a selection.
+    fn choice(&self, builder: &Builder, value: Value) -> Option<Value> {
+        let is_product =
+            |side: Value| side.is(Opcode::And) && side.operands().all(|factor| self.active.contains(&factor));
+        if value.operands().any(is_product) { blend(builder, value) } else { None }
     }
 
     /// `(c ? a : b) ± x` as `c ? a ± x : b ± x`, if the arms are const or the condition compares x.

@@ -5,15 +5,20 @@
 //! and aggregates are taken apart, variables become registers, and loops get one latch and a block in front of them.
 
 mod companion;
+mod corrections;
+mod disjoint;
+mod dispatch;
 mod edit;
 mod flatten;
 mod idioms;
 mod lower;
 mod reducible;
+mod skips;
 mod tables;
 mod working;
 
 pub use companion::{block_size, companion, has_known_size, pointer_starts};
+pub use dispatch::is_indirect;
 pub use edit::{OpenLoop, convert, counted_loop, entry_slot, inline, inline_calls_of, passes, redirect};
 pub use flatten::{from_scalars, leaves, load_whole, scalars, store_whole};
 pub use idioms::rewrite_idioms;

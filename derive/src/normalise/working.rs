@@ -5,9 +5,9 @@ use std::cell::Cell;
 use insitu_codegen::ir::{Builder, Function, Module, Opcode, Type, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::edit::{entry_slot, inline, passes, redirect, stop};
+use super::edit::{entry_slot, inline, inline_calls_of, passes, redirect, stop};
 use super::flatten::{load_whole, store_whole};
-use super::{flatten, lower, reducible};
+use super::{dispatch, flatten, lower, reducible};
 use crate::cfg::Cfg;
 use crate::error::{Outcome, Reason};
 use crate::library;
@@ -168,6 +168,29 @@ impl<'a> WorkingFunctions<'a> {
         self.inline_calls(function)?;
         self.normalise(function)?;
         self.finish_kept()
+    }
+
+    /// Replaces a call through a pointer by direct ones, if it has any targets. Its function must be adopted again.
+    pub fn dispatch(&mut self, call: Value) -> Outcome<bool> {
+        let functions = self.module.functions().into_iter().filter(|&function| !self.owns(function));
+        let targets = dispatch::targets(call, functions.collect());
+        let Some(caller) = call.block().map(|block| block.function()).filter(|_| !targets.is_empty()) else {
+            return Ok(false);
+        };
+        let operands: Vec<_> = call.operands().collect();
+        let types: Vec<_> = operands.iter().map(|operand| operand.ty()).collect();
+        let function = self.declare(caller, call.ty(), &types);
+        for (direct, target) in dispatch::define_dispatch(function, &targets).into_iter().zip(targets) {
+            // A target that calls through a pointer itself may be recursive, and inlining it would never end.
+            if self.is_transparent(direct, target)
+                && self.copy_of(target)?.is_some_and(|copy| copy.instructions().any(dispatch::is_indirect))
+            {
+                self.keep_call(direct, target);
+            }
+        }
+        lower::lower_calls(function);
+        redirect(call, |builder| builder.call_function(function, &operands));
+        inline_calls_of(function, caller).map(|()| true)
     }
 
     fn finish_kept(&mut self) -> Outcome<()> {

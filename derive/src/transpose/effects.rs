@@ -145,7 +145,13 @@ impl<'a> Effects<'a> {
     fn summarize(&mut self) -> bool {
         let mut changed = false;
         for site @ Site { id, value: instruction } in self.activity.instructions() {
-            let touches = self.touched(site);
+            let mut touches = self.touched(site);
+            // The reads of a table beside scratch memory are checked by a forward sweep that shares the root's tape.
+            let mut objects = accesses(instruction, self.activity.module)
+                .into_iter()
+                .flat_map(|access| self.activity.objects(id, access.address));
+            let reads_table = objects.any(Object::is_table);
+            touches.writes.extend(reads_table.then_some(MemoryRange::Scratch));
             let summary = &mut self.summaries[id];
             for (known, found) in [(&mut summary.reads, touches.reads), (&mut summary.writes, touches.writes)]
             {
@@ -161,7 +167,9 @@ impl<'a> Effects<'a> {
                 matches!(KnownCall::of(instruction), Some(KnownCall::Allocate(_) | KnownCall::Free));
             let has_active_variable = instruction.is(Opcode::Alloca)
                 && self.activity.objects(id, instruction).any(Object::holds_active);
-            if !self.reversed[id] && (manages_memory || has_active_variable || self.is_reversed(site)) {
+            if !self.reversed[id]
+                && (manages_memory || reads_table || has_active_variable || self.is_reversed(site))
+            {
                 (self.reversed[id], changed) = (true, true);
             }
         }

@@ -9,7 +9,7 @@ use super::effects::Mode;
 use super::frame::Frame;
 use super::plan::{Need, Reversal};
 use super::route::Route;
-use super::scratch::clear_scratch;
+use super::scratch::{clear_scratch, flagged_parameters, is_scratch};
 use super::sweeps::{Part, Transposer};
 use super::tape::{AliasScope, Tape};
 use crate::activity::{Object, accesses};
@@ -51,8 +51,13 @@ pub fn write<'a>(
     (0..plan.cfg.blocks.len()).for_each(|block| forward.save_slots(block));
     (0..plan.cfg.loops.len()).for_each(|cycle| forward.size_tape(cycle));
     let last = forward.copy(plan.cfg.terminator(Route::start(plan.cfg)));
-    clear_scratch(plan, &|value| forward.copy(value), last)?;
-    plan.cfg.instructions().into_iter().for_each(|instruction| forward.adapt(transposer, instruction));
+    clear_scratch(forward.frame, &|value| forward.copy(value), last)?;
+    let flags =
+        plan.split_calls().map(|call| Ok((call, forward.scratch_flags(call)?))).collect::<Outcome<_>>()?;
+    plan.cfg
+        .instructions()
+        .into_iter()
+        .for_each(|instruction| forward.adapt(transposer, instruction, &flags));
     Ok((frame, last))
 }
 
@@ -137,15 +142,31 @@ impl Forward<'_, '_> {
         self.frame.save(&Builder::before(self.copy(cfg.terminator(block))), &new);
     }
 
+    /// The flags that the forward sweep of a callee takes.
+    fn scratch_flags(&self, call: Value) -> Outcome<Vec<Value>> {
+        let (activity, callee) = (self.plan.facts.activity, self.plan.instance().callees[&call]);
+        let flagged = flagged_parameters(activity, callee);
+        let pairs = call.operands().zip(activity.instances[callee].function.arguments());
+        let passed = pairs.filter(|(_, parameter)| flagged.contains(parameter));
+        passed.map(|(pointer, _)| is_scratch(self.plan, call, pointer, &|value| self.copy(value))).collect()
+    }
+
     /// Removes or replaces the copy of an instruction, as its part in the transpose demands.
-    fn adapt(&mut self, transposer: &mut Transposer, instruction: Value) {
+    fn adapt(
+        &mut self,
+        transposer: &mut Transposer,
+        instruction: Value,
+        flags: &FxHashMap<Value, Vec<Value>>,
+    ) {
         let (plan, copy) = (self.plan, self.copy(instruction));
         let (activity, effects, site) =
             (plan.facts.activity, &plan.facts.effects, Site { id: plan.id, value: instruction });
         let is_dropped = match (plan.step(instruction), KnownCall::of(instruction)) {
             (Some(&Explanation::Call(callee)), _) if plan.callee_mode(instruction) == Mode::Split => {
                 let callee = transposer.function(callee, Part::Forward);
-                let arguments = [copy.call_arguments(), vec![self.frame.tape().address]].concat();
+                let arguments =
+                    [copy.call_arguments(), flags[&instruction].clone(), vec![self.frame.tape().address]]
+                        .concat();
                 redirect(copy, |builder| builder.call_function(callee, &arguments));
                 return;
             }

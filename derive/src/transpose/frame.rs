@@ -29,6 +29,7 @@ impl<'a> Frame<'a> {
         let needs_tape = || {
             plan.kept.iter().any(|&need| plan.depth(need) > 0)
                 || plan.split_calls().next().is_some()
+                || !plan.facts.activity.memory.members.tables.is_empty()
                 || plan.undone.iter().any(|&store| plan.is_redone(store))
                 || plan.cfg.instructions().into_iter().any(is_iteration)
         };

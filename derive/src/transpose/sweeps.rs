@@ -3,6 +3,7 @@
 use insitu_codegen::ir::Function;
 
 use super::facts::Facts;
+use super::scratch::flagged_parameters;
 use crate::normalise::WorkingFunctions;
 
 /// The sweeps that a function holds.
@@ -48,6 +49,8 @@ impl Transposer<'_, '_> {
                 dual.into_iter().chain(self.facts.proof.context.iter().map(|source| source.ty(module))),
             );
             result = module.void_type();
+        } else {
+            parameters.extend(flagged_parameters(self.facts.activity, id).iter().map(|_| module.int_type(1)));
         }
         parameters.extend((part != Part::Both || self.facts.is_iteration(id)).then(|| module.pointer_type()));
         let function = self.working.declare(original, result, &parameters);

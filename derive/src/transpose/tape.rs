@@ -219,7 +219,14 @@ impl Stack {
     }
 }
 
-/// The address of all stacks.
+/// A range of addresses that the tape keeps track of.
+#[derive(Clone, Copy)]
+pub enum Extent {
+    Scratch,
+    Tables,
+}
+
+/// The address of all stacks, which the two extents follow.
 #[derive(Clone, Copy)]
 pub struct Tape {
     pub address: Value,
@@ -228,7 +235,7 @@ pub struct Tape {
 impl Tape {
     /// The type of a tape. All zeros are an empty one.
     pub fn ty(module: Module) -> Type {
-        module.size_type().array_of(Stack::WORDS * StackKind::ALL.len() as u64)
+        module.size_type().array_of(Stack::WORDS * StackKind::ALL.len() as u64 + 4)
     }
 
     /// An empty tape in the frame of the function that `builder` writes.
@@ -240,7 +247,51 @@ impl Tape {
             builder.store(module.size_type().zero(), stack.used(builder));
             builder.store(module.size_type().zero(), stack.capacity(builder));
         }
+        for word in
+            [Extent::Scratch, Extent::Tables].into_iter().flat_map(|extent| tape.ends(builder, extent))
+        {
+            builder.store(module.size_type().zero(), word);
+        }
         tape
+    }
+
+    /// The places of the complement of an extent's start, and of its end. Both only grow, and zeros are an empty extent.
+    fn ends(self, builder: &Builder, extent: Extent) -> [Value; 2] {
+        [0, 1].map(|end| {
+            Stack::word(
+                self.address,
+                builder,
+                Stack::WORDS * StackKind::ALL.len() as u64 + 2 * extent as u64 + end,
+            )
+        })
+    }
+
+    /// Makes an extent cover some bytes, of which there may be none.
+    pub fn extend(self, builder: &Builder, extent: Extent, address: Value, bytes: Value) {
+        let (size, start) = (bytes.ty(), builder.cast(Opcode::PtrToInt, address, bytes.ty()));
+        let ends = [
+            builder.binary(Opcode::Xor, start, size.const_int(u128::MAX)),
+            builder.binary(Opcode::Add, start, bytes),
+        ];
+        for (end, place) in ends.into_iter().zip(self.ends(builder, extent)) {
+            let end = builder.select(builder.icmp(IntPredicate::EQ, bytes, size.zero()), size.zero(), end);
+            builder.store(builder.intrinsic("llvm.umax", &[size], &[builder.load(size, place), end]), place);
+        }
+    }
+
+    /// Whether the two extents share no byte.
+    pub fn are_extents_apart(self, builder: &Builder) -> Value {
+        let size = builder.target_module().size_type();
+        let [first, second] = [Extent::Scratch, Extent::Tables]
+            .map(|extent| self.ends(builder, extent).map(|place| builder.load(size, place)));
+        let precedes = |[_, end]: [Value; 2], [start, _]: [Value; 2]| {
+            builder.icmp(
+                IntPredicate::ULE,
+                end,
+                builder.binary(Opcode::Xor, start, size.const_int(u128::MAX)),
+            )
+        };
+        builder.or(precedes(first, second), precedes(second, first))
     }
 
     fn stack(self, builder: &Builder, kind: StackKind) -> Stack {

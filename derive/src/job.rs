@@ -121,6 +121,7 @@ impl Job<'_> {
 
     /// Defines the transpose.
     pub fn transpose(&self, working: &mut WorkingFunctions) -> Outcome<Function> {
+        working.settings.unrolls = !self.options(StrongZeros::Neither).is_small;
         let (activity, proof) = self.prove_by_members(working)?;
         if working.rules.is_circular {
             circular::check_writes(&activity)?;
@@ -224,7 +225,7 @@ impl Job<'_> {
         let primal = self.analyse_listed(working)?;
         let tangent = define_tangent(working, &primal, true).map_err(|refusal| trace(&primal, refusal))?;
         let (leaves, options) = (self.split.result_leaves(&primal), self.options(zeros_in_reverse(&primal)));
-        working.settings.differentiate = false;
+        (working.settings.differentiate, working.settings.unrolls) = (false, !options.is_small);
         loop {
             let activity = self.analyse_tangent(working, tangent, &primal)?;
             let proof = prove(&activity, self.ring.or(Some(RingName::Floats(None))))?;

@@ -129,7 +129,7 @@ fn on_copies<T>(
             let mut working = WorkingFunctions::new(
                 module,
                 rules,
-                Settings { combine, differentiate, keeps_accesses: false },
+                Settings { combine, differentiate, keeps_accesses: false, unrolls: false },
             );
             let result = work(&mut working);
             is_exhausted = working.is_exhausted();

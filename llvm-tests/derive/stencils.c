@@ -12,6 +12,10 @@
 // CHECK:       icmp u{{..}} ptr
 // CHECK-LABEL: define {{.*}} @cube_t(
 // CHECK:       icmp u{{..}} ptr
+// CHECK-LABEL: define {{.*}} @taps_t(
+// CHECK:       icmp u{{..}} ptr
+// CHECK-LABEL: define {{.*}} @rows_t(
+// CHECK:       icmp u{{..}} ptr
 // CHECK-LABEL: define {{.*}} @line_tt(
 #define RING_REALS
 typedef double T;
@@ -33,6 +37,14 @@ STENCIL(cube, for (int i = 1; i < n / 2; i++) for (int j = 1; j < 6; j++) for (i
   int at = 100 * i + 10 * j + k;
   out[at] = in[at - 100] + in[at + 10] - .5 * in[at + 1];
 })
+// The taps may be in loops, and many are gathered a row at a time.
+#define CONVOLUTION(name, HIGH, WIDE) STENCIL(name, for (int i = 0; i < n; i++) for (int j = 0; j < n; j++) { \
+  T sum = 0;                                                                                                  \
+  for (int a = 0; a < HIGH; a++) for (int b = 0; b < WIDE; b++) sum += c[WIDE * a + b] * in[(i + a) * (n + 4) + j + b]; \
+  out[i * n + j] = sum;                                                                                       \
+})
+CONVOLUTION(taps, 2, 3)
+CONVOLUTION(rows, 5, 5)
 INSITU_TRANSPOSE(line_tt, line_t, (linear, linear, const, const), T *, T *, const T *, int);
 
 int main(void) {
@@ -47,6 +59,8 @@ int main(void) {
       CHECK_ONCE(wave(out, m, c, n / (1 + k)), wave_t(out, m, c, n / (1 + k)));
       CHECK_ONCE(folded(out, m, c, n), folded_t(out, m, c, n));
       CHECK_ONCE(cube(out, m, c, n), cube_t(out, m, c, n));
+      CHECK_ONCE(taps(out, m, c, n), taps_t(out, m, c, n));
+      CHECK_ONCE(rows(out, m, c, n), rows_t(out, m, c, n));
     }
   return failures;
 }

@@ -58,7 +58,10 @@ impl<'a> Activity<'a> {
         let mut rewritten = Vec::new();
         for (_, instance) in self.live() {
             if !rewritten.contains(&instance.function)
-                && normalise::rewrite_idioms(instance.function, &instance.active, is_linear)
+                && (normalise::rewrite_idioms(instance.function, &instance.active, is_linear)
+                    || (is_linear
+                        && working.settings.unrolls
+                        && normalise::unroll_taps(instance.function, &instance.active)))
             {
                 rewritten.push(instance.function);
             }

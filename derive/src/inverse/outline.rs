@@ -12,13 +12,10 @@ use super::solve::Solver;
 use super::steps::{DataFlow, InSituStep, refusal};
 use crate::activity::{Origin, accesses};
 use crate::error::Outcome;
-use crate::normalise::{WorkingFunctions, inline_calls_of};
+use crate::normalise::{WorkingFunctions, inline_calls_of, is_alike};
 
 const MESSAGE: &str =
     "a step has no inverse: its elements overlap, or a factor or a modulus does not allow it";
-
-/// Two addresses are compared through so many operations.
-const DEPTH: u32 = 12;
 
 /// An element that a step changes.
 struct Changed {
@@ -85,22 +82,6 @@ fn blocks_of(flow: &DataFlow, step: &InSituStep) -> Outcome<BTreeSet<usize>> {
         }
     }
     Ok(blocks)
-}
-
-/// Whether two addresses are computed alike. That they are equal is checked when the inverse runs.
-fn is_alike(left: Value, right: Value, depth: u32) -> bool {
-    let is_plain =
-        |value: Value| value.block().is_some() && !value.is(Opcode::Phi) && !value.is(Opcode::Alloca);
-    if left == right || depth == 0 || !is_plain(left) || !is_plain(right) {
-        return left == right;
-    }
-    let pair = |these: usize, those: usize| is_alike(left.operand(these), right.operand(those), depth - 1);
-    left.opcode() == right.opcode()
-        && (left.ty(), left.pointee_type(), left.operand_count())
-            == (right.ty(), right.pointee_type(), right.operand_count())
-        && left.int_predicate() == right.int_predicate()
-        && ((0..left.operand_count()).all(|index| pair(index, index))
-            || (matches!(left.opcode(), Some(Opcode::Add | Opcode::Mul)) && pair(0, 1) && pair(1, 0)))
 }
 
 impl Outline<'_> {
@@ -265,9 +246,10 @@ fn address_of(access: Value) -> Value {
     access.operand(usize::from(access.is(Opcode::Store)))
 }
 
+/// Whether an access seems to be one of the element that a store changes. The inverse checks that when it runs.
 fn is_same_element(store: Value, access: Value) -> bool {
     let ty = if access.is(Opcode::Store) { access.operand(0).ty() } else { access.ty() };
-    ty == store.operand(0).ty() && is_alike(address_of(store), address_of(access), DEPTH)
+    ty == store.operand(0).ty() && is_alike(address_of(store), address_of(access), |_| true)
 }
 
 /// Whether two accesses are at one address, or else whether they share no byte.

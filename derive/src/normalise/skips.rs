@@ -6,6 +6,7 @@
 use insitu_codegen::ir::{FloatPredicate, IntPredicate, Opcode, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::alike::is_alike;
 use crate::cfg::Cfg;
 use crate::library;
 
@@ -154,7 +155,9 @@ impl AtZero {
     }
 
     fn is_tested(&self, address: Value, value: Value) -> bool {
-        self.addresses.iter().any(|&(other, zero)| other == address && zero.ty() == value.ty())
+        self.addresses
+            .iter()
+            .any(|&(other, zero)| is_alike(other, address, Value::is_pure) && zero.ty() == value.ty())
     }
 }
 

@@ -43,6 +43,8 @@ pub struct Settings {
     pub differentiate: bool,
     /// Whether loads and stores stay where the source has them, and its tests of data as they are.
     pub keeps_accesses: bool,
+    /// Whether the loops over the taps of a convolution are unrolled.
+    pub unrolls: bool,
 }
 
 /// An original function that stays a call, and the working function that is called in its place.

@@ -5,7 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::cut::Network;
 use super::effects::Mode;
-use super::plan::{Need, Recovery, Reversal};
+use super::plan::{Need, Recovery, Reversal, is_own_variable};
 use super::route::Decision;
 use crate::library;
 use crate::library::KnownCall;
@@ -43,6 +43,11 @@ impl Reversal<'_> {
             (Opcode::Phi, Some(cycle)) => Some(Recovery::Previous(cycle)),
             (Opcode::Phi, None) if value.operand_count() == 1 => Some(Recovery::Equal(value.operand(0))),
             (Opcode::Phi, None) => Some(Recovery::Join(home, Decision::of_join(self.cfg, home))),
+            (Opcode::Alloca, _)
+                if self.mode == Mode::Split && is_own_variable(self.facts, self.id, value) =>
+            {
+                Some(Recovery::Variable)
+            }
             (Opcode::Alloca | Opcode::VAArg | Opcode::AtomicRMW | Opcode::AtomicCmpXchg, _) => None,
             (Opcode::FCmp | Opcode::FPToSI | Opcode::FPToUI, _) if may_round_differently(value, 6) => None,
             (Opcode::Call, _) if KnownCall::of(value).is_some() || self.step(value).is_some() => None,

@@ -20,7 +20,7 @@ use super::effects::Mode;
 use super::facts::Facts;
 use super::induction::Induction;
 use super::route::{Back, Decision, Route};
-use crate::activity::{Instance, Object};
+use crate::activity::{Instance, Object, accesses};
 use crate::cfg::Cfg;
 use crate::error::{Outcome, Reason};
 use crate::library::{Allocation, KnownCall};
@@ -54,6 +54,8 @@ pub enum Recovery {
     Previous(usize),
     /// A transient temporary, by allocating it anew when it is first needed.
     Allocate,
+    /// An `alloca` of a split function, by a variable that the reverse sweep has for itself.
+    Variable,
     /// A count, by running the loop's tests from the start.
     Recount(usize, Decision),
 }
@@ -89,7 +91,40 @@ fn outlives_frame(facts: &Facts, id: usize, mode: Mode, site: Value) -> bool {
         return Allocation::of(site).is_some() && facts.effects.is_deferred(id, site);
     }
     cfg.block_of(site).is_some_and(|home| cfg.innermost[home].is_some())
-        || (mode == Mode::Split && facts.activity.objects(id, site).any(Object::holds_active))
+        || (mode == Mode::Split
+            && facts.activity.objects(id, site).any(Object::holds_active)
+            && !is_own_variable(facts, id, site))
+}
+
+/// Whether each sweep can have a variable of its own for an `alloca`: it holds only duals, which start as zeros, and
+/// no address in it goes on the tape.
+pub(super) fn is_own_variable(facts: &Facts, id: usize, site: Value) -> bool {
+    let activity = facts.activity;
+    let (mut pending, mut seen) = (vec![Site { id, value: site }], FxHashSet::default());
+    while let Some(pointer @ Site { id, .. }) = pending.pop() {
+        if !seen.insert(pointer) {
+            continue;
+        }
+        let instance = &activity.instances[id];
+        for user in pointer.value.users().filter(|user| instance.body.positions.contains_key(user)) {
+            if let Some(&callee) = instance.callees.get(&user) {
+                let pairs = user.operands().zip(activity.instances[callee].function.arguments());
+                pending.extend(
+                    pairs
+                        .filter(|&(argument, _)| argument == pointer.value)
+                        .map(|(_, value)| Site { id: callee, value }),
+                );
+            } else if user.offset_terms(activity.module).is_some_and(|(_, indices)| indices.is_empty()) {
+                pending.push(Site { id, value: user });
+            } else if accesses(user, activity.module).is_empty()
+                || !activity.is_active(id, user)
+                || facts.effects.is_mixed(Site { id, value: user })
+            {
+                return false;
+            }
+        }
+    }
+    site.operand(0).as_u64() == Some(1) && activity.instances[id].body.cfg.block_of(site) == Some(0)
 }
 
 impl<'a> Reversal<'a> {
@@ -360,7 +395,7 @@ impl<'a> Reversal<'a> {
     pub fn dependencies(&self, need: Need, recovery: &Recovery) -> Vec<Need> {
         let value = self.held(need);
         let values = match recovery {
-            Recovery::Store => Vec::new(),
+            Recovery::Store | Recovery::Variable => Vec::new(),
             Recovery::Recompute | Recovery::Allocate | Recovery::Previous(_) => value.operands().collect(),
             &Recovery::Equal(other) => vec![other],
             &Recovery::Counter(cycle) => return vec![Need::BackedgeCount(cycle)],

@@ -41,6 +41,8 @@ pub struct Recoverer<'a> {
     imports: Vec<Vec<(Need, Value)>>,
     /// For each transient temporary, the address of its address, which is null until it is needed.
     transient: FxHashMap<Value, Value>,
+    /// The variables that stand for those of the forward sweep.
+    variables: FxHashMap<Value, Value>,
     point: ProgramPoint,
 }
 
@@ -67,10 +69,20 @@ impl<'a> Recoverer<'a> {
             (site, slot)
         };
         let transient = plan.transient.iter().map(empty).collect();
+        let is_variable =
+            |&site: &Value| matches!(plan.recoveries.get(&Need::Value(site)), Some(Recovery::Variable));
+        let variable = |site: Value| {
+            let variable = builder.clone_instruction(site, |operand| operand);
+            builder.memset_zero(variable, Allocation::of(site).expect("an alloca").bytes(&builder));
+            (site, variable)
+        };
+        let variables =
+            plan.cfg.blocks[0].instructions().into_iter().filter(is_variable).map(variable).collect();
         Recoverer {
             frame,
             plan,
             transient,
+            variables,
             arguments: arguments.collect(),
             counters,
             ends,
@@ -187,6 +199,7 @@ impl<'a> Recoverer<'a> {
             Recovery::Equal(other) => self.value(other),
             Recovery::Recompute => self.repeat(value),
             Recovery::Allocate => self.allocate(value),
+            Recovery::Variable => self.variables[&value],
             Recovery::Counter(cycle) => match self.point.counters.iter().rfind(|&&(other, _)| other == cycle)
             {
                 Some(&(_, counter)) => counter,

@@ -89,16 +89,20 @@ impl Stencil {
             matches!(plan.facts.proof.ring, Ring::Reals | Ring::Words(_)) && !plan.facts.options.is_small;
         let mut nest: Vec<_> = plan.cfg.nest(plan.cfg.loops[innermost].header).take(MOST_LOOPS).collect();
         nest.reverse();
-        (0..nest.len()).filter(|_| is_plain).find_map(|skipped| Self::of(plan, &nest[skipped..]))
+        (0..nest.len()).filter(|_| is_plain).find_map(|skipped| {
+            // The code for the edges grows with the square of the taps. Many taps are therefore gathered a row at a time.
+            Self::of(plan, &nest[skipped..], false).or_else(|| Self::of(plan, &nest[skipped..], true))
+        })
     }
 
-    fn of(plan: &Reversal, nest: &[usize]) -> Option<Self> {
+    fn of(plan: &Reversal, nest: &[usize], by_rows: bool) -> Option<Self> {
         let (guards, store) = (guards(plan, nest)?, only_store(plan, nest)?);
         let mut expander = Expander::new(plan.cfg, plan.facts.activity.module, nest);
         let output = expander.address(store.operand(1))?;
         let mut reader = TapReader {
             plan,
             nest,
+            by_rows,
             expander,
             output,
             arrays: Vec::new(),
@@ -123,7 +127,13 @@ impl Stencil {
         let loads: usize =
             (0..stencil.arrays.len()).map(|array| stencil.loads(0, stencil.taps_of(Some(array)))).sum();
         let is_apart = output.step.unsigned_abs() >= plan.facts.activity.module.bytes_of(reader.ty);
-        (is_apart && stencil.spread(0) > 0 && loads <= MOST_LOADS).then_some(stencil)
+        // Rows are for a stencil that is too large, not for one whose outermost loop has no part in it.
+        let is_needed = !by_rows || nest.len() > 1 && stencil.arrays.len() > 1;
+        (is_apart
+            && is_needed
+            && stencil.spread(if by_rows { nest.len() - 1 } else { 0 }) > 0
+            && loads <= MOST_LOADS)
+            .then_some(stencil)
     }
 
     /// The taps of an array, or those of the place that is overwritten.
@@ -231,6 +241,8 @@ fn only_store(plan: &Reversal, nest: &[usize]) -> Option<Value> {
 struct TapReader<'a> {
     plan: &'a Reversal<'a>,
     nest: &'a [usize],
+    /// Whether taps belong to one array only if the innermost loop alone leads from one to the other.
+    by_rows: bool,
     expander: Expander<'a>,
     ty: Type,
     output: AffineAddress,
@@ -274,11 +286,11 @@ impl TapReader<'_> {
             if distance(&self.output, &address).is_some() || address.strides.last()?.constant()? == 0 {
                 return None;
             }
-            let known = self
-                .arrays
-                .iter()
-                .enumerate()
-                .find_map(|(array, (_, first))| Some((Some(array), distance(first, &address)?)));
+            let known = self.arrays.iter().enumerate().find_map(|(array, (_, first))| {
+                let steps = distance(first, &address)?;
+                (!self.by_rows || steps.iter().rev().skip(1).all(|&step| step == 0))
+                    .then_some((Some(array), steps))
+            });
             known.unwrap_or_else(|| {
                 self.arrays.push((pointer, address));
                 (Some(self.arrays.len() - 1), vec![0; self.nest.len()])

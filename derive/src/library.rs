@@ -66,6 +66,9 @@ const COMPLEX: [&str; 19] = [
 /// How the names start that stand for the checks of a shadow.
 pub const SHAPE_CHECK: &str = "insitu.shape.";
 
+/// The attribute of a derived function's own `realloc`, which takes a block, its old size and its new size.
+pub const RESIZES_TAPE: &str = "insitu-resizes-tape";
+
 /// A request for memory.
 #[derive(Clone, Copy)]
 pub struct Allocation {

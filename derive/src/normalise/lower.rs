@@ -46,10 +46,27 @@ pub fn lower_calls(function: Function) {
             {
                 store_gamma_sign(&Builder::before(next), instruction.operand(0), sign);
             }
+        } else if callee.string_attribute(library::RESIZES_TAPE).is_some()
+            && let [old, used, size] = instruction.call_arguments()[..]
+        {
+            redirect(instruction, |builder| move_block(builder, old, used, size));
         } else if callee.is_declaration() {
             lower_c_call(instruction, &callee.name());
         }
     }
+}
+
+/// Does what `realloc` does, given the number of bytes to keep.
+fn move_block(builder: &Builder, old: Value, kept: Value, size: Value) -> Value {
+    let new = builder.call_library("malloc", old.ty(), &[size]);
+    let has_failed = builder.icmp(IntPredicate::EQ, new, new.ty().zero());
+    builder.memcpy(new, old, builder.select(has_failed, kept.ty().zero(), kept));
+    builder.call_library(
+        "free",
+        builder.target_module().void_type(),
+        &[builder.select(has_failed, old.ty().zero(), old)],
+    );
+    new
 }
 
 fn sine_and_cosine(builder: &Builder, angle: Value) -> [Value; 2] {

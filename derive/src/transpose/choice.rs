@@ -9,7 +9,7 @@ use super::plan::{Need, Recovery, Reversal, is_own_variable};
 use super::route::Decision;
 use crate::library;
 use crate::library::KnownCall;
-use crate::linearity::Explanation;
+
 use crate::site::Site;
 
 impl Reversal<'_> {
@@ -158,10 +158,10 @@ impl Reversal<'_> {
     /// Whether a kept float in a loop is asked for only while its own block is reversed. `asked` are all needs.
     fn is_local(&self, need: Need, asked: &FxHashSet<Need>) -> bool {
         let block = self.block_of(need);
-        let calls = |value| matches!(self.step(value), Some(Explanation::Call(_)));
+
         let is_plain =
             self.held(need).ty().is_floating() && self.anchor(need) == block && self.depth(need) > 0;
-        if !is_plain || self.cfg.blocks[block].instructions().into_iter().any(calls) {
+        if !is_plain {
             return false;
         }
         let mut pending = if let Need::Value(value) = need { vec![value] } else { Vec::new() };

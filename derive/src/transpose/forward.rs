@@ -84,13 +84,15 @@ impl Forward<'_, '_> {
         }
     }
 
+    fn has_calls(&self, block: usize) -> bool {
+        let instructions = self.plan.cfg.blocks[block].instructions();
+        instructions.into_iter().any(|value| matches!(self.plan.step(value), Some(Explanation::Call(_))))
+    }
+
     /// The count of an innermost loop whose pushes can all get their room before it starts.
     fn known_repeats(&self, cycle: usize) -> Option<Value> {
         let cfg = self.plan.cfg;
-        let is_simple = |&block: &usize| {
-            let calls = |value| matches!(self.plan.step(value), Some(Explanation::Call(_)));
-            cfg.innermost[block] == Some(cycle) && !cfg.blocks[block].instructions().into_iter().any(calls)
-        };
+        let is_simple = |&block: &usize| cfg.innermost[block] == Some(cycle) && !self.has_calls(block);
         self.plan.induction.repeats[cycle]
             .filter(|&repeats| self.plan.is_const(repeats) && cfg.loops[cycle].blocks.iter().all(is_simple))
     }
@@ -134,12 +136,17 @@ impl Forward<'_, '_> {
         let saved = self.frame.saved_in(block);
         let start = self.copy(cfg.terminator(block)).block().expect("a copied block").instructions()[0];
         let builder = Builder::before(after_phis(start));
-        if repeats.is_none() {
+        let [old, new] = [false, true].map(|at_end| self.frame.saved_at(block, at_end));
+        let end = Builder::before(self.copy(cfg.terminator(block)));
+        // A callee takes the room that was made before it.
+        if self.has_calls(block) {
+            self.frame.reserve(&builder, &old, None);
+            self.frame.reserve(&end, &new, None);
+        } else if repeats.is_none() {
             self.frame.reserve(&builder, &saved, None);
         }
-        let [old, new] = [false, true].map(|at_end| self.frame.saved_at(block, at_end));
         self.frame.save(&builder, &old);
-        self.frame.save(&Builder::before(self.copy(cfg.terminator(block))), &new);
+        self.frame.save(&end, &new);
     }
 
     /// The flags that the forward sweep of a callee takes.

@@ -6,7 +6,7 @@
 use insitu_codegen::ir::{Builder, Function, IntPredicate, Module, Opcode, Type, Value};
 
 use crate::error::Outcome;
-use crate::library::Allocation;
+use crate::library::{Allocation, RESIZES_TAPE};
 use crate::normalise::{WorkingFunctions, aligned_allocation, counted_loop, entry_slot, inline_calls_of};
 
 /// The least number of bytes that a stack grows to.
@@ -99,12 +99,13 @@ impl Helpers {
             working.declare(model, module.void_type(), &[module.pointer_type(), module.size_type()])
         });
         let helpers = Helpers { reserve, foresee, trap_unless, is_zeroed };
-        helpers.define_growth(reserve, is_shared);
-        helpers.define_growth(foresee, is_shared);
+        let resize = is_shared.then(|| define_resize(working, model));
+        helpers.define_growth(reserve, resize);
+        helpers.define_growth(foresee, resize);
         helpers
     }
 
-    fn define_growth(self, function: Function, is_shared: bool) {
+    fn define_growth(self, function: Function, resize: Option<Function>) {
         let (module, builder) = (function.module(), Builder::at_end(function.add_block()));
         let (stack, more) = (Stack { address: function.arguments()[0] }, function.arguments()[1]);
         let (size, pointer) = (module.size_type(), module.pointer_type());
@@ -126,11 +127,9 @@ impl Helpers {
             size.const_int(FIRST_SIZE),
         );
         let old = builder.load(pointer, stack.address);
-        // The stacks of a tape that functions share stay in memory. There the old size of a `realloc` could not be
-        // traced if the result were derived again.
-        let new = match is_shared {
-            true => builder.call_library("malloc", pointer, &[capacity]),
-            false => builder.call_library("realloc", pointer, &[old, capacity]),
+        let new = match resize {
+            Some(resize) => builder.call_function(resize, &[old, used, capacity]),
+            None => builder.call_library("realloc", pointer, &[old, capacity]),
         };
         let exists = builder.icmp(IntPredicate::NE, new, pointer.zero());
         if function == self.reserve {
@@ -139,10 +138,7 @@ impl Helpers {
         builder.cond_br(exists, keep, done);
 
         builder.position_at_end(keep);
-        if is_shared {
-            builder.memcpy(new, old, used);
-            release(&builder, old);
-        }
+
         builder.store(new, stack.address);
         builder.store(capacity, stack.capacity(&builder));
         builder.br(done);
@@ -178,6 +174,20 @@ impl Helpers {
         }
         memory
     }
+}
+
+/// Defines a `realloc` that is also told the old size. The stacks of a tape that functions share stay in memory, where
+/// that size could not be traced if the result were derived again.
+fn define_resize(working: &mut WorkingFunctions, model: Function) -> Function {
+    let (pointer, size) = (working.module.pointer_type(), working.module.size_type());
+    let function = working.declare(model, pointer, &[pointer, size, size]);
+    function.add_attribute("noinline");
+    function.set_string_attribute(RESIZES_TAPE, "");
+    let (builder, arguments) = (Builder::at_end(function.add_block()), function.arguments());
+    // LLVM would remove a parameter that is not used.
+    let capacity = builder.intrinsic("llvm.umax", &[size], &arguments[1..]);
+    builder.ret(Some(builder.call_library("realloc", pointer, &[arguments[0], capacity])));
+    function
 }
 
 fn define_is_zeroed(function: Function) {

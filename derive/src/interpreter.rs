@@ -12,13 +12,16 @@ use crate::site::Site;
 
 /// All runs together may take this many steps.
 const STEPS: u64 = 30_000_000;
+/// One run may take this many, which is about a second's work.
+const STEPS_OF_ONE_RUN: u64 = 2_000_000;
 const CALL_DEPTH: u32 = 200;
 /// Objects lie this far apart where addresses are used as numbers.
 const SPACING: i64 = 1 << 24;
 
 const NOT_FIXED: Reason =
     Reason::NotFixed("this depends on something that is only known when the program runs");
-const TOO_LONG: Reason = Reason::NotFixed("it runs too long to be worked out while compiling");
+/// The refusal of a function that uses up the steps.
+pub const TOO_LONG: Reason = Reason::NotFixed("it runs too long to be worked out while compiling");
 
 /// A place in an object. The first objects are the arguments of the root.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -115,6 +118,15 @@ impl<'a> Interpreter<'a> {
             0,
         )
         .map(|_| ())
+    }
+
+    /// Runs the root for the first time, and refuses it at once if all the runs that `more` counts would take too long.
+    pub fn first_run<T>(&mut self, more: impl FnOnce(&Self) -> Outcome<(T, usize)>) -> Outcome<T> {
+        self.steps = STEPS - STEPS_OF_ONE_RUN;
+        self.run()?;
+        self.steps -= STEPS - STEPS_OF_ONE_RUN;
+        let (found, runs) = more(self)?;
+        if self.steps * (1 + runs as u64) > STEPS { Err(TOO_LONG.into()) } else { Ok(found) }
     }
 
     /// Runs the root for at most so many steps, and tells what it did to active values.

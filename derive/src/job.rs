@@ -6,6 +6,7 @@ use crate::abi::{Adapter, ArgumentKinds, Convention, define_passes};
 use crate::activity::{Activity, MemberKinds, Role};
 use crate::dependence::trace;
 use crate::error::{Outcome, Reason, Refusal};
+use crate::interpreter::TOO_LONG;
 use crate::linearity::Proof;
 use crate::members::{Confidence, is_plausible, learn};
 use crate::normalise::WorkingFunctions;
@@ -148,7 +149,10 @@ impl Job<'_> {
             .and_then(|proof| inverse::inverse(working, &activity, &proof, self.adapter()))
         {
             Err(refusal) if !matches!(refusal.reason, Reason::NoInverse(_) | Reason::Declaration { .. }) => {
-                self.inverse_by_steps(working)
+                // A linear map of fixed size is best told why its matrix was not found, and is not run a second time.
+                let is_long = [TOO_LONG, inverse::TOO_LARGE].contains(&refusal.reason);
+
+                self.inverse_by_steps(working).map_err(|other| if is_long { refusal } else { other })
             }
             result => result,
         }

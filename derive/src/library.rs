@@ -268,6 +268,14 @@ pub fn is_printing(call: Value) -> bool {
     is_insertion || is_rust || matches!(plain, "printf" | "fprintf" | "dprintf" | "sprintf" | "snprintf")
 }
 
+/// Whether a call only compares or measures text. Like a comparison of numbers, that has no derivative.
+pub fn is_reading_text(call: Value) -> bool {
+    let callee = call.callee().filter(|callee| callee.is_declaration() && !call.ty().is_pointer());
+    callee.is_some_and(|callee| {
+        matches!(callee.name().as_str(), "strcmp" | "strncmp" | "strlen" | "memcmp" | "bcmp")
+    })
+}
+
 /// Whether this is a call of the intrinsic or libm function `name`.
 pub fn is_operation(call: Value, name: &str) -> bool {
     operation(call).is_some_and(|found| found == name)

@@ -93,6 +93,9 @@ CASE(stale, (T *x, int n), T t = x[0]; for (int i = 0; i < n; i++) x[i] *= 3; x[
 CASE(summed, (T *x, int n), T t = 0; for (int i = 1; i < n; i++) x[i] *= 3, t += x[i + 1]; x[0] += t;)
 // CHECK: the address of a store depends on the data
 CASE(count, (int *x, int n), for (int i = 0; i < n; i++) x[x[i] & 7]++;)
+// The first of 256 runs shows that.
+// CHECK: it runs too long to be worked out while compiling
+CASE(dense, (T *x), for (int r = 0; r < 50; r++) for (int i = 0; i < 255; i++) { T a = x[i], b = x[i + 1]; x[i] = a + b, x[i + 1] = a - b; })
 // CHECK: it calls a function whose effects are unknown
 CASE(noise, (int *x, int n), for (int i = 0; i < n; i++) x[i] += rand();)
 #endif

@@ -30,7 +30,7 @@
 ; DEFINED: ramp is already defined
 ; RUN: not %{opt} -insitu-transpose=j0=ramp 2>&1 | FileCheck %s --check-prefix=TYPE
 ; TYPE: it is declared as double(double), but its type must be void(ptr, i64)
-; RUN: not %{opt} -insitu-inverse=g=product 2>&1 | FileCheck %s --check-prefix=PLACE
+; RUN: not %{opt} '-insitu-inverse=g=product(linear,const)' 2>&1 | FileCheck %s --check-prefix=PLACE
 ; PLACE: it must work through its pointers and return nothing
 ; RUN: not %{opt} -insitu-inverse=g=doubled 2>&1 | FileCheck %s --check-prefix=SINGULAR
 ; SINGULAR: there is no inverse: the determinant 2 is not a unit

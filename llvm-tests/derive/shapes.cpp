@@ -6,10 +6,12 @@
 // RUN: not --crash %t.plugin iteration 2>&1 | FileCheck %s
 // RUN: not --crash %t.plugin copies 2>&1 | FileCheck %s
 // RUN: not --crash %t.plugin names 2>&1 | FileCheck %s
+// RUN: not --crash %t.plugin settings 2>&1 | FileCheck %s
 // RUN: not --crash %t.plugin tree 2>&1 | FileCheck %s
 // RUN: not --crash %t.plugin empty 2>&1 | FileCheck %s
 // RUN: not --crash %t.plugin size 2>&1 | FileCheck %s
 // CHECK: insitu: a shadow does not have the shape of its argument
+#include <cstring>
 #include <insitu.h>
 #include <map>
 #include <string>
@@ -41,6 +43,13 @@ INSITU_VJP(copies_vjp, copies, (active), const Table &, Table &, double);
 
 double pair(const Tree &t) { return t.at(1) * t.at(4); }
 INSITU_VJP(pair_vjp, pair, (active), const Tree &, Tree &, double);
+
+struct Setting { char name[8]; double value; };
+double gain(const Setting *s) {
+  while (strcmp(s->name, "gain")) s++;
+  return s->value * s->value;
+}
+INSITU_VJP(gain_vjp, gain, (active), const Setting *, Setting *, double);
 
 struct Row { int length, calls; double *x; };
 double row(Row &r) {
@@ -75,6 +84,10 @@ int main(int count, char **words) {
   Tree tree{{4, 2}, {3, 0}, {2, 0}, {1, 7}}, dtree = fault == "empty" ? Tree() : blank(tree, fault != "tree");
   pair_vjp(tree, dtree, 1);
   is_right &= dtree[1] == 2 && dtree[4] == 7;
+
+  Setting settings[] = {{"bias", 2}, {"gain", 3}}, blanks[2] = {}, swapped[] = {{"gain"}, {"bias"}};
+  gain_vjp(settings, fault == "settings" ? swapped : blanks, 1);
+  is_right &= blanks[1].value == 6;
 
   // Outside linked nodes a shadow may leave its integers zero, and it need not follow one that the function writes.
   double x[] = {2, 3}, dx[2] = {};

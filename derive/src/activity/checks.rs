@@ -55,7 +55,11 @@ impl Activity<'_> {
             (Some(_), None) if !is_call && instruction.ty().is_pointer() => {
                 Err(Reason::Address.at(instruction))
             }
-            _ if !is_call || is_covered() || (self.differentiates && library::is_printing(instruction)) => {
+            _ if !is_call
+                || is_covered()
+                || (self.differentiates
+                    && (library::is_printing(instruction) || library::is_reading_text(instruction))) =>
+            {
                 Ok(())
             }
             _ => {

@@ -356,7 +356,7 @@ impl Activity<'_> {
 
     fn call_outside(&mut self, id: usize, call: Value) {
         let arguments = call.call_arguments();
-        if self.differentiates && library::is_printing(call) {
+        if self.differentiates && (library::is_printing(call) || library::is_reading_text(call)) {
             if call.ty().is_pointer() {
                 let unknown = self.memory.unknown();
                 self.point(id, call, &unknown);

@@ -17,6 +17,11 @@ use crate::site::Site;
 
 const MOST_NUMBERS: usize = 256;
 const MOST_BITS: usize = 4096;
+/// The refusal of a larger map.
+pub const TOO_LARGE: Reason = Reason::Unsupported(
+    "inverting a map on more than 256 numbers or 4096 bits, unless it is an in-situ program,",
+);
+
 /// The numbers that a map works on.
 pub struct Cells {
     pub ty: Type,
@@ -70,7 +75,7 @@ impl Cells {
         let most =
             if matches!(proof.ring, Ring::Bits) { MOST_BITS / (8 * size as usize) } else { MOST_NUMBERS };
         if addresses.len() > most {
-            return Err(Reason::Unsupported("inverting a map on more than 256 numbers or 4096 bits").into());
+            return Err(TOO_LARGE.into());
         }
         Ok(Cells { ty, size, addresses })
     }

@@ -25,8 +25,12 @@ pub fn inverse(
     adapter: Adapter,
 ) -> Outcome<Function> {
     let mut interpreter = Interpreter::new(activity);
-    interpreter.run()?;
-    let cells = Cells::find(&interpreter, activity, proof)?;
+    let cells = interpreter.first_run(|interpreter| {
+        let cells = Cells::find(interpreter, activity, proof)?;
+        let columns = cells.addresses.len()
+            * if matches!(proof.ring, Ring::Bits) { 8 * cells.size as usize } else { 1 };
+        Ok((cells, columns))
+    })?;
     // What the original only reads may lie in read-only memory.
     let written: Vec<_> =
         cells.addresses.iter().map(|&address| interpreter.is_written(address, cells.size)).collect();

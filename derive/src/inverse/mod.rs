@@ -12,5 +12,6 @@ mod reversal;
 mod solve;
 mod steps;
 
+pub use cells::TOO_LARGE;
 pub use define::inverse;
 pub use reversal::{invert_steps, reverse_steps, written_arguments};

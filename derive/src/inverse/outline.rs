@@ -185,7 +185,9 @@ impl Outline<'_> {
         }
         self.connect(&places, &mut solver)?;
         builder.position_at_end(places[&self.end()]);
-        undo(&builder, &mut solver, &changed)
+        undo(&builder, &mut solver, &changed)?;
+        solver.prune(&self.body);
+        Ok(())
     }
 
     /// Fills the phis and ends the blocks, all but the last.

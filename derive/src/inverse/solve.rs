@@ -107,6 +107,18 @@ impl<'a> Solver<'a> {
         self.found.get(&load).copied()
     }
 
+    /// Removes the copies that have been computed from zeros to no purpose, since they might divide by them.
+    pub fn prune(&self, body: &[Value]) {
+        for &value in
+            body.iter().rev().filter(|&&value| self.is_unknown(value) && !self.equal.contains_key(&value))
+        {
+            let copy = self.copy(value);
+            if copy != value && copy.block().is_some() && copy.users().next().is_none() {
+                copy.erase();
+            }
+        }
+    }
+
     /// Finds all that follows from some equations.
     pub fn solve(&mut self, mut equations: Vec<Equation>) {
         let mut has_progressed = true;

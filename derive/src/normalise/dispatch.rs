@@ -70,7 +70,8 @@ fn listed(pointer: Value, module: Module) -> Option<Vec<Function>> {
     Some(found)
 }
 
-/// Those of `functions` that a call may go to. If the module takes the address of none, another module may.
+/// Those of `functions` that a call may go to. If the module takes the address of none, another module may take that of
+/// one which this module defines and does not use.
 pub fn targets(call: Value, mut functions: Vec<Function>) -> Vec<Function> {
     let types: Vec<_> = call.call_arguments().into_iter().map(Value::ty).collect();
     functions.retain(|function| {
@@ -89,10 +90,14 @@ pub fn targets(call: Value, mut functions: Vec<Function>) -> Vec<Function> {
         _ => None,
     };
     let slot = offset.map(|offset| (offset / module.bytes_of(pointer.ty())) as usize);
+    // An earlier dispatch has compared a pointer with the function.
+    let is_exported = |function: &Function| {
+        let users: Vec<_> = function.as_value().users().collect();
+        !function.is_declaration() && (users.is_empty() || users.iter().any(|user| user.is(Opcode::ICmp)))
+    };
     let is_open = !functions.iter().any(|function| is_taken(function.as_value(), slot));
-    functions.retain(
-        |function| if is_open { !function.is_declaration() } else { is_taken(function.as_value(), slot) },
-    );
+    functions
+        .retain(|function| if is_open { is_exported(function) } else { is_taken(function.as_value(), slot) });
     functions
 }
 

@@ -10,9 +10,9 @@
 use insitu_codegen::ir::{Builder, Function, IntPredicate, Module, Opcode, Type, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::activity::{Activity, Object, Offsets, Origin, Role, Span, accesses};
+use crate::activity::{Access, Activity, Object, Offsets, Origin, Role, Span, accesses};
 use crate::error::Outcome;
-use crate::library::{SHAPE_CHECK, is_string_type};
+use crate::library::{SHAPE_CHECK, is_reading_text, is_string_type};
 use crate::normalise::{WorkingFunctions, counted_loop, inline_calls_of};
 use crate::site::Site;
 
@@ -27,6 +27,8 @@ enum Demand {
     Equal { mask: Value, may_be_zero: bool },
     /// A `std::string` is the argument's, or empty.
     Text,
+    /// The characters up to a zero, and no more than some number, are the argument's, or there are none.
+    Characters(Option<Value>),
 }
 
 /// A demand on what lies `offset` bytes behind a pointer.
@@ -37,13 +39,17 @@ pub struct ShapeCheck {
 }
 
 impl ShapeCheck {
-    /// Writes the check, given what `pointer` has become and its shadow.
-    pub fn write(&self, builder: &Builder, pointers: [Value; 2]) {
-        let module = builder.target_module();
+    /// Writes the check, given the shadow of the pointer and what the values of the original have become.
+    pub fn write(&self, builder: &Builder, shadow: Value, primal: impl Fn(Value) -> Value) {
+        let (module, pointers) = (builder.target_module(), [primal(self.pointer), shadow]);
         let mut arguments = pointers.map(|pointer| builder.ptr_add(pointer, self.offset)).to_vec();
         let kind = match self.demand {
             Demand::Present => "present".to_owned(),
             Demand::Text => "text".to_owned(),
+            Demand::Characters(count) => {
+                arguments.push(count.map_or(module.size_type().const_int(u128::MAX), primal));
+                "characters".to_owned()
+            }
             Demand::Equal { mask, may_be_zero } => {
                 arguments.extend([mask, module.int_type(1).const_int(may_be_zero.into())]);
                 mask.ty().to_string()
@@ -84,6 +90,9 @@ struct Survey<'a> {
 impl Survey<'_> {
     fn checks(&self, Site { id, value }: Site) -> Option<Vec<ShapeCheck>> {
         let (activity, module) = (self.activity, self.activity.module);
+        if is_reading_text(value) {
+            return Some(self.texts(id, value));
+        }
         let &[access] = &accesses(value, module)[..] else { return None };
         let targets = activity.targets(id, access.address);
         let objects = || activity.objects(id, access.address);
@@ -125,6 +134,26 @@ impl Survey<'_> {
             checks.insert(0, ShapeCheck { pointer, offset: 0, demand: Demand::Present });
         }
         Some(checks)
+    }
+
+    /// The checks of the texts in active arguments that a call reads.
+    fn texts(&self, id: usize, call: Value) -> Vec<ShapeCheck> {
+        let (activity, arguments) = (self.activity, call.call_arguments());
+        let is_key = |&pointer: &Value| {
+            let spans = activity.spans(id, Access { address: pointer, size: Some(1), writes: false });
+            let is_text = |&(object, span): &(usize, Span)| {
+                let object = &activity.memory.objects[object];
+                object.role() == Some(Role::Active)
+                    && (object.is_summary() || !object.active.iter().any(|bytes| bytes.overlaps(span)))
+            };
+            pointer.ty().is_pointer() && !spans.is_empty() && spans.iter().all(is_text)
+        };
+        let demand = Demand::Characters(arguments.get(2).copied());
+        arguments
+            .into_iter()
+            .filter(is_key)
+            .map(|pointer| ShapeCheck { pointer, offset: 0, demand })
+            .collect()
     }
 
     /// Whether an object stands for the nodes of a list, a tree or a hash table: it holds pointers to its like.
@@ -254,6 +283,20 @@ fn define_check(check: Function, is_text: bool, require: Function) {
         let values = places.map(|place| builder.binary(Opcode::And, read(place), mask));
         let is_blank = builder.binary(Opcode::And, may_be_zero, equal([values[1], mask.ty().zero()]));
         demand(builder.or(equal(values), is_blank));
+    } else if let [_, _, count] = arguments[..] {
+        let (byte, done, start) = (module.int_type(8), builder.new_block(), builder.new_block());
+        builder.cond_br(equal([places[1], pointer.zero()]), done, start);
+        builder.position_at_end(start);
+        counted_loop(&builder, count, |index| {
+            let found = places.map(|text| builder.load(byte, builder.gep(byte, text, index)));
+            let (has_ended, next) = (equal([found[1], byte.zero()]), builder.new_block());
+            let is_blank = builder.binary(Opcode::And, has_ended, equal([index, count.ty().zero()]));
+            demand(builder.or(equal(found), is_blank));
+            builder.cond_br(has_ended, done, next);
+            builder.position_at_end(next);
+        });
+        builder.br(done);
+        builder.position_at_end(done);
     } else if is_text {
         let (size, byte) = (module.size_type(), module.int_type(8));
         let lengths =

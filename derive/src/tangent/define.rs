@@ -182,8 +182,11 @@ impl<'a> Tangent<'a> {
         }
         for &instruction in instructions {
             for check in self.checks(instruction) {
-                let pointers = [self.primal(check.pointer), self.address(check.pointer)];
-                check.write(&Builder::before(self.primal(instruction)), pointers);
+                check.write(
+                    &Builder::before(self.primal(instruction)),
+                    self.address(check.pointer),
+                    |value| self.primal(value),
+                );
             }
             if wanted.contains(&instruction) {
                 self.instruction(instruction)?;

@@ -7,12 +7,14 @@
 // RUN: not --crash %t.plugin copies 2>&1 | FileCheck %s
 // RUN: not --crash %t.plugin names 2>&1 | FileCheck %s
 // RUN: not --crash %t.plugin settings 2>&1 | FileCheck %s
+// RUN: not --crash %t.plugin list 2>&1 | FileCheck %s
 // RUN: not --crash %t.plugin tree 2>&1 | FileCheck %s
 // RUN: not --crash %t.plugin empty 2>&1 | FileCheck %s
 // RUN: not --crash %t.plugin size 2>&1 | FileCheck %s
 // CHECK: insitu: a shadow does not have the shape of its argument
 #include <cstring>
 #include <insitu.h>
+#include <list>
 #include <map>
 #include <string>
 #include <unordered_map>
@@ -43,6 +45,13 @@ INSITU_VJP(copies_vjp, copies, (active), const Table &, Table &, double);
 
 double pair(const Tree &t) { return t.at(1) * t.at(4); }
 INSITU_VJP(pair_vjp, pair, (active), const Tree &, Tree &, double);
+
+double total(const std::list<double> &terms) {
+  double sum = 0;
+  for (double term : terms) sum += term * term;
+  return sum;
+}
+INSITU_VJP(total_vjp, total, (active), const std::list<double> &, std::list<double> &, double);
 
 struct Setting { char name[8]; double value; };
 double gain(const Setting *s) {
@@ -84,6 +93,10 @@ int main(int count, char **words) {
   Tree tree{{4, 2}, {3, 0}, {2, 0}, {1, 7}}, dtree = fault == "empty" ? Tree() : blank(tree, fault != "tree");
   pair_vjp(tree, dtree, 1);
   is_right &= dtree[1] == 2 && dtree[4] == 7;
+
+  std::list<double> terms{2, 3, 4}, dterms(fault == "list" ? 2 : 3);
+  total_vjp(terms, dterms, 1);
+  is_right &= dterms.front() == 4;
 
   Setting settings[] = {{"bias", 2}, {"gain", 3}}, blanks[2] = {}, swapped[] = {{"gain"}, {"bias"}};
   gain_vjp(settings, fault == "settings" ? swapped : blanks, 1);

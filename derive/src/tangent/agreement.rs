@@ -23,6 +23,8 @@ const MESSAGE: &str = "a shadow does not have the shape of its argument: their s
 enum Demand {
     /// They exist.
     Present,
+    /// They are not those that another pointer leads to, unless the argument's are. A list may end in its own head.
+    Apart(Value),
     /// These bits of an integer are the argument's. With `may_be_zero`, they may all be clear instead.
     Equal { mask: Value, may_be_zero: bool },
     /// A `std::string` is the argument's, or empty.
@@ -33,19 +35,28 @@ enum Demand {
 
 /// A demand on what lies `offset` bytes behind a pointer.
 pub struct ShapeCheck {
-    pub pointer: Value,
+    pointer: Value,
     offset: u64,
     demand: Demand,
 }
 
 impl ShapeCheck {
-    /// Writes the check, given the shadow of the pointer and what the values of the original have become.
-    pub fn write(&self, builder: &Builder, shadow: Value, primal: impl Fn(Value) -> Value) {
-        let (module, pointers) = (builder.target_module(), [primal(self.pointer), shadow]);
+    /// The pointers whose shadows the check needs.
+    pub fn pointers(&self) -> Vec<Value> {
+        if let Demand::Apart(other) = self.demand { vec![self.pointer, other] } else { vec![self.pointer] }
+    }
+
+    /// Writes the check, given what the values of the original have become, and their shadows.
+    pub fn write(&self, builder: &Builder, primal: impl Fn(Value) -> Value, shadow: impl Fn(Value) -> Value) {
+        let (module, pointers) = (builder.target_module(), [primal(self.pointer), shadow(self.pointer)]);
         let mut arguments = pointers.map(|pointer| builder.ptr_add(pointer, self.offset)).to_vec();
         let kind = match self.demand {
             Demand::Present => "present".to_owned(),
             Demand::Text => "text".to_owned(),
+            Demand::Apart(other) => {
+                arguments.extend([primal(other), shadow(other)]);
+                "apart".to_owned()
+            }
             Demand::Characters(count) => {
                 arguments.push(count.map_or(module.size_type().const_int(u128::MAX), primal));
                 "characters".to_owned()
@@ -90,6 +101,9 @@ struct Survey<'a> {
 impl Survey<'_> {
     fn checks(&self, Site { id, value }: Site) -> Option<Vec<ShapeCheck>> {
         let (activity, module) = (self.activity, self.activity.module);
+        if value.is(Opcode::ICmp) {
+            return self.end_of_list(id, value);
+        }
         if is_reading_text(value) {
             return Some(self.texts(id, value));
         }
@@ -134,6 +148,20 @@ impl Survey<'_> {
             checks.insert(0, ShapeCheck { pointer, offset: 0, demand: Demand::Present });
         }
         Some(checks)
+    }
+
+    /// The check that goes with a comparison of two pointers to nodes.
+    fn end_of_list(&self, id: usize, test: Value) -> Option<Vec<ShapeCheck>> {
+        let (activity, [pointer, other]) = (self.activity, [test.operand(0), test.operand(1)]);
+        let is_shadowed = |side| {
+            !activity.targets(id, side).is_empty()
+                && activity.objects(id, side).all(|object| object.role() == Some(Role::Active))
+        };
+        let mut targets = test.operands().flat_map(|side| activity.targets(id, side).keys());
+        let has_numbers =
+            |&object: &usize| self.is_node(object) && !activity.memory.objects[object].active.is_empty();
+        (pointer.ty().is_pointer() && test.operands().all(is_shadowed) && targets.any(has_numbers))
+            .then(|| vec![ShapeCheck { pointer, offset: 0, demand: Demand::Apart(other) }])
     }
 
     /// The checks of the texts in active arguments that a call reads.
@@ -262,7 +290,7 @@ pub fn expand_shape_checks(working: &mut WorkingFunctions, function: Function) -
     while let Some(declared) = function.instructions().find_map(pending) {
         let check = working.declare(function, working.module.void_type(), &declared.parameter_types());
         let require = working.stop_unless(function, MESSAGE);
-        define_check(check, declared.name().ends_with("text"), require);
+        define_check(check, &declared.name()[SHAPE_CHECK.len()..], require);
         inline_calls_of(require, check)?;
         for call in function.instructions().filter(|call| call.callee() == Some(declared)) {
             call.set_operand(call.operand_count() - 1, check.as_value());
@@ -272,13 +300,20 @@ pub fn expand_shape_checks(working: &mut WorkingFunctions, function: Function) -
     Ok(())
 }
 
-fn define_check(check: Function, is_text: bool, require: Function) {
+fn define_check(check: Function, kind: &str, require: Function) {
     let (builder, module, arguments) =
         (Builder::at_end(check.add_block()), check.module(), check.arguments());
     let (places, pointer) = ([arguments[0], arguments[1]], module.pointer_type());
     let equal = |[left, right]: [Value; 2]| builder.icmp(IntPredicate::EQ, left, right);
     let demand = |holds| builder.call_function(require, &[holds]);
-    if let [_, _, mask, may_be_zero] = arguments[..] {
+    if kind == "apart" {
+        demand(
+            builder.or(
+                equal([places[0], arguments[2]]),
+                builder.icmp(IntPredicate::NE, places[1], arguments[3]),
+            ),
+        );
+    } else if let [_, _, mask, may_be_zero] = arguments[..] {
         let read = |place| builder.freeze(builder.load_aligned(mask.ty(), place, 1));
         let values = places.map(|place| builder.binary(Opcode::And, read(place), mask));
         let is_blank = builder.binary(Opcode::And, may_be_zero, equal([values[1], mask.ty().zero()]));
@@ -297,7 +332,7 @@ fn define_check(check: Function, is_text: bool, require: Function) {
         });
         builder.br(done);
         builder.position_at_end(done);
-    } else if is_text {
+    } else if kind == "text" {
         let (size, byte) = (module.size_type(), module.int_type(8));
         let lengths =
             places.map(|place| builder.load(size, builder.ptr_add(place, module.bytes_of(pointer))));

@@ -167,8 +167,9 @@ impl<'a> Tangent<'a> {
         // Only what is stored, passed or returned needs a shadow, and then what that is made of.
         let mut pending: Vec<_> =
             instructions.iter().copied().filter(|&instruction| self.acts_on_shadows(instruction)).collect();
-        pending
-            .extend(instructions.iter().flat_map(|&access| self.checks(access)).map(|check| check.pointer));
+        pending.extend(
+            instructions.iter().flat_map(|&access| self.checks(access)).flat_map(ShapeCheck::pointers),
+        );
         let mut wanted = FxHashSet::default();
         while let Some(next) = pending.pop() {
             if wanted.insert(next) {
@@ -184,8 +185,8 @@ impl<'a> Tangent<'a> {
             for check in self.checks(instruction) {
                 check.write(
                     &Builder::before(self.primal(instruction)),
-                    self.address(check.pointer),
                     |value| self.primal(value),
+                    |pointer| self.address(pointer),
                 );
             }
             if wanted.contains(&instruction) {

@@ -132,7 +132,19 @@ fn on_copies<T>(
                 Settings { combine, differentiate, keeps_accesses: false, unrolls: false },
             );
             let result = work(&mut working);
-            is_exhausted = working.is_exhausted();
+            // Combining instructions hardly ever mends these, so a large function is spared the second attempt.
+            let is_lasting = |cause: &Cause| {
+                matches!(
+                    cause.reason,
+                    Reason::Product
+                        | Reason::ConstMemory(_)
+                        | Reason::UnknownTranspose(_)
+                        | Reason::UnknownDerivative(_)
+                        | Reason::NoInverse(_)
+                )
+            };
+            is_exhausted =
+                working.is_exhausted() || (working.is_costly() && result.as_ref().is_err_and(is_lasting));
             result
         });
         module.drop_unused_declarations(functions);

@@ -132,6 +132,11 @@ impl<'a> WorkingFunctions<'a> {
         self.work.get() > BUDGET
     }
 
+    /// Whether the work so far has taken most of a second.
+    pub fn is_costly(&self) -> bool {
+        self.work.get() > BUDGET / 6
+    }
+
     /// Whether a function is a working function.
     pub fn owns(&self, function: Function) -> bool {
         self.owned.contains(&function)

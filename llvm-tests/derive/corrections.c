@@ -75,5 +75,16 @@ CASE(decremented, masked)
 CASE(blended, lifted)
 CASE(toggled, plain)
 
-int main(void) { return failures; }
+void sparse(T *r, const T *a, const T *b, int n) {
+  for (int i = 0; i < n; i++)
+    if (a[i]) for (int j = 0; j < n; j++) r[i + j] = (r[i + j] + (uint64_t)a[i] * b[j]) % P;
+}
+INSITU_TRANSPOSE(sparse_t, sparse, (linear, linear, const, const), T *, T *, const T *, int);
+
+int main(void) {
+  T b[20];
+  fill(b, 20);
+  CHECK_ONCE(sparse(m, m + 40, b, 20), sparse_t(m, m + 40, b, 20));
+  return failures;
+}
 #endif

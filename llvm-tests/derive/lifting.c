@@ -1,5 +1,6 @@
 // An in-situ program of any length is inverted by undoing its steps, also those that are not linear.
 // RUN: %python %S/Inputs/levels.py %plugin %include %s %t O0 plugin
+// RUN: %python %S/Inputs/steps.py %plugin %include %t.random 20 1 -O0
 // RUN: not --crash %t.plugin overlap 2>&1 | FileCheck %s --check-prefix=STOP
 // RUN: not --crash %t.plugin zero factor 2>&1 | FileCheck %s --check-prefix=STOP
 // STOP: insitu: a step has no inverse

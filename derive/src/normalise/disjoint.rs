@@ -17,8 +17,11 @@ struct Case {
     given: FxHashMap<Value, Value>,
 }
 
-/// An address as a global, a constant offset, and indices with their scales.
-fn table_address(mut address: Value, module: Module) -> Option<(Value, i64, Vec<(Value, i64)>)> {
+/// An index, and the bytes that one step of it moves by.
+type Index = (Value, i64);
+
+/// An address as the contents of a table, a constant offset and indices.
+fn table_address(mut address: Value, module: Module) -> Option<(Value, i64, Vec<Index>)> {
     let (mut start, mut indices) = (0i64, Vec::new());
     while let Some((offset, terms)) = address.offset_terms(module) {
         (address, start) = (address.operand(0), start.checked_add(offset)?);

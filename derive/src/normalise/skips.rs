@@ -154,6 +154,20 @@ impl AtZero {
         None
     }
 
+    /// What a store writes. A remainder of a linear value is only accepted over Z/p, where it changes nothing.
+    fn stored(&mut self, value: Value) -> Reduced {
+        let remainder = if value.is(Opcode::Trunc) { value.operand(0) } else { value };
+        if !remainder.is(Opcode::URem) && !remainder.is(Opcode::SRem) {
+            return self.of(value, DEPTH);
+        }
+        match self.of(remainder.operand(0), DEPTH) {
+            Reduced::Same(wide) if matches!(wide.opcode(), Some(Opcode::ZExt | Opcode::SExt)) => {
+                Reduced::Same(wide.operand(0))
+            }
+            reduced => reduced,
+        }
+    }
+
     fn is_tested(&self, address: Value, value: Value) -> bool {
         self.addresses
             .iter()
@@ -212,9 +226,11 @@ fn is_skip(cfg: &Cfg, head: usize, outcome: bool) -> Option<()> {
             return None;
         }
         let (stored, address) = (instruction.operand(0), instruction.operand(1));
-        let is_idle = match at_zero.of(stored, DEPTH) {
+        let is_idle = match at_zero.stored(stored) {
             Reduced::Zero => at_zero.is_tested(address, stored),
-            Reduced::Same(load) => at_zero.loads.contains(&load) && load.operand(0) == address,
+            Reduced::Same(load) => {
+                at_zero.loads.contains(&load) && load.operand(0) == address && load.ty() == stored.ty()
+            }
         };
         if !is_idle {
             return None;

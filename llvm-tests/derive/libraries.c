@@ -50,6 +50,12 @@ BLAS(pairs, for (int j = 0; j < n; j++) if (x[2 * j] != 0 || x[2 * j + 1] != 0)
      for (int i = 0; i < n; i++) y[i] += a[i] * x[2 * j] - a[j] * x[2 * j + 1];)
 BLAS(dot, T sum = 0; for (int j = 0; j < n; j++) if (x[j] != 0) sum += x[j] * a[j]; *y = sum;)
 
+// Doubles that a shuffle of floats moves.
+typedef T Doubles __attribute__((vector_size(16), aligned(8)));
+typedef float Floats __attribute__((vector_size(16)));
+BLAS(lanes, Floats u = (Floats)*(Doubles *)x, v = (Floats)*(Doubles *)y;
+     *(Doubles *)y = (Doubles)__builtin_shufflevector(u, v, 2, 3, 4, 5) * (Doubles){a[0], a[1]};)
+
 static void blur(const Plan *p, T *x, int n) { for (int i = 1; i < n; i++) x[i] += x[i - 1] / 2; }
 static void halve(const Plan *p, T *x, int n) {
   if (n > 1) x[0] -= x[n - 1], p[1].kernel(p + (n < 8), x + 1, n / 2);
@@ -72,7 +78,7 @@ int main(int count, char **words) {
   for (int n = 2; n <= 16; n *= 2) {
     fill(memory, 64);
     BOTH(gemv, n, memory), BOTH(trsv, n, memory), BOTH(trmv, n - 1, memory), BOTH(pairs, n, memory);
-    BOTH(dot, n, memory), BOTH(listed, n, memory);
+    BOTH(dot, n, memory), BOTH(listed, n, memory), BOTH(lanes, n, memory);
     for (int passes = 1; passes < 5; passes++) { BOTH(alternate, (&(Plan){n, passes, n, memory})); }
     BOTH(table_first, (&(Plan){n, 0, n, memory}));
     Plan plans[] = {{n, .kernel = halve}, {.kernel = halve}, {n, .kernel = blur}};

@@ -103,6 +103,12 @@ pub fn name_copied_floats(function: Function) {
 
 /// Takes apart what it can, and tells whether the function has vectors or aggregates at all.
 pub fn flatten(function: Function) -> bool {
+    function
+        .instructions()
+        .filter(|value| value.is(Opcode::BitCast))
+        .collect::<Vec<_>>()
+        .into_iter()
+        .for_each(keep_lanes_whole);
     let is_compound = |value: Value| parts(value.ty()).is_some();
     let compound: Vec<_> =
         function.instructions().filter(|&at| is_compound(at) || at.operands().any(is_compound)).collect();
@@ -154,6 +160,41 @@ fn split_phi(phi: Value) {
     });
     phi.replace_with(whole);
     phi.erase();
+}
+
+/// The vector and the lane that a lane comes from, through shuffles.
+fn lane_source(mut vector: Value, mut lane: u32) -> Option<(Value, u32)> {
+    while vector.is(Opcode::ShuffleVector) {
+        let (chosen, count) = (vector.shuffle_mask()[lane as usize]?, vector.operand(0).ty().lanes()?);
+        (vector, lane) = (vector.operand((chosen / count) as usize), chosen % count);
+    }
+    Some((vector, lane))
+}
+
+/// Moves wide lanes as they are where the source casts them to narrow ones only for a shuffle.
+fn keep_lanes_whole(cast: Value) {
+    let (narrow, ty) = (cast.operand(0), cast.ty());
+    let (Some(pieces), Some(lanes)) = (narrow.ty().lanes(), ty.lanes()) else { return };
+    if !narrow.is(Opcode::ShuffleVector) || pieces <= lanes || pieces % lanes != 0 {
+        return;
+    }
+    let ratio = pieces / lanes;
+    let whole = |lane: u32| {
+        let (source, first) = lane_source(narrow, lane * ratio)?;
+        let is_intact = (1..ratio)
+            .all(|piece| lane_source(narrow, lane * ratio + piece) == Some((source, first + piece)));
+        let is_wide = source.is(Opcode::BitCast)
+            && source.operand(0).ty().lanes().is_some()
+            && source.operand(0).ty().scalar() == ty.scalar();
+        (is_intact && is_wide && first % ratio == 0).then(|| (source.operand(0), first / ratio))
+    };
+    if let Some(sources) = (0..lanes).map(whole).collect::<Option<Vec<_>>>() {
+        redirect(cast, |builder| {
+            assemble(builder, ty, |lane, _| {
+                builder.member(sources[lane as usize].0, sources[lane as usize].1)
+            })
+        });
+    }
 }
 
 /// Rewrites a cast between shapes as shifts of the pieces that both shapes are made of.

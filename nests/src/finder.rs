@@ -152,8 +152,13 @@ impl Finder<'_> {
         taken: &FxHashSet<Value>,
     ) -> Option<Region> {
         let parameters = sizes::parameters_behind(self.loops, start)?;
-        let search =
-            sizes::Search { start, loops: self.loops, processor: self.processor, budget: self.budget_of_sizes, taken };
+        let search = sizes::Search {
+            start,
+            loops: self.loops,
+            processor: self.processor,
+            budget: self.budget_of_sizes,
+            taken,
+        };
         let found = search.region(&parameters, &|region| self.room(region, 0)).and_then(|region| {
             if gains(&region.plans[0], &region.stop) {
                 Ok(region)

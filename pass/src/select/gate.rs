@@ -91,7 +91,15 @@ impl<'a> Gate<'a> {
         let policy = setting.options.fp_registers;
         let allows_fp_registers =
             promises::allows_fp_registers(function, policy, setting.family(), &stock.trial);
-        Ok(Gate { function, setting, stock, callees: None, weighted: None, pointers: None, allows_fp_registers })
+        Ok(Gate {
+            function,
+            setting,
+            stock,
+            callees: None,
+            weighted: None,
+            pointers: None,
+            allows_fp_registers,
+        })
     }
 
     /// The original as stock LLVM compiles it.
@@ -152,7 +160,8 @@ impl<'a> Gate<'a> {
             Some((_, weighted)) if candidate.is_merged() => {
                 let none = Leakage::default();
                 let own = trial.leakage.without_pointers_of(self.pointers.as_ref().unwrap_or(&none));
-                let leak = own.leak_beyond(&stock.with_unbounded_loops()).or_else(|| own.leak_beyond(weighted));
+                let leak =
+                    own.leak_beyond(&stock.with_unbounded_loops()).or_else(|| own.leak_beyond(weighted));
                 // The weighted clone has the helpers inlined. Where that alone tells more, it is no measure.
                 let outside = |code: &Leakage| code.outside_loops().leak_beyond(&stock.outside_loops());
                 let is_suspect = !candidate.helpers.is_empty() && outside(weighted).is_some();

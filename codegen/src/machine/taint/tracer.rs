@@ -63,7 +63,8 @@ impl<'a> Tracer<'a> {
     /// An access to `[p+8]` goes through the pointer at offset 8 of `p`.
     fn follow_loaded_pointers(&self, leakage: &mut Leakage) {
         let loaded = self.graph.loads.iter().map(|load| &load.access.object);
-        let objects = loaded.chain(self.graph.stores.keys()).filter(|object| object.storage == Storage::Other);
+        let objects =
+            loaded.chain(self.graph.stores.keys()).filter(|object| object.storage == Storage::Other);
         let places: FxHashSet<(&str, i64)> =
             objects.filter_map(|object| holder_of(&self.graph.names[object.name as usize])).collect();
         let mut pointers = Vec::new();

@@ -176,7 +176,8 @@ fn try_reserves(contest: &mut Contest, base: &Candidate, reorders: bool) -> bool
 /// The high registers of Thumb-1 in which values can wait. LLVM cannot spill one, and loses its value if it has to.
 /// So reserved ones and the link register do not count, and none does if the back end may add a call among the cells.
 fn high_registers(contest: &Contest, base: &Candidate) -> usize {
-    let written: FxHashSet<String> = base.body().instructions().filter_map(|it| Some(it.callee()?.name())).collect();
+    let written: FxHashSet<String> =
+        base.body().instructions().filter_map(|it| Some(it.callee()?.name())).collect();
     let is_added = |name: &String| !written.contains(name) && !name.contains("mem");
     if [&contest.stock, contest.best()].iter().any(|it| it.trial.calls.keys().any(is_added)) {
         return 0;

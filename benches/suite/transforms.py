@@ -7,7 +7,7 @@ from .measure import Pair, compare
 from .selection import Selection
 from .tables import Results, table
 from .targets import BY_NAME, X86_64_V3, Target
-from .workloads import find
+from .workloads import SIZED, find
 
 CORTEX_M4 = BY_NAME["cortex-m4"]
 COLUMNS = {
@@ -59,18 +59,26 @@ def _pairs(
     return pairs
 
 
+def _shares(
+    selection: Selection, results: Results, titles: dict[str, str], columns: dict[str, Target]
+) -> list[list[str]]:
+    """A row for each of these kernels that is wanted, and one for their means."""
+    names = list(filter(selection.wants, titles))
+    if not names:
+        return []
+    shares = [[pair.share for pair in _pairs(selection, results, names, t)] for t in columns.values()]
+    rows = [
+        [titles[name], *(f"{share:.2f}" for share in own)] for name, *own in zip(names, *shares, strict=True)
+    ]
+    return [*rows, ["**geometric mean**", *(f"**{geometric_mean(column):.2f}**" for column in shares)]]
+
+
 def measure_nests(selection: Selection, results: Results) -> None:
     """Add the shares of the loop nests and of the whole programs that contain them."""
     columns = {title: target for title, target in COLUMNS.items() if selection.covers(target)}
-    rows = []
-    for titles in (NTTS, NESTS):
-        if names := list(filter(selection.wants, titles)):
-            shares = [[pair.share for pair in _pairs(selection, results, names, t)] for t in columns.values()]
-            for name, *own in zip(names, *shares, strict=True):
-                rows.append([titles[name], *(f"{share:.2f}" for share in own)])
-            rows.append(["**geometric mean**", *(f"**{geometric_mean(column):.2f}**" for column in shares)])
-    if rows:
-        results.add("loop nests", table(["kernel", *columns], rows))
+    for heading, groups in (("loop nests", (NTTS, NESTS)), ("run-time sizes", (SIZED,))):
+        if rows := [row for titles in groups for row in _shares(selection, results, titles, columns)]:
+            results.add(heading, table(["kernel", *columns], rows))
     if names := list(filter(selection.wants, PROGRAMS)):
         header, rows = ["program"], [[PROGRAMS[name]] for name in names]
         for title, target, unit in (("Cortex-M4 cycles", CORTEX_M4, 1), ("x86-64-v3 µs", X86_64_V3, 1000)):

@@ -135,7 +135,20 @@ void call(char *image) {{
         ]
 
 
-FILES = {path.stem: SourceFile(path, "", [], []) for path in NESTS.glob("*.c") if path.stem != "published"}
+FILES = {path.stem: SourceFile(path, "", [], []) for path in NESTS.glob("*.c")}
+del FILES["published"], FILES["sized"]
+SIZED = {
+    "sized_walsh": "Walsh, moving pointers",
+    "sized_subsets": "sums over subsets, a test of the layer's bit",
+    "sized_frequency": "FFT in frequency, factors by position",
+    "sized_strided": "FFT in time, factors by a stride",
+    "sized_split": "FFT on separate parts, factors by group",
+    "sized_running": "16-bit NTT, a running index",
+    "sized_inverse": "32-bit inverse NTT, with scaling",
+    "sized_halving": "halving butterflies, a counter of layers",
+}
+for number, stem in enumerate(SIZED, 1):
+    FILES[stem] = SourceFile(NESTS / "sized.c", stem, ["1024"], [f"-DONLY={number}"])
 FILES["ascon"] = SourceFile(WORDS / "ascon.c", "", ["12"], [])
 FILES["helpers"] = SourceFile(WORDS / "helpers.c", "", [], [])
 

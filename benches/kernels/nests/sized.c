@@ -1,5 +1,5 @@
 /* Transforms whose size is known only at run time, each in another style. All take the data, a table of factors or a
- * second array, and the number of points. `NAMED` lets two builds be linked together. */
+ * second array, and the number of points. `NAMED` lets two builds be linked together, and `ONLY` selects one. */
 #include <stdint.h>
 #ifndef NAMED
 #define NAMED(name) name
@@ -7,6 +7,7 @@
 
 typedef struct { float re, im; } complex;
 
+#if ONLY == 0 || ONLY == 1
 /* Moving pointers, and no factors. */
 void NAMED(sized_walsh)(int32_t *v, const void *unused, unsigned long n) {
   (void)unused;
@@ -17,7 +18,9 @@ void NAMED(sized_walsh)(int32_t *v, const void *unused, unsigned long n) {
         p[0] = x + y, p[half] = x - y;
       }
 }
+#endif
 
+#if ONLY == 0 || ONLY == 2
 /* One loop, with a test of the layer's bit. */
 void NAMED(sized_subsets)(uint32_t *v, const void *unused, unsigned long n) {
   (void)unused;
@@ -26,7 +29,9 @@ void NAMED(sized_subsets)(uint32_t *v, const void *unused, unsigned long n) {
       if (i & bit)
         v[i] += v[i ^ bit];
 }
+#endif
 
+#if ONLY == 0 || ONLY == 3
 /* Decimation in frequency, with factors by position. */
 void NAMED(sized_frequency)(complex *v, const complex *turns, long n) {
   for (long half = n / 2; half > 0; half /= 2)
@@ -38,7 +43,9 @@ void NAMED(sized_frequency)(complex *v, const complex *turns, long n) {
         v[base + half + i] = (complex){d.re * w.re - d.im * w.im, d.re * w.im + d.im * w.re};
       }
 }
+#endif
 
+#if ONLY == 0 || ONLY == 4
 /* Decimation in time, with groups inside positions and factors by a stride. */
 void NAMED(sized_strided)(complex *v, const complex *turns, int n) {
   for (int half = 1, stride = n / 2; half < n; half *= 2, stride /= 2)
@@ -52,7 +59,9 @@ void NAMED(sized_strided)(complex *v, const complex *turns, int n) {
       }
     }
 }
+#endif
 
+#if ONLY == 0 || ONLY == 5
 /* The imaginary parts follow the real ones, and the factors go by group. */
 void NAMED(sized_split)(float *restrict re, const complex *restrict turns, long n) {
   float *im = re + 8192;
@@ -66,9 +75,11 @@ void NAMED(sized_split)(float *restrict re, const complex *restrict turns, long 
       }
     }
 }
+#endif
 
 static inline int16_t montgomery(int32_t wide) { return (wide - (int16_t)((uint32_t)wide * 62209u) * 3329) >> 16; }
 
+#if ONLY == 0 || ONLY == 6
 /* Factors by a running index. */
 void NAMED(sized_running)(int16_t *v, const int16_t *factors, unsigned n) {
   for (unsigned len = n / 2, k = 1; len >= 2; len /= 2)
@@ -81,12 +92,14 @@ void NAMED(sized_running)(int16_t *v, const int16_t *factors, unsigned n) {
       }
     }
 }
+#endif
 
 static inline uint32_t lazy_product(uint32_t x, uint32_t y) {
   int64_t wide = (int64_t)(int32_t)x * (int32_t)y;
   return (wide - (int64_t)(int32_t)((uint32_t)wide * 58728449u) * 8380417) >> 32;
 }
 
+#if ONLY == 0 || ONLY == 7
 /* An inverse NTT, with a pass that scales after it. */
 void NAMED(sized_inverse)(uint32_t *v, const uint32_t *factors, unsigned long n) {
   for (unsigned long len = 1, groups = n / 2; len < n; len *= 2, groups /= 2)
@@ -101,7 +114,9 @@ void NAMED(sized_inverse)(uint32_t *v, const uint32_t *factors, unsigned long n)
   for (unsigned long j = 0; j < n; j++)
     v[j] = lazy_product(v[j], 41978);
 }
+#endif
 
+#if ONLY == 0 || ONLY == 8
 /* Halving butterflies, with a counter of layers. */
 void NAMED(sized_halving)(int16_t *v, const void *unused, int n) {
   (void)unused;
@@ -112,3 +127,4 @@ void NAMED(sized_halving)(int16_t *v, const void *unused, int n) {
         v[i] = (x + y) >> 1, v[i + (1 << layer)] = (x - y) >> 1;
       }
 }
+#endif

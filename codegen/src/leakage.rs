@@ -214,11 +214,11 @@ impl Leakage {
         outside
     }
 
-    /// Internal: the same, but for the pointers that other code follows.
+    /// Internal: the same, but for the inputs that other code shows.
     #[doc(hidden)]
-    pub fn without_pointers_of(&self, other: &Leakage) -> Leakage {
+    pub fn without_inputs_of(&self, other: &Leakage) -> Leakage {
         let mut rest = self.clone();
-        rest.sightings.retain(|(_, input, _), _| !other.pointers.contains(input));
+        rest.sightings.retain(|(_, input, _), _| other.sightings().all(|(_, shown, _)| shown != input));
         rest
     }
 

@@ -44,7 +44,7 @@ use insitu_codegen::target::Target;
 
 use emit::Tables;
 #[doc(hidden)]
-pub use merger::{Merger, is_settled, unsettle};
+pub use merger::{Merger, is_settled, refuse_all, unsettle};
 #[doc(hidden)]
 pub use proof::Proof;
 pub use refusal::{Reason, Refusal};
@@ -69,6 +69,7 @@ pub struct Merged {
     proofs: Vec<Proof>,
     /// For each nest, the numbers of elements that its code serves, if those are several.
     sizes: Vec<Vec<usize>>,
+    size_arguments: Vec<usize>,
     /// Those that no code refers to leave the module when this is dropped.
     #[expect(dead_code, reason = "it is held for its destructor")]
     tables: Tables,
@@ -85,6 +86,12 @@ impl Merged {
     #[doc(hidden)]
     pub fn sizes(&self) -> &[Vec<usize>] {
         &self.sizes
+    }
+
+    /// Internal: the positions of the arguments that are sizes of merged nests.
+    #[doc(hidden)]
+    pub fn size_arguments(&self) -> &[usize] {
+        &self.size_arguments
     }
 
     /// Internal: takes the candidates out, each with the proof that must pass before it is used.

@@ -12,7 +12,7 @@ use crate::helpers::{helper_calls, inline_calls};
 use crate::loops::{Loops, may_hold_transform};
 use crate::plan::Tiling;
 use crate::region::Region;
-use crate::{Candidate, Merged, Nest, Pass, Processor, Proof, Refusal, passes};
+use crate::{Candidate, Merged, Nest, Pass, Processor, Proof, Reason, Refusal, passes};
 
 /// The most candidates for a function.
 const MOST_CANDIDATES: usize = 3;
@@ -30,6 +30,22 @@ pub fn unsettle(function: Function) {
     for last in function.blocks().into_iter().filter_map(BasicBlock::terminator) {
         last.set_mark(SETTLED, false);
     }
+}
+
+/// Internal: a refusal for each likely transform of a function that is not tried at all.
+pub fn refuse_all(function: Function, reason: &Reason) -> Vec<Refusal> {
+    if !may_hold_transform(function) {
+        return Vec::new();
+    }
+    let headers = Loops::new(function).likely_transforms(function);
+    let starts = function.blocks().into_iter().filter(|block| headers.contains(block));
+    starts.filter_map(BasicBlock::terminator).map(|at| Refusal { reason: reason.clone(), at }).collect()
+}
+
+/// The refusal of a function that calls itself, and mixes elements in a loop.
+fn refuse_recursion(function: Function) -> Option<Refusal> {
+    let at = function.instructions().find(|each| each.callee() == Some(function))?;
+    may_hold_transform(function).then_some(Refusal { reason: Reason::Recursion, at })
 }
 
 /// Internal: merges nests in the functions of one module. Drop it after every candidate has been dropped or adopted.
@@ -97,10 +113,20 @@ impl<'a> Merger<'a> {
         };
         let mut merged =
             Merged { refusals, inlines_helpers: !helpers.is_empty(), helpers, ..Merged::default() };
+        if regions.is_empty()
+            && let Some(refusal) = refuse_recursion(function)
+        {
+            merged.refusals = vec![refusal];
+        }
         for region in &regions {
             Mapping::new(*reference, *reference).weigh_branches(region);
             self.tables.0.extend(region.tables());
-            self.has_sizes |= region.dispatch.is_some();
+            if let Some(dispatch) = &region.dispatch {
+                self.has_sizes = true;
+                merged
+                    .size_arguments
+                    .extend(reference.arguments().iter().position(|&it| it == dispatch.parameter));
+            }
             merged.sizes.push(region.dispatch.as_ref().map(Dispatch::elements).unwrap_or_default());
         }
         let count = regions.iter().map(|region| region.plans.len()).max().unwrap_or(0);

@@ -27,6 +27,18 @@ pub enum Reason {
     /// The nest calls a function that the module only declares.
     #[error("{0} is in another file: use -flto or make it inline")]
     ExternalCall(String),
+    /// The nest calls `memcpy` or the like, and LLVM may not take it for the C library's.
+    #[error("{0} is an unknown function under -ffreestanding and -fno-builtin: call __builtin_{0}")]
+    NotBuiltin(String),
+    /// The function calls itself for the halves of its array.
+    #[error("the transform calls itself: write its layers as loops")]
+    Recursion,
+    /// The function is optimised for size.
+    #[error("merged code is larger, so -Os and -Oz do not try it: compile the file with -O2")]
+    OptimisedForSize,
+    /// There is no code generator for tiles.
+    #[error("only little-endian x86, Arm, AArch64 and RISC-V are supported")]
+    Processor,
     /// The nest calls a function of the mathematical library.
     #[error("{0} is called inside the nest: take the coefficients from a table")]
     LibraryCall(String),
@@ -69,7 +81,9 @@ pub enum Reason {
     #[error("the results depend on one another in a chain, and do not fall into layers of small tiles")]
     NoLayers,
     /// There is too little to merge.
-    #[error("merging would save too little: the nest has too few layers that mix its elements")]
+    #[error(
+        "merging would save too little: the nest has few layers, or its arithmetic outweighs its loads and stores"
+    )]
     NoGain,
     /// Every plan is too large.
     #[error("the merged code and its tables need about {0} bytes: raise -insitu-growth")]
@@ -83,7 +97,12 @@ impl Reason {
             Reason::UnknownSize => "NestSize",
             Reason::BranchOnData => "NestBranch",
             Reason::UnknownAddress => "NestAddress",
-            Reason::ExternalCall(_) | Reason::LibraryCall(_) | Reason::Call(_) => "NestCall",
+            Reason::ExternalCall(_) | Reason::LibraryCall(_) | Reason::Call(_) | Reason::NotBuiltin(_) => {
+                "NestCall"
+            }
+            Reason::Recursion => "NestRecursion",
+            Reason::OptimisedForSize => "NestOptSize",
+            Reason::Processor => "NestProcessor",
             Reason::Volatile => "NestVolatile",
             Reason::NoUnroll => "NestNoUnroll",
             Reason::Unsupported(_) => "NestUnsupported",

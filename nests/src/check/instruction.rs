@@ -306,6 +306,17 @@ impl Executor {
                 (!matches!(predicate, EQ | NE))
                     .then_some(Lane::Positive(positive, matches!(predicate, UGT | ULT)))
             }
+            (Opcode::Xor, Lane::Address(linear), _) => {
+                let negated = self.forms.scale(linear, -1);
+                let inverted = self.wrapped(Linear { offset: negated.offset.wrapping_sub(1), ..negated });
+                (self.linear(second)? == Linear { form: NO_TERMS, offset: -1 })
+                    .then_some(Lane::Address(inverted))
+            }
+            (Opcode::Call, Lane::Address(left), _) if each.callee == "llvm.umax" => {
+                let right = self.linear(second).filter(|right| right.form == left.form)?;
+                self.forms.root(left.form)?;
+                Some(if left.offset >= right.offset { first } else { second })
+            }
             (Opcode::Xor, Lane::Positive(difference, flag), _) => {
                 (self.value(second) == Some(1)).then_some(Lane::Positive(difference, !flag))
             }

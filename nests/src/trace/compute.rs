@@ -107,6 +107,21 @@ impl Machine<'_> {
             (ADD, &[Lane::Distance(distance), Known(by)]) => {
                 Lane::Distance(Distance { offset: distance.offset.wrapping_add(number(by)), ..distance })
             }
+            (XOR, &[Lane::Address(address), Known(bits)]) if bits == mask(word) => Lane::Inverted(address),
+            (ADD, &[Lane::Inverted(address), Known(by)] | &[Known(by), Lane::Inverted(address)]) => {
+                Lane::Inverted(address.plus(number(by).wrapping_neg()))
+            }
+            (
+                ADD,
+                &[Lane::Address(to), Lane::Inverted(from)] | &[Lane::Inverted(from), Lane::Address(to)],
+            ) if to.base == from.base => {
+                Known(to.offset.wrapping_sub(from.offset).wrapping_sub(1) as u128 & mask(word))
+            }
+            (_, &[Lane::Address(left), Lane::Address(right)])
+                if left.base == right.base && op.intrinsic().is_some_and(|it| it.name == "llvm.umax") =>
+            {
+                Lane::Address(Address { offset: left.offset.max(right.offset), ..left })
+            }
             (SUB, &[Lane::Address(to), Lane::Address(from)]) if to.base == from.base => {
                 Known(to.offset.wrapping_sub(from.offset) as u128 & mask(word))
             }

@@ -201,6 +201,7 @@ fn called(instruction: Value) -> Reason {
     let name = callee.readable_name();
     match callee.is_declaration() {
         true if LIBRARY.contains(&name.trim_end_matches('f')) => Reason::LibraryCall(name),
+        true if matches!(name.as_str(), "memcpy" | "memmove" | "memset") => Reason::NotBuiltin(name),
         true => Reason::ExternalCall(name),
         false => Reason::Call(name),
     }

@@ -28,6 +28,8 @@ pub enum Lane {
     /// A pointer, or the integer that it was converted to.
     Address(Address),
     Distance(Distance),
+    /// An address with its bits inverted. The vectoriser adds this to the end of a moving pointer, to count its steps.
+    Inverted(Address),
     /// Whether a distance is positive, or whether it is not: one half of an overlap test.
     Positive {
         distance: Distance,

@@ -341,6 +341,7 @@ fn is_transparent(value: Value, module: Module, is_bound: impl Fn(Value) -> bool
         None => value.offset_terms(module).is_some(),
         Some(GetElementPtr | InsertElement | ShuffleVector | SExt | ZExt | PtrToInt | PtrToAddr) => true,
         Some(And | Or | Xor | Select) if value.ty().int_width() == Some(1) => true,
+        Some(Xor) => value.operand(1).is_constant() && is_address(value.operand(0)),
         // A product with the size stays as it is, so that a row begins at the same base whatever the size.
         Some(Add | Sub | ICmp) if value.operands().any(&is_bound) => true,
         Some(Add | Sub | Mul | Shl | Or | ICmp) => {

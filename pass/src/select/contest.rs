@@ -98,8 +98,8 @@ impl<'a> Contest<'a> {
 
     /// Stock's figures for merged nests, from a clone whose branches have the weights that the trace found. Its
     /// size and frame remain those of the code that the user would have got.
-    pub fn weigh(&mut self, reference: FunctionClone) -> Option<Trial> {
-        let mut trial = self.gate.weigh(reference)?;
+    pub fn weigh(&mut self, reference: FunctionClone, sizes: &[usize]) -> Option<Trial> {
+        let mut trial = self.gate.weigh(reference, sizes)?;
         self.compiled += f64::from(trial.measurement.instructions);
         trial.measurement.code_bytes = self.stock.trial.measurement.code_bytes;
         trial.measurement.frame_bytes = self.stock.trial.measurement.frame_bytes;

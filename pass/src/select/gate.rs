@@ -16,7 +16,7 @@ use insitu_codegen::trial::{self, Audit, Trial, TrialError};
 use super::promises::{self, Breach};
 use super::setting::Setting;
 use super::verdict::Verdict;
-use super::{fault, pointers, workarounds};
+use super::{fault, public, workarounds};
 use crate::candidate::Candidate;
 use crate::options::FloatPolicy;
 
@@ -71,8 +71,10 @@ pub struct Gate<'a> {
     callees: Option<Callees>,
     /// The function with exact weights on the loops that are merged, and what it tells.
     weighted: Option<(FunctionClone, Leakage)>,
-    /// What shows the pointer arguments of the weighted function. It too is compiled only when it is needed.
-    pointers: Option<Leakage>,
+    /// The positions of the arguments that are sizes of merged nests.
+    sizes: Vec<usize>,
+    /// What shows those and the pointer arguments. It too is compiled only when it is needed.
+    public: Option<Leakage>,
     /// Whether integers may use floating-point and vector registers.
     pub allows_fp_registers: bool,
 }
@@ -97,7 +99,8 @@ impl<'a> Gate<'a> {
             stock,
             callees: None,
             weighted: None,
-            pointers: None,
+            sizes: Vec::new(),
+            public: None,
             allows_fp_registers,
         })
     }
@@ -114,7 +117,8 @@ impl<'a> Gate<'a> {
 
     /// Compiles a clone that knows how often its loops run, and gives its figures. It allows a merged candidate
     /// nothing. It only bounds how often one may observe what stock observes in a loop.
-    pub fn weigh(&mut self, reference: FunctionClone) -> Option<Trial> {
+    pub fn weigh(&mut self, reference: FunctionClone, sizes: &[usize]) -> Option<Trial> {
+        (self.sizes, self.public) = (sizes.to_vec(), None);
         let trial = self.audit(*reference, stock_plan(self.setting))?.trial;
         self.weighted = Some((reference, trial.leakage.clone()));
         Some(trial)
@@ -140,10 +144,10 @@ impl<'a> Gate<'a> {
         if self.leak(candidate, &own.trial).is_some() && self.look_into_callees() {
             own = self.audit(candidate.body(), candidate.plan()).ok_or(Refused::Uncompilable)?;
         }
-        if candidate.is_merged() && self.pointers.is_none() && self.leak(candidate, &own.trial).is_some() {
-            let probe = self.weighted.as_ref().and_then(|(reference, _)| pointers::probe(**reference));
+        if candidate.is_merged() && self.public.is_none() && self.leak(candidate, &own.trial).is_some() {
+            let probe = self.weighted.as_ref().map(|(reference, _)| public::probe(**reference, &self.sizes));
             let probed = probe.and_then(|probe| self.audit(*probe, stock_plan(self.setting)));
-            self.pointers = Some(probed.map(|it| it.trial.leakage).unwrap_or_default());
+            self.public = Some(probed.map(|it| it.trial.leakage).unwrap_or_default());
         }
         if let Some(leak) = self.leak(candidate, &own.trial) {
             return Err(Refused::Breach { breach: Breach::Timing(leak), instructions });
@@ -159,7 +163,7 @@ impl<'a> Gate<'a> {
         match &self.weighted {
             Some((_, weighted)) if candidate.is_merged() => {
                 let none = Leakage::default();
-                let own = trial.leakage.without_pointers_of(self.pointers.as_ref().unwrap_or(&none));
+                let own = trial.leakage.without_inputs_of(self.public.as_ref().unwrap_or(&none));
                 let leak =
                     own.leak_beyond(&stock.with_unbounded_loops()).or_else(|| own.leak_beyond(weighted));
                 // The weighted clone has the helpers inlined. Where that alone tells more, it is no measure.

@@ -4,7 +4,7 @@
 //! that the trace found, since LLVM cannot guess how often a loop runs whose bounds double.
 
 use insitu_codegen::processor::Processor;
-use insitu_nests::{Nest, Proof};
+use insitu_nests::{Nest, Proof, Reason};
 
 use crate::candidate::{Candidate, Transformation};
 use crate::options::Mode;
@@ -35,11 +35,16 @@ struct Loss {
 
 pub fn run(job: &mut Job) -> Result<(), Verdict> {
     let (function, options) = (job.function, job.setting.options);
-    if !job.may_rewrite() || job.objective == Objective::Size && job.mode != Mode::Force {
+    if !job.may_rewrite() {
         return Ok(());
     }
     let mut processor = **job.setting.processor;
     if processor.family.is_none() || function.module().is_big_endian() {
+        refuse(job, &Reason::Processor);
+        return Ok(());
+    }
+    if job.objective == Objective::Size && job.mode != Mode::Force {
+        refuse(job, &Reason::OptimisedForSize);
         return Ok(());
     }
     if promises::forbids_fp_registers(function, options.fp_registers) {
@@ -77,6 +82,14 @@ pub fn run(job: &mut Job) -> Result<(), Verdict> {
     outcome.map(drop)
 }
 
+fn refuse(job: &mut Job, reason: &Reason) {
+    if job.setting.host.report || job.function.remarks_wanted() {
+        for refusal in insitu_nests::refuse_all(job.function, reason) {
+            job.reporter.missed(Some(refusal.at), reason.kind(), &refusal);
+        }
+    }
+}
+
 /// Merges the nests for a processor within so many new bytes, and lets the result compete.
 fn attempt(job: &mut Job, processor: &Processor, room: usize, explains: bool) -> Result<Outcome, Verdict> {
     let (start, options) = (job.start(), job.setting.options);
@@ -107,7 +120,7 @@ fn attempt(job: &mut Job, processor: &Processor, room: usize, explains: bool) ->
             bases.push(base);
         }
     }
-    let Some(stock) = contest.weigh(reference).filter(|_| !bases.is_empty()) else {
+    let Some(stock) = contest.weigh(reference, merged.size_arguments()).filter(|_| !bases.is_empty()) else {
         return Ok(Outcome::NoCandidate);
     };
     let round = Round { stock, objective, takes: Candidate::is_merged };

@@ -62,6 +62,9 @@ pub enum Reason {
         "the layers at different sizes are not alike, or need a table for each: make the size a constant"
     )]
     Irregular,
+    /// What is used after the nest differs between its sizes.
+    #[error("a counter of the nest is used after it: compute that value from the size")]
+    CounterOutlives,
     /// Earlier nests have used up the module's budget.
     #[error("this file has spent its budget on nests that could not be merged: mark the function INSITU_ON")]
     Budget,
@@ -107,7 +110,7 @@ impl Reason {
             Reason::NoUnroll => "NestNoUnroll",
             Reason::Unsupported(_) => "NestUnsupported",
             Reason::TooLong => "NestTooLong",
-            Reason::Irregular => "NestIrregular",
+            Reason::Irregular | Reason::CounterOutlives => "NestIrregular",
             Reason::Budget => "NestBudget",
             Reason::Section => "NestSection",
             Reason::Rounding => "NestRounding",

@@ -228,16 +228,13 @@ impl Value {
         self.is_a(LLVMIsAInlineAsm)
     }
 
-    /// Internal: whether it is such a text, and has no instruction.
+    /// Internal: that text.
     #[doc(hidden)]
-    pub fn is_empty_assembly(self) -> bool {
-        if !self.is_assembly() {
-            return false;
-        }
+    pub fn assembly(self) -> Option<String> {
         let mut length = 0;
-        // SAFETY: an assembly statement.
-        unsafe { LLVMGetInlineAsmAsmString(self.0, &mut length) };
-        length == 0
+        // SAFETY: an assembly statement, whose string has the length that LLVM gives.
+        self.is_assembly()
+            .then(|| unsafe { copy_text(LLVMGetInlineAsmAsmString(self.0, &mut length), length) })
     }
 
     /// Whether this is an empty assembly statement that returns its operand, as `Builder::pin` makes.

@@ -96,8 +96,11 @@ impl Processor {
         };
         let may_use_lanes = facts.float_registers > 0 && !function.has_attribute("noimplicitfloat");
         // Sums of halves change the flags that `sel` reads.
-        let reads_ge_flags =
-            || function.module().function("llvm.arm.sel").is_some_and(|it| is_called_by(it, function));
+        let reads_ge_flags = || {
+            let mut texts = function.instructions().filter_map(|each| each.operands().last()?.assembly());
+            function.module().function("llvm.arm.sel").is_some_and(|it| is_called_by(it, function))
+                || texts.any(|text| text.to_lowercase().contains("sel"))
+        };
         let rounds_as_memory = !is(X86) || facts.has("sse2") || facts.float_registers == 0;
         Processor {
             family,

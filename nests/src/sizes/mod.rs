@@ -127,8 +127,9 @@ impl Search<'_> {
                     return Err(refusal);
                 }
                 // A wrong guess runs for too long, or shifts by too much. Any other obstacle is the nest's own.
-                let is_own = |it: &Refusal| {
-                    !matches!(it.reason, Reason::TooLong | Reason::UnknownSize | Reason::Unsupported(_))
+                let is_own = |it: &Refusal| match &it.reason {
+                    Reason::Unsupported(what) => what.starts_with("llvm."),
+                    reason => !matches!(reason, Reason::TooLong | Reason::UnknownSize),
                 };
                 refusal = probe.obstacle.filter(is_own).unwrap_or(refusal);
             }
@@ -203,7 +204,7 @@ impl Search<'_> {
             return Err(if self.budget.left() == 0 { Reason::Budget } else { Reason::Irregular });
         }
         samples.sort_by_key(|sample| sample.logarithm.abs_diff(TYPICAL));
-        self.join(guess, samples).ok_or(Reason::Irregular)
+        self.join(guess, samples).ok_or(Reason::CounterOutlives)
     }
 
     /// The cheapest division of a size's layers into passes, whose new kernels take at most `spare` bytes.

@@ -101,7 +101,7 @@ fn bounds(blocks: &[BasicBlock]) -> Vec<Value> {
 
 /// Whether a value is a condition, or a sum of addresses as in the vectoriser's overlap tests.
 fn is_hoisted_test(value: Value) -> bool {
-    let is_sum = value.is(Opcode::Add) || value.is(Opcode::Sub);
+    let is_sum = value.is(Opcode::Add) || value.is(Opcode::Sub) || value.is(Opcode::Xor);
     let holds_address =
         is_sum && value.operands().any(|it| it.is(Opcode::PtrToInt) || it.is(Opcode::PtrToAddr));
     value.opcode().is_some()
@@ -109,23 +109,63 @@ fn is_hoisted_test(value: Value) -> bool {
         && (holds_address || value.ty().int_width() == Some(1))
 }
 
-/// The values that all of `frontier` are computed from.
-fn common_sources(mut frontier: Vec<Value>, block: BasicBlock) -> Vec<Value> {
+/// The values that all of `bounds` are computed from, and that the bounds give away. The new code branches on the whole
+/// of its parameter, so a word that holds the size beside other bits, which may be secret, does not qualify.
+fn common_sources(bounds: Vec<Value>, block: BasicBlock) -> Vec<Value> {
     let order = block.function().reverse_postorder().into_iter().flat_map(BasicBlock::instructions);
     let rank: FxHashMap<Value, usize> = order.zip(0..).collect();
-    let mut sources = Vec::new();
+    let mut given_away: FxHashSet<Value> = bounds.iter().copied().collect();
+    let (mut frontier, mut sources) = (bounds, Vec::new());
     while let Some(&last) = frontier.iter().max_by_key(|value| rank.get(value)) {
         frontier.retain(|&value| value != last);
-        if frontier.is_empty() && last.ty().int_width().is_some_and(|width| (8..=64).contains(&width)) {
+        let is_given_away = given_away.contains(&last);
+        if frontier.is_empty()
+            && is_given_away
+            && last.ty().int_width().is_some_and(|width| (8..=64).contains(&width))
+        {
             sources.insert(0, last);
         }
         if !is_arithmetic(last) {
             break;
         }
-        frontier.extend(last.operands().filter(|operand| !operand.is_constant()));
+        let operands: Vec<Value> = last.operands().filter(|operand| !operand.is_constant()).collect();
+        // Half of a length gives the length away only as one of several bounds. Alone it is the better parameter.
+        if is_given_away
+            && operands.len() == 1
+            && (is_injective(last) || !frontier.is_empty() && is_rounding(last))
+        {
+            given_away.insert(operands[0]);
+        }
+        frontier.extend(operands);
     }
     sources.truncate(MOST_PARAMETERS);
     sources
+}
+
+/// Whether an operation on one value and constants loses no bit of that value.
+fn is_injective(value: Value) -> bool {
+    use Opcode::{Add, Freeze, Mul, SExt, Shl, Sub, Xor, ZExt};
+    match value.opcode() {
+        Some(ZExt | SExt | Freeze | Add | Sub | Xor) => true,
+        Some(Shl) if value.operand(0).is_constant() => {
+            value.operand(0).as_u64().is_some_and(|bits| bits % 2 == 1)
+        }
+        Some(Shl | Mul) => value.has_nuw() || value.has_nsw(),
+        _ => false,
+    }
+}
+
+/// Whether it loses only what a loop over a length loses: the bits that a small step or a small scale does not see.
+fn is_rounding(value: Value) -> bool {
+    use Opcode::{AShr, And, Call, LShr, SDiv, Shl, UDiv};
+    let constant = value.operands().nth(1).and_then(Value::signed_constant);
+    match (value.opcode(), constant) {
+        (Some(LShr | AShr | Shl), Some(1..=3))
+        | (Some(UDiv | SDiv), Some(2..=8))
+        | (Some(And), Some(-64..0)) => true,
+        (Some(Call), Some(0..=8)) => matches!(value.intrinsic().as_deref(), Some("llvm.umax" | "llvm.smax")),
+        _ => false,
+    }
 }
 
 /// The integers that are computed from a parameter and constants alone.

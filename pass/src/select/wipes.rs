@@ -47,7 +47,8 @@ fn is_use(instruction: Value, pointers: &FxHashSet<Value>) -> bool {
         Some(Opcode::Store) => true,
         Some(Opcode::Call | Opcode::Invoke) => {
             let is_marker = instruction.intrinsic().is_some_and(|name| !name.starts_with("llvm.mem"));
-            !is_marker && !instruction.operand(instruction.operand_count() - 1).is_empty_assembly()
+            !is_marker
+                && instruction.operand(instruction.operand_count() - 1).assembly().as_deref() != Some("")
         }
         _ => false,
     };

@@ -10,7 +10,6 @@
 // RUN: not --crash %t.plugin list 2>&1 | FileCheck %s
 // RUN: not --crash %t.plugin tree 2>&1 | FileCheck %s
 // RUN: not --crash %t.plugin empty 2>&1 | FileCheck %s
-// RUN: not --crash %t.plugin size 2>&1 | FileCheck %s
 // CHECK: insitu: a shadow does not have the shape of its argument
 #include <cstring>
 #include <insitu.h>
@@ -68,6 +67,14 @@ double row(Row &r) {
 }
 INSITU_VJP(row_vjp, row, (active), Row &, Row &, double);
 
+struct Term { int weight; double value; Term *next; };
+double weighted(const Term *t) {
+  double sum = 0;
+  for (; t; t = t->next) sum += t->weight * t->value * t->value;
+  return sum;
+}
+INSITU_VJP(weighted_vjp, weighted, (active), const Term *, Term *, double);
+
 // A copy keeps the links, and inserting the entries one by one does not.
 template <class Map> Map blank(const Map &t, bool is_copy) {
   Map shadow = is_copy ? t : Map();
@@ -102,9 +109,12 @@ int main(int count, char **words) {
   gain_vjp(settings, fault == "settings" ? swapped : blanks, 1);
   is_right &= blanks[1].value == 6;
 
-  // Outside linked nodes a shadow may leave its integers zero, and it need not follow one that the function writes.
+  // The integers of a plain record are not compared, and a list's may be blank where they are no keys.
+  Term last{3, 2, nullptr}, first{2, 1, &last}, dlast{}, dfirst{0, 0, &dlast};
+  weighted_vjp(&first, &dfirst, 1);
+  is_right &= dfirst.value == 4 && dlast.value == 12;
   double x[] = {2, 3}, dx[2] = {};
-  Row r{2, 1, x}, dr{fault == "size", 1, dx};
+  Row r{2, 1, x}, dr{5, 1, dx};
   row_vjp(r, dr, 1), row_vjp(r, dr, 1);
   return !(is_right && dx[0] == 15 && dx[1] == 10);
 }

@@ -52,7 +52,7 @@ pub fn rewrite_idioms(function: Function, active: &FxHashSet<Value>, linear: boo
             let last = cfg.terminator(block);
             if last.is(Opcode::Br) && last.operand_count() == 3 && active.contains(&last.operand(0)) {
                 // The graph is outdated for the tests around one that is dropped.
-                if !changed && drop_skip(&cfg, block) {
+                if !changed && drop_skip(&cfg, block, &rewriter.active) {
                     return true;
                 }
                 changed |=

@@ -155,12 +155,13 @@ impl AtZero {
     }
 
     /// What a store writes. A remainder of a linear value is only accepted over Z/p, where it changes nothing.
-    fn stored(&mut self, value: Value) -> Reduced {
+    fn stored(&mut self, value: Value, active: &FxHashSet<Value>) -> Reduced {
         let remainder = if value.is(Opcode::Trunc) { value.operand(0) } else { value };
         if !remainder.is(Opcode::URem) && !remainder.is(Opcode::SRem) {
             return self.of(value, DEPTH);
         }
         match self.of(remainder.operand(0), DEPTH) {
+            Reduced::Same(dividend) if !active.contains(&dividend) => Reduced::Same(value),
             Reduced::Same(wide) if matches!(wide.opcode(), Some(Opcode::ZExt | Opcode::SExt)) => {
                 Reduced::Same(wide.operand(0))
             }
@@ -189,8 +190,9 @@ pub fn general_arm(select: Value, active: &FxHashSet<Value>) -> Option<Value> {
 }
 
 /// Makes the branch of a block always take the way for values that are not zero, if that serves for zero as well.
-pub fn drop_skip(cfg: &Cfg, block: usize) -> bool {
-    let Some(outcome) = [true, false].into_iter().find(|&outcome| is_skip(cfg, block, outcome).is_some())
+pub fn drop_skip(cfg: &Cfg, block: usize, active: &FxHashSet<Value>) -> bool {
+    let Some(outcome) =
+        [true, false].into_iter().find(|&outcome| is_skip(cfg, block, outcome, active).is_some())
     else {
         return false;
     };
@@ -199,7 +201,7 @@ pub fn drop_skip(cfg: &Cfg, block: usize) -> bool {
     true
 }
 
-fn is_skip(cfg: &Cfg, head: usize, outcome: bool) -> Option<()> {
+fn is_skip(cfg: &Cfg, head: usize, outcome: bool, active: &FxHashSet<Value>) -> Option<()> {
     let &[then, otherwise] = &cfg.successors[head][..] else { return None };
     let (mut join, work) = if outcome { (then, otherwise) } else { (otherwise, then) };
     let mut last = head;
@@ -226,7 +228,7 @@ fn is_skip(cfg: &Cfg, head: usize, outcome: bool) -> Option<()> {
             return None;
         }
         let (stored, address) = (instruction.operand(0), instruction.operand(1));
-        let is_idle = match at_zero.stored(stored) {
+        let is_idle = match at_zero.stored(stored, active) {
             Reduced::Zero => at_zero.is_tested(address, stored),
             Reduced::Same(load) => {
                 at_zero.loads.contains(&load) && load.operand(0) == address && load.ty() == stored.ty()

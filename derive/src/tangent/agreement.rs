@@ -125,6 +125,15 @@ impl Survey<'_> {
             return None;
         }
         let is_linked = targets.keys().any(|&object| self.is_node(object));
+        // A record that a fixed path leads to cannot be paired with the wrong shadow. Its integers matter only if they
+        // say how to reach nodes, as a count of buckets does.
+        let is_in_doubt = is_linked
+            || objects().any(Object::is_summary)
+            || targets.values().any(|offsets| offsets.single().is_none())
+            || activity.memory.reachable(targets).iter().any(|&object| self.is_node(object));
+        if !is_in_doubt {
+            return None;
+        }
         let ty = if access.writes { value.operand(0).ty() } else { value.ty() };
         let mut checks = Vec::new();
         if ty.is_floating() {
@@ -140,7 +149,9 @@ impl Survey<'_> {
             && self.is_fixed(id, access.address, 0, ty)
         {
             let mask = ty.const_int(value.demanded_bits().unwrap_or(u128::MAX));
-            let demand = Demand::Equal { mask, may_be_zero: !is_linked };
+            // A search may stop at the first node, so only that one could tell a key of zero from a blank.
+            let is_searched = value.users().any(|user| !user.is(Opcode::SIToFP) && !user.is(Opcode::UIToFP));
+            let demand = Demand::Equal { mask, may_be_zero: !is_linked || !is_searched };
             checks.push(ShapeCheck { pointer: access.address, offset: 0, demand });
         }
         if !objects().all(is_root) && (!checks.is_empty() || (is_linked && !ty.is_floating())) {

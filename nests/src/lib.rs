@@ -39,7 +39,6 @@ mod tile;
 mod trace;
 
 use insitu_codegen::ir::{Function, FunctionClone, Location};
-pub use insitu_codegen::processor::Processor;
 use insitu_codegen::target::Target;
 
 use emit::Tables;
@@ -141,12 +140,28 @@ pub struct Pass {
     pub lanes: u32,
 }
 
+/// The registers and instructions that one function may use.
+#[derive(Clone, Copy, Debug)]
+pub struct Processor(insitu_codegen::processor::Processor);
+
+impl Processor {
+    /// Describes the processor of `function`, if it is a little-endian x86, Arm, AArch64 or RISC-V.
+    pub fn new(function: Function, target: &Target) -> Option<Self> {
+        insitu_codegen::processor::Processor::new(function, target).map(Processor)
+    }
+
+    /// The same processor, with integers kept out of the floating-point and vector registers.
+    pub fn without_integer_vectors(self) -> Self {
+        Processor(self.0.without_integer_vectors())
+    }
+}
+
 /// Merges the nests of a function, in clones that are at most about `growth` bytes larger, tables included.
 pub fn merge(function: Function, processor: &Processor, growth: usize) -> Merged {
     let Ok(target) = Target::for_module(function.module()) else { return Merged::default() };
     let mut merger = Merger::new(&target);
     merger.begin(function, true);
-    let mut merged = merger.merge(function, processor, growth);
+    let mut merged = merger.merge(function, &processor.0, growth);
     for (candidate, proof) in merged.take_candidates() {
         match proof.check() {
             Ok(()) => merged.candidates.push(candidate),

@@ -1,6 +1,7 @@
 //! Takes the functions of one module through all stages, and keeps what they share: the budget, plans and tables.
 
 use insitu_codegen::ir::{BasicBlock, Function, FunctionClone, Opcode, Value};
+use insitu_codegen::processor::Processor;
 use insitu_codegen::target::Target;
 use rustc_hash::FxHashSet;
 
@@ -12,7 +13,7 @@ use crate::helpers::{helper_calls, inline_calls};
 use crate::loops::{Loops, may_hold_transform};
 use crate::plan::Tiling;
 use crate::region::Region;
-use crate::{Candidate, Merged, Nest, Pass, Processor, Proof, Reason, Refusal, passes};
+use crate::{Candidate, Merged, Nest, Pass, Proof, Reason, Refusal, passes};
 
 /// The most candidates for a function.
 const MOST_CANDIDATES: usize = 3;

@@ -19,6 +19,9 @@ pub const BYTE_PRICE: f64 = 0.03;
 /// What a spill is taken to cost, for a plan with large tiles and for one with small ones.
 pub const SPILL_PRICES: [f64; 2] = [1.0, 3.0];
 
+/// What a spill is taken to cost where plans are ranked.
+pub const USUAL_SPILL_PRICE: f64 = 1.5;
+
 #[derive(Clone, Copy, Default, Debug)]
 pub struct Estimate {
     /// The instructions executed, but for spills and reloads.

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use insitu_codegen::processor::Processor;
 
 use crate::budget::Budget;
-use crate::cost::{BYTE_PRICE, Estimate, SPILL_PRICES};
+use crate::cost::{BYTE_PRICE, Estimate, SPILL_PRICES, USUAL_SPILL_PRICE};
 use crate::passes::{Pass, Planner};
 use crate::refusal::Reason;
 use crate::tile::{Flow, Layers};
@@ -66,7 +66,7 @@ pub fn plans(flow: &Flow, processor: &Processor, room: Room, budget: &Budget) ->
             }
         }
     }
-    let rank = |plan: &Tiling| plan.price(1.5);
+    let rank = |plan: &Tiling| plan.price(USUAL_SPILL_PRICE);
     found.sort_by(|a, b| rank(a).total_cmp(&rank(b)));
     let best = found.first().map(rank).ok_or(smallest.map_or(failure, Reason::Growth))?;
     // The estimate compares lanes with scalars less well than it compares sizes of tiles, so both get a trial.

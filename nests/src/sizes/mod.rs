@@ -14,7 +14,7 @@ pub use parameters::parameters_behind;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::budget::Budget;
-use crate::cost::{Estimate, Sweep};
+use crate::cost::{Estimate, Sweep, USUAL_SPILL_PRICE};
 use crate::dispatch::{Call, Dispatch, Size, are_alike, is_general, routine};
 use crate::loops::{Level, Loops};
 use crate::passes::{MOST_LAYERS, Pass, Planner};
@@ -45,9 +45,6 @@ const KILOBYTE_PRICE: f64 = 0.02;
 /// The share of the room that the kernels of the first size, and those of all sizes, may take.
 const FIRST_SHARE: f64 = 0.6;
 const KERNELS_SHARE: f64 = 0.85;
-
-/// What a spill is taken to cost.
-const SPILL_PRICE: f64 = 1.5;
 
 /// How a parameter tells the size.
 #[derive(Clone, Copy)]
@@ -237,8 +234,9 @@ impl Search<'_> {
                     let new =
                         pass.sweeps.iter().filter(|sweep| !known().any(|other| are_alike(sweep, other)));
                     let bytes: usize = new.map(|sweep| sweep.estimate.bytes()).sum();
-                    let price =
-                        before.price + pass.estimate.price(SPILL_PRICE, 0.0) + byte_price * bytes as f64;
+                    let price = before.price
+                        + pass.estimate.price(USUAL_SPILL_PRICE, 0.0)
+                        + byte_price * bytes as f64;
                     let (new_bytes, rival) = (before.new_bytes + bytes, &mut best[last as usize]);
                     if new_bytes <= spare && rival.as_ref().is_none_or(|rival| price < rival.price) {
                         *rival = Some(Division {

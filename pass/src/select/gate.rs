@@ -141,15 +141,18 @@ impl<'a> Gate<'a> {
         if let Some(breach) = comparison.breach() {
             return Err(Refused::Breach { breach, instructions });
         }
-        if self.leak(candidate, &own.trial).is_some() && self.look_into_callees() {
+        let mut leak = self.leak(candidate, &own.trial);
+        if leak.is_some() && self.look_into_callees() {
             own = self.audit(candidate.body(), candidate.plan()).ok_or(Refused::Uncompilable)?;
+            leak = self.leak(candidate, &own.trial);
         }
-        if candidate.is_merged() && self.public.is_none() && self.leak(candidate, &own.trial).is_some() {
+        if leak.is_some() && candidate.is_merged() && self.public.is_none() {
             let probe = self.weighted.as_ref().map(|(reference, _)| public::probe(**reference, &self.sizes));
             let probed = probe.and_then(|probe| self.audit(*probe, stock_plan(self.setting)));
             self.public = Some(probed.map(|it| it.trial.leakage).unwrap_or_default());
+            leak = self.leak(candidate, &own.trial);
         }
-        if let Some(leak) = self.leak(candidate, &own.trial) {
+        if let Some(leak) = leak {
             return Err(Refused::Breach { breach: Breach::Timing(leak), instructions });
         }
         let mut trial = own.trial;
